@@ -1,0 +1,20 @@
+/**
+ * Use every core on Deno, Bun, Node and in browsers: a typed worker pool, lazy tasks, cancellation, retry and streams.
+ *
+ * @module
+ */
+
+export {
+  CancelledError,
+  ChannelClosedError,
+  CloneError,
+  ExecutorClosedError,
+  QueueClosedError,
+  QueueFullError,
+  TaskStateError,
+  TimeoutError,
+  UnknownTaskError,
+  WorkerCrashedError,
+  WorkerStartError,
+} from "./src/base/errors.ts";
+export type { SignalLike } from "./src/cancellation/signal.ts";

@@ -1,0 +1,55 @@
+// What the library uses of each runtime, typed here so that the source needs no runtime's own types.
+
+/** The part of Node's `process` that Node, Deno and Bun all have. */
+export interface Process {
+  readonly versions: Record<string, string | undefined>;
+  readonly execArgv: string[];
+  readonly stdout: OutputStream;
+  readonly stderr: OutputStream;
+  getBuiltinModule(name: string): unknown;
+  on(event: string, listener: (value: unknown) => void): unknown;
+  off(event: string, listener: (value: unknown) => void): unknown;
+}
+
+interface OutputStream {
+  write(text: string, done: () => void): unknown;
+}
+
+/** The globals that only some runtimes have. */
+export interface Globals {
+  readonly process?: Partial<Process>;
+  readonly Deno?: { unrefTimer(id: number): void };
+  readonly Bun?: unknown;
+  readonly WorkerGlobalScope?: unknown;
+  readonly Worker?: new (url: string, options: { type: "module"; name: string }) => unknown;
+  readonly navigator?: { readonly hardwareConcurrency?: number };
+  readonly setImmediate?: (callback: () => void) => unknown;
+  readonly name?: unknown;
+  close?(): void;
+  postMessage(message: unknown, transfer?: readonly object[]): void;
+  addEventListener?(type: string, listener: (event: never) => void): void;
+  removeEventListener?(type: string, listener: (event: never) => void): void;
+}
+
+export const globals = globalThis as unknown as Globals;
+
+/** The process object, or `undefined` in a browser, where a bundler's imitation of it does not count. */
+export function hostProcess(): Process | undefined {
+  return globals.process?.getBuiltinModule ? globals.process as Process : undefined;
+}
+
+/** Loads a `node:` module in a way that bundlers cannot see. */
+export function builtin<T>(name: string): T | undefined {
+  return hostProcess()?.getBuiltinModule(name) as T | undefined;
+}
+
+export function runtime(): "deno" | "bun" | "node" | "browser" {
+  return globals.Deno ? "deno" : globals.Bun ? "bun" : hostProcess() ? "node" : "browser";
+}
+
+/** The cores that this process may use. */
+export function coreCount(): number {
+  // Deno asks for a permission before `node:os` answers, and none for `navigator`.
+  const fromOs = runtime() === "node" && builtin<{ availableParallelism(): number }>("node:os")?.availableParallelism();
+  return fromOs || globals.navigator?.hardwareConcurrency || 1;
+}
