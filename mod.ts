@@ -18,3 +18,5 @@ export {
   WorkerStartError,
 } from "./src/base/errors.ts";
 export type { SignalLike } from "./src/cancellation/signal.ts";
+export { CancellationToken } from "./src/cancellation/token.ts";
+export { Task, type TaskContext, type TaskOptions, type TaskState } from "./src/task/task.ts";

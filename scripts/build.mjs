@@ -1,6 +1,6 @@
 // Makes the npm build in dist/. With --for-node, also a JavaScript copy of the tests, examples and benchmarks in build/,
 // because Node 20 does not run TypeScript. There "@scope/async-task" resolves to dist/, as it does for a user.
-import { mkdirSync, readdirSync, readFileSync, writeFileSync, existsSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import process from "node:process";
 import { root, run } from "./tools.mjs";

@@ -1,0 +1,286 @@
+import { checkDuration, checkOptional, checkType } from "../base/checks.ts";
+import { type Deferred, deferred, isThenable } from "../base/deferred.ts";
+import { CancelledError, TaskStateError, TimeoutError } from "../base/errors.ts";
+import { callSafely } from "../base/report.ts";
+import { startTimer } from "../base/timer.ts";
+import { onAbort, type SignalLike, toSignal } from "../cancellation/signal.ts";
+import { CancellationToken } from "../cancellation/token.ts";
+import { type Failure, forgiveFailure, watchFailure } from "./unobserved.ts";
+
+/** Where a task is in its life. The last three are final. */
+export type TaskState = "created" | "running" | "completed" | "failed" | "cancelled";
+
+/** The options of a {@linkcode Task}. */
+export interface TaskOptions {
+  /** Names the task in error messages. */
+  readonly name?: string;
+  /** Cancels the task. */
+  readonly signal?: SignalLike;
+  /** Fails the task with a `TimeoutError` this many milliseconds after its start. */
+  readonly timeout?: number;
+}
+
+/** What a task's action is given. */
+export interface TaskContext {
+  /** Aborts when the task is cancelled or times out, and never after a success. */
+  readonly signal: AbortSignal;
+  /** The same as a token. */
+  readonly token: CancellationToken;
+  /** Throws the reason if the task was cancelled or timed out. */
+  throwIfCancelled(): void;
+  /** Calls `handler` when the task ends, however it ends. */
+  onExit(handler: (task: Task<unknown>) => unknown): void;
+}
+
+/** What few tasks have. It is kept apart so that a million plain ones stay small. */
+interface Extras {
+  name?: string;
+  signal?: AbortSignal;
+  timeout?: number;
+  startedAt?: number;
+  token?: CancellationToken;
+  exitHandlers?: ((task: never) => unknown)[];
+  failure?: Failure;
+  isIgnored?: boolean;
+}
+
+/** Gives tasks the prototype of a promise without the cost, or the eagerness, of being one. */
+const PromiseShaped: new () => object = /* @__PURE__ */ (() => {
+  function PromiseShaped(): void {}
+  PromiseShaped.prototype = Promise.prototype;
+  return PromiseShaped as unknown as new () => object;
+})();
+
+let lastId = 0;
+
+/** A lazy, cancellable promise whose state can be read. */
+export class Task<T> extends PromiseShaped implements Promise<T> {
+  readonly #id = ++lastId;
+  #action: ((context: TaskContext) => T | PromiseLike<T>) | undefined;
+  #state: TaskState = "created";
+  #outcome: unknown;
+  #executionTime: number | undefined;
+  #awaited: Deferred<T> | undefined;
+  #extras: Extras | undefined;
+
+  /** Creates a task that runs `action` on `start()` or when it is first awaited. */
+  constructor(action: (context: TaskContext) => T | PromiseLike<T>, options?: TaskOptions) {
+    super();
+    checkType("create Task", "action", action, "function");
+    this.#action = action;
+    if (options === undefined) return;
+    checkType("create Task", "options", options, "object");
+    const { name, signal, timeout } = options;
+    checkOptional("create Task", "name", name, "string");
+    if (timeout !== undefined) checkDuration("create Task", "timeout", timeout);
+    this.#extras = { name, signal: toSignal("create Task", signal), timeout };
+  }
+
+  /** A number that no other task of this thread has. */
+  get id(): number {
+    return this.#id;
+  }
+
+  /** The name given at creation. */
+  get name(): string | undefined {
+    return this.#extras?.name;
+  }
+
+  /** Where the task is in its life. */
+  get state(): TaskState {
+    return this.#state;
+  }
+
+  /** Whether the task has left the state `"created"`. */
+  get isStarted(): boolean {
+    return this.#state !== "created";
+  }
+
+  /** Whether the state is `"running"`. */
+  get isRunning(): boolean {
+    return this.#state === "running";
+  }
+
+  /** Whether the task ended with a result. */
+  get isCompleted(): boolean {
+    return this.#state === "completed";
+  }
+
+  /** Whether the task ended with an error or timed out. */
+  get isFailed(): boolean {
+    return this.#state === "failed";
+  }
+
+  /** Whether `cancel()` or the signal ended the task. */
+  get isCancelled(): boolean {
+    return this.#state === "cancelled";
+  }
+
+  /** Whether the task has ended in any way. */
+  get isTerminated(): boolean {
+    return this.#state !== "created" && this.#state !== "running";
+  }
+
+  /** The milliseconds that the work took. `undefined` before the end, and if it never started. */
+  get executionTime(): number | undefined {
+    return this.#executionTime;
+  }
+
+  /** The error or the reason of cancellation, if the task ended with one. Reading it observes the failure. */
+  get error(): unknown {
+    this.#forgive();
+    return this.#state === "completed" ? undefined : this.#outcome;
+  }
+
+  /** The result. Throws `TaskStateError` before the end, and the task's error after a failure or cancellation. */
+  get result(): T {
+    if (this.#state === "completed") return this.#outcome as T;
+    if (this.isTerminated) throw this.error;
+    throw new TaskStateError(`Cannot read the result of ${this.#label()}: it is still ${this.#state}. Await it first.`);
+  }
+
+  /** `"Task"`. */
+  get [Symbol.toStringTag](): string {
+    return "Task";
+  }
+
+  /** Runs the action, synchronously up to its first `await`. Does nothing if the task has started. */
+  start(): this {
+    if (this.#state !== "created") return this;
+    const action = this.#action!;
+    const extras = this.#extras ??= {};
+    this.markRunning(extras.signal);
+    if (this.isTerminated) return this;
+    const { timeout } = extras;
+    if (timeout !== undefined) {
+      const fail = (): void =>
+        this.#abort("failed", new TimeoutError(`${this.#label()} timed out after ${timeout} ms`));
+      this.onExit(startTimer(timeout, fail));
+    }
+    extras.startedAt = performance.now();
+    try {
+      const result = action(this.#context());
+      if (!isThenable(result)) this.settle("completed", result);
+      else Promise.resolve(result).then((value) => this.settle("completed", value), (e) => this.settle("failed", e));
+    } catch (error) {
+      this.settle("failed", error);
+    }
+    return this;
+  }
+
+  /** Rejects the task at once with `reason` and aborts the action's signal. Does nothing after the end. */
+  cancel(reason?: unknown): void {
+    if (!this.isTerminated) this.#abort("cancelled", reason === undefined ? new CancelledError() : reason);
+  }
+
+  /** Calls `handler` on any outcome, before awaiters resume, or at once after the end. */
+  onExit(handler: (task: this) => unknown): this {
+    checkType("add an exit handler", "handler", handler, "function");
+    if (this.isTerminated) callSafely(handler, this);
+    else ((this.#extras ??= {}).exitHandlers ??= []).push(handler);
+    return this;
+  }
+
+  /** Declares that nobody needs to hear of this task's failure. */
+  ignore(): this {
+    (this.#extras ??= {}).isIgnored = true;
+    this.#forgive();
+    return this;
+  }
+
+  /** Starts the task if need be, and returns a plain promise as `Promise.prototype.then` does. */
+  then<A = T, B = never>(
+    onFulfilled?: ((value: T) => A | PromiseLike<A>) | null,
+    onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.#promise().then(onFulfilled, onRejected);
+  }
+
+  /** Starts the task if need be, and returns a plain promise as `Promise.prototype.catch` does. */
+  catch<B = never>(onRejected?: ((reason: unknown) => B | PromiseLike<B>) | null): Promise<T | B> {
+    return this.#promise().catch(onRejected);
+  }
+
+  /** Starts the task if need be, and returns a plain promise as `Promise.prototype.finally` does. */
+  finally(onFinally?: (() => void) | null): Promise<T> {
+    return this.#promise().finally(onFinally);
+  }
+
+  /**
+   * Enters the state `"running"` without the action, for a subclass whose work happens elsewhere.
+   * @internal
+   */
+  protected markRunning(signal: AbortSignal | undefined): void {
+    this.#state = "running";
+    this.#action = undefined;
+    if (signal?.aborted) this.cancel(signal.reason);
+    else if (signal) this.onExit(onAbort(signal, (reason) => this.cancel(reason)));
+  }
+
+  /**
+   * Ends the task, unless it has ended.
+   * @internal
+   */
+  protected settle(state: "completed" | "failed" | "cancelled", outcome: unknown, executionTime?: number): void {
+    if (this.isTerminated) return;
+    const extras = this.#extras;
+    this.#state = state;
+    this.#outcome = outcome;
+    this.#action = undefined;
+    this.#executionTime = extras?.startedAt === undefined ? executionTime : performance.now() - extras.startedAt;
+    if (this.#awaited) this.#deliver(this.#awaited);
+    else if (state === "failed" && !extras?.isIgnored) (this.#extras ??= {}).failure = watchFailure(this, outcome);
+    const handlers = extras?.exitHandlers;
+    if (!handlers) return;
+    extras.exitHandlers = undefined;
+    for (const handler of handlers) callSafely(handler, this as never);
+  }
+
+  #abort(state: "failed" | "cancelled", reason: unknown): void {
+    const token = this.#extras?.startedAt === undefined ? undefined : this.#token();
+    this.settle(state, reason);
+    token?.cancel(reason);
+  }
+
+  /** The promise exists only once somebody waits, which is why an unobserved failure is no unhandled rejection. */
+  #promise(): Promise<T> {
+    if (!this.#awaited) {
+      this.#awaited = deferred();
+      this.#forgive();
+      if (this.isTerminated) this.#deliver(this.#awaited);
+      else this.start();
+    }
+    return this.#awaited.promise;
+  }
+
+  #deliver(awaited: Deferred<T>): void {
+    if (this.#state === "completed") awaited.resolve(this.#outcome as T);
+    else awaited.reject(this.#outcome);
+  }
+
+  #forgive(): void {
+    if (this.#extras?.failure) forgiveFailure(this.#extras.failure);
+  }
+
+  #token(): CancellationToken {
+    return this.#extras!.token ??= new CancellationToken();
+  }
+
+  #context(): TaskContext {
+    const token = (): CancellationToken => this.#token();
+    return {
+      get signal(): AbortSignal {
+        return token().signal;
+      },
+      get token(): CancellationToken {
+        return token();
+      },
+      throwIfCancelled: () => this.#extras!.token?.throwIfCancelled(),
+      onExit: (handler) => void this.onExit(handler),
+    };
+  }
+
+  #label(): string {
+    return this.name === undefined ? `Task ${this.#id}` : `Task "${this.name}"`;
+  }
+}

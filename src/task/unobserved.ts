@@ -1,0 +1,35 @@
+import { reportUnobserved } from "../base/report.ts";
+import { onProgramEnd } from "../platform/event_loop.ts";
+
+/** A failure that nobody has looked at yet. It must not refer to its task, or that could never be collected. */
+export interface Failure {
+  readonly error: unknown;
+}
+
+const failures = /* @__PURE__ */ new Set<Failure>();
+let collector: FinalizationRegistry<Failure> | undefined;
+let stopWatchingEnd: (() => void) | undefined;
+
+/** Reports `error` when `owner` is collected or the program ends, unless it is forgiven first. */
+export function watchFailure(owner: object, error: unknown): Failure {
+  const failure = { error };
+  failures.add(failure);
+  (collector ??= new FinalizationRegistry(report)).register(owner, failure, failure);
+  stopWatchingEnd ??= onProgramEnd(() => failures.forEach(report));
+  return failure;
+}
+
+/** Stops watching a failure. Returns whether it was still watched. */
+export function forgiveFailure(failure: Failure): boolean {
+  if (!failures.delete(failure)) return false;
+  collector!.unregister(failure);
+  if (failures.size === 0) {
+    stopWatchingEnd!();
+    stopWatchingEnd = undefined;
+  }
+  return true;
+}
+
+function report(failure: Failure): void {
+  if (forgiveFailure(failure)) reportUnobserved(failure.error);
+}

@@ -1,0 +1,15 @@
+// Where the tests run. Browsers load this file too, so it imports nothing.
+const globals = globalThis as { Deno?: unknown; Bun?: unknown; process?: { getBuiltinModule?: unknown } };
+
+export const runtime = globals.Deno
+  ? "deno"
+  : globals.Bun
+  ? "bun"
+  : globals.process?.getBuiltinModule
+  ? "node"
+  : "browser";
+
+/** The URL of a module in tests/fixtures: its source on Deno and Bun, its JavaScript copy elsewhere. */
+export function fixture(name: string) {
+  return new URL(`../fixtures/${name}.ts`, import.meta.url);
+}
