@@ -1,8 +1,8 @@
 /** A promise with its two ends. */
 export interface Deferred<T> {
   readonly promise: Promise<T>;
-  readonly resolve: (value: T | PromiseLike<T>) => void;
-  readonly reject: (reason: unknown) => void;
+  resolve(value: T | PromiseLike<T>): void;
+  reject(reason: unknown): void;
 }
 
 /** `Promise.withResolvers`, which Node 20 lacks. */
