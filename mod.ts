@@ -17,6 +17,23 @@ export {
   WorkerCrashedError,
   WorkerStartError,
 } from "./src/base/errors.ts";
+export type { ErrorFilter } from "./src/base/error_filter.ts";
+export { asCancellable } from "./src/cancellation/as_cancellable.ts";
+export { Cancellable } from "./src/cancellation/cancellable.ts";
+export { CancellableCompleter, type CancellableCompleterOptions, Completer } from "./src/cancellation/completer.ts";
+export { isCancellation } from "./src/cancellation/is_cancellation.ts";
 export type { SignalLike } from "./src/cancellation/signal.ts";
+export { TimeoutCancellationToken, type TimeoutCancellationTokenOptions } from "./src/cancellation/timeout_token.ts";
 export { CancellationToken } from "./src/cancellation/token.ts";
-export { Task, type TaskContext, type TaskOptions, type TaskState } from "./src/task/task.ts";
+export { asyncRetry, type AsyncRetryOptions } from "./src/retry/async_retry.ts";
+export { type BackoffOptions, exponentialBackoff } from "./src/retry/backoff.ts";
+export { retry, type RetryContext, type RetryOptions } from "./src/retry/retry.ts";
+export { BlockingQueue, type BlockingQueueOptions } from "./src/stream/blocking_queue.ts";
+export { StreamController, type StreamControllerOptions } from "./src/stream/controller.ts";
+export { Stream } from "./src/stream/stream.ts";
+export type { ListenOptions, StreamSubscription } from "./src/stream/subscription.ts";
+export { AsyncLazy } from "./src/task/async_lazy.ts";
+export { catchError, onError } from "./src/task/error_handlers.ts";
+export { latest } from "./src/task/latest.ts";
+export { Task, type TaskContext, type TaskOptions, type TaskResults, type TaskState } from "./src/task/task.ts";
+export type { FinishedTask, WhenOptions } from "./src/task/waiting.ts";

@@ -1,24 +1,26 @@
-import { checkDuration, checkOptional, checkType } from "../base/checks.ts";
+import { checkDuration, checkType } from "../base/checks.ts";
 import { type Deferred, deferred, isThenable } from "../base/deferred.ts";
 import { CancelledError, TaskStateError, TimeoutError } from "../base/errors.ts";
-import { callSafely } from "../base/report.ts";
+import { callSafely, unobserved } from "../base/report.ts";
 import { startTimer } from "../base/timer.ts";
-import { onAbort, type SignalLike, toSignal } from "../cancellation/signal.ts";
+import { onAbort, type SignalLike } from "../cancellation/signal.ts";
 import { CancellationToken } from "../cancellation/token.ts";
-import { type Failure, forgiveFailure, watchFailure } from "./unobserved.ts";
+import type { Stream } from "../stream/stream.ts";
+import { type Extras, type TaskOptions, type TaskState, toExtras } from "./options.ts";
+import { PromiseShaped } from "./promise_shaped.ts";
+import { forgiveFailure, watchFailure } from "./unobserved.ts";
+import {
+  allEnded,
+  combine,
+  eachEnded,
+  type FinishedTask,
+  firstEnded,
+  sleep,
+  waitAtMost,
+  type WhenOptions,
+} from "./waiting.ts";
 
-/** Where a task is in its life. The last three are final. */
-export type TaskState = "created" | "running" | "completed" | "failed" | "cancelled";
-
-/** The options of a {@linkcode Task}. */
-export interface TaskOptions {
-  /** Names the task in error messages. */
-  readonly name?: string;
-  /** Cancels the task. */
-  readonly signal?: SignalLike;
-  /** Fails the task with a `TimeoutError` this many milliseconds after its start. */
-  readonly timeout?: number;
-}
+export type { TaskOptions, TaskState };
 
 /** What a task's action is given. */
 export interface TaskContext {
@@ -32,35 +34,31 @@ export interface TaskContext {
   onExit(handler: (task: Task<unknown>) => unknown): void;
 }
 
-/** What few tasks have. It is kept apart so that a million plain ones stay small. */
-interface Extras {
-  name?: string;
-  signal?: AbortSignal;
-  timeout?: number;
-  startedAt?: number;
-  token?: CancellationToken;
-  exitHandlers?: ((task: never) => unknown)[];
-  failure?: Failure;
-  isIgnored?: boolean;
-}
-
-/** Gives tasks the prototype of a promise without the cost, or the eagerness, of being one. */
-const PromiseShaped: new () => object = /* @__PURE__ */ (() => {
-  function PromiseShaped(): void {}
-  PromiseShaped.prototype = Promise.prototype;
-  return PromiseShaped as unknown as new () => object;
-})();
+/** The results of a list of tasks: a tuple for a tuple, and otherwise an array. */
+export type TaskResults<T> = T extends readonly unknown[] ? { -readonly [K in keyof T]: Awaited<T[K]> }
+  : T extends Iterable<infer Item> ? Awaited<Item>[]
+  : never;
 
 let lastId = 0;
 
-/** A lazy, cancellable promise whose state can be read. */
+/**
+ * A lazy, cancellable promise whose state can be read. A failure that nobody observes is no unhandled rejection.
+ *
+ * @example
+ * ```ts
+ * import { Task } from "@scope/async-task";
+ *
+ * const task = new Task(({ signal }) => Task.sleep(10, signal).then(() => 42), { timeout: 60_000 });
+ * console.log(task.state, await task, task.state); // created 42 completed
+ * ```
+ */
 export class Task<T> extends PromiseShaped implements Promise<T> {
   readonly #id = ++lastId;
   #action: ((context: TaskContext) => T | PromiseLike<T>) | undefined;
   #state: TaskState = "created";
   #outcome: unknown;
   #executionTime: number | undefined;
-  #awaited: Deferred<T> | undefined;
+  #awaited: Deferred<unknown> | undefined;
   #extras: Extras | undefined;
 
   /** Creates a task that runs `action` on `start()` or when it is first awaited. */
@@ -68,12 +66,57 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     super();
     checkType("create Task", "action", action, "function");
     this.#action = action;
-    if (options === undefined) return;
-    checkType("create Task", "options", options, "object");
-    const { name, signal, timeout } = options;
-    checkOptional("create Task", "name", name, "string");
-    if (timeout !== undefined) checkDuration("create Task", "timeout", timeout);
-    this.#extras = { name, signal: toSignal("create Task", signal), timeout };
+    if (options !== undefined) this.#extras = toExtras(options);
+  }
+
+  /** Gets each failure that nobody observed, once, when its task is collected or the program ends. */
+  static get onUnobservedError(): (error: unknown) => void {
+    return unobserved.handler;
+  }
+
+  /** Replaces the default, which prints with `console.error`. */
+  static set onUnobservedError(handler: (error: unknown) => void) {
+    checkType("configure Task", "onUnobservedError", handler, "function");
+    unobserved.handler = handler;
+  }
+
+  /** Creates a task and starts it. */
+  static run<T>(action: (context: TaskContext) => T | PromiseLike<T>, options?: TaskOptions): Task<T> {
+    return new Task(action, options).start();
+  }
+
+  /** A started task that completes after `ms`. Cancelling it stops its timer. */
+  static delay(ms = 0, signal?: SignalLike): Task<void> {
+    checkDuration("delay", "ms", ms);
+    return Task.run(({ onExit }) => new Promise<void>((resolve) => onExit(startTimer(ms, resolve))), { signal });
+  }
+
+  /** A plain promise that resolves after `ms`. Even with 0 it lets timers and I/O run. */
+  static sleep(ms = 0, signal?: SignalLike): Promise<void> {
+    return sleep(ms, signal);
+  }
+
+  /** Starts `tasks` and waits for all. Failures give one `AggregateError`; cancellations alone cancel the result. */
+  static whenAll<T extends Iterable<Task<unknown>> | []>(tasks: T, options?: WhenOptions): Task<TaskResults<T>> {
+    const ended = allEnded(tasks, options);
+    const all: Task<unknown> = Task.run(() => ended.then((list) => combine(list, all)));
+    return all as Task<TaskResults<T>>;
+  }
+
+  /** `whenAll` as a plain promise, without the results. */
+  static waitAll(tasks: Iterable<Task<unknown>>, options?: WhenOptions): Promise<void> {
+    return Task.whenAll(tasks, options).then(() => {});
+  }
+
+  /** Starts `tasks` and completes with the first to end, however it ended. An empty list throws `RangeError`. */
+  static whenAny<T extends Task<unknown>>(tasks: Iterable<T>, options?: WhenOptions): Task<FinishedTask<T>> {
+    const first = firstEnded(tasks, options);
+    return Task.run(() => first);
+  }
+
+  /** Starts `tasks` and emits each when it ends, however it ends. */
+  static whenEach<T extends Task<unknown>>(tasks: Iterable<T>, options?: WhenOptions): Stream<FinishedTask<T>> {
+    return eachEnded(tasks, options);
   }
 
   /** A number that no other task of this thread has. */
@@ -181,6 +224,19 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     return this;
   }
 
+  /**
+   * Takes back a handler given to `onExit`.
+   * @internal
+   */
+  offExit(handler: unknown): void {
+    if (this.#extras) this.#extras.exitHandlers &&= this.#extras.exitHandlers.filter((other) => other !== handler);
+  }
+
+  /** Starts the task and waits `ms` for it, then gives `onTimeout()` or a `TimeoutError`. The task goes on. */
+  timeout<R = never>(ms: number, options?: { readonly onTimeout?: () => R | PromiseLike<R> }): Promise<T | R> {
+    return waitAtMost<T, R>(this, this.#label(), ms, options);
+  }
+
   /** Declares that nobody needs to hear of this task's failure. */
   ignore(): this {
     (this.#extras ??= {}).isIgnored = true;
@@ -237,24 +293,25 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   }
 
   #abort(state: "failed" | "cancelled", reason: unknown): void {
-    const token = this.#extras?.startedAt === undefined ? undefined : this.#token();
+    const extras = this.#extras;
+    // As the first exit handler: the signal's listeners find the task ended, and other handlers find the signal aborted.
+    if (extras?.startedAt !== undefined) (extras.exitHandlers ??= []).unshift(() => this.#token().cancel(reason));
     this.settle(state, reason);
-    token?.cancel(reason);
   }
 
   /** The promise exists only once somebody waits, which is why an unobserved failure is no unhandled rejection. */
   #promise(): Promise<T> {
     if (!this.#awaited) {
-      this.#awaited = deferred();
+      this.#awaited = deferred<unknown>();
       this.#forgive();
       if (this.isTerminated) this.#deliver(this.#awaited);
       else this.start();
     }
-    return this.#awaited.promise;
+    return this.#awaited.promise as Promise<T>;
   }
 
-  #deliver(awaited: Deferred<T>): void {
-    if (this.#state === "completed") awaited.resolve(this.#outcome as T);
+  #deliver(awaited: Deferred<unknown>): void {
+    if (this.#state === "completed") awaited.resolve(this.#outcome);
     else awaited.reject(this.#outcome);
   }
 
