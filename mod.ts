@@ -37,3 +37,26 @@ export { catchError, onError } from "./src/task/error_handlers.ts";
 export { latest } from "./src/task/latest.ts";
 export { Task, type TaskContext, type TaskOptions, type TaskResults, type TaskState } from "./src/task/task.ts";
 export type { FinishedTask, WhenOptions } from "./src/task/waiting.ts";
+
+export { AsyncExecutor, type ExecutorInfo, type WorkerInfo } from "./src/executor/async_executor.ts";
+export type { ExecutorLogger, LogLevel } from "./src/executor/logger.ts";
+export type { ExecutorOptions } from "./src/executor/options.ts";
+export type {
+  CallOptions,
+  Execution,
+  InputOf,
+  MapOptions,
+  ResultOf,
+  RunOptions,
+  StreamOptions,
+  TaskExecutor,
+  TaskName,
+} from "./src/executor/types.ts";
+export { isMainThread } from "./src/platform/scope.ts";
+export type { WorkerLike } from "./src/platform/thread.ts";
+export type { AsyncTaskChannel } from "./src/transport/channel.ts";
+export { SharedData } from "./src/transport/shared_data.ts";
+export { AsyncTask } from "./src/worker/async_task.ts";
+export type { WorkerContext } from "./src/worker/context.ts";
+export { defineTasks } from "./src/worker/define_tasks.ts";
+export type { DefineTasksOptions, TaskRegistry } from "./src/worker/registry.ts";

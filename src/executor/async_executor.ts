@@ -1,0 +1,209 @@
+import { checkType } from "../base/checks.ts";
+import type { Stream } from "../stream/stream.ts";
+import type { AsyncTask } from "../worker/async_task.ts";
+import type { TaskRegistry } from "../worker/registry.ts";
+import { Call } from "./calls/call.ts";
+import { streamCall } from "./calls/generator_stream.ts";
+import { mapCalls } from "./calls/map.ts";
+import { DEFAULT_SETTINGS } from "./calls/settings.ts";
+import type { ExecutorLogger } from "./logger.ts";
+import { type ExecutorOptions, toConfig } from "./options.ts";
+import { Engine } from "./pool/engine.ts";
+import type {
+  CallArguments,
+  Execution,
+  ExecutionOf,
+  GeneratorName,
+  InputOf,
+  MapOptions,
+  ResultOf,
+  RunOptions,
+  StreamOptions,
+  TaskExecutor,
+  TaskName,
+  TaskOf,
+  YieldOf,
+} from "./types.ts";
+
+/** One worker of an executor. */
+export interface WorkerInfo {
+  /** Counts from 1, and is never used again. */
+  readonly id: number;
+  /** How many tasks it has run to their end. */
+  readonly executed: number;
+  /** How many `SharedData` values it holds. */
+  readonly sharedData: number;
+}
+
+/** An executor at one moment. Each task that was submitted counts under exactly one of the five states. */
+export interface ExecutorInfo {
+  /** `"closing"` lasts from the call of `close` until it resolves. */
+  readonly status: "open" | "closing" | "closed";
+  /** Whether tasks run on workers, and not in the calling thread. */
+  readonly parallel: boolean;
+  /** Whether the shared-memory lane is in use. */
+  readonly sharedMemory: boolean;
+  /** Tasks that wait for a worker, a key or a retry. */
+  readonly queued: number;
+  /** Tasks that a worker is running. */
+  readonly running: number;
+  /** Tasks that ended with a result. */
+  readonly completed: number;
+  /** Tasks that threw, timed out, crashed or were refused. */
+  readonly failed: number;
+  /** Tasks that were cancelled. */
+  readonly cancelled: number;
+  /** Workers that crashed or were killed. */
+  readonly restarts: number;
+  /** The workers that are ready or starting. */
+  readonly workers: readonly WorkerInfo[];
+}
+
+/**
+ * A typed pool of workers that runs the tasks of one module.
+ *
+ * - Every accepted task settles exactly once, and one that has started never runs again unless `retry` asks for it.
+ * - Values cross as `structuredClone` copies them. Do not change an input before its execution settles.
+ * - Pending work keeps the program alive, and an idle executor does not.
+ *
+ * ```ts
+ * import { AsyncExecutor, defineTasks } from "@scope/async-task";
+ *
+ * // With { url: import.meta.url } and a parallelism above 0, the same calls run on workers.
+ * const tasks = defineTasks({ square: (n: number) => n * n });
+ * await using executor = new AsyncExecutor({ tasks, parallelism: 0 });
+ * console.log(await executor.run("square", 7)); // 49
+ * ```
+ */
+export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
+  readonly #engine: Engine;
+
+  /** Creates the executor. Workers start when there are tasks for them. */
+  constructor(options: ExecutorOptions<Tasks>) {
+    this.#engine = new Engine(toConfig(options));
+  }
+
+  /** The state of the executor at this moment. */
+  get info(): ExecutorInfo {
+    const { desk, config, pool, scheduler: { running } } = this.#engine;
+    return {
+      status: desk.status,
+      parallel: config.source !== undefined,
+      sharedMemory: config.sharedMemory,
+      queued: desk.outstanding - running,
+      running,
+      ...desk.counts,
+      restarts: pool.restarts,
+      workers: pool.handles
+        .filter(({ state }) => state !== "stopping")
+        .map(({ id, courier }) => ({ id, executed: courier?.executed ?? 0, sharedData: courier?.shared.size ?? 0 })),
+    };
+  }
+
+  /** The switches of the log. */
+  get logger(): ExecutorLogger {
+    return this.#engine.config.logger;
+  }
+
+  /**
+   * Runs the task called `name`. An unknown name, an input that cannot be cloned and a closed or full executor reject the
+   * execution; only a bad option throws.
+   */
+  run<Name extends TaskName<Tasks>>(
+    name: Name,
+    ...args: CallArguments<Tasks, Name, RunOptions<TaskOf<Tasks, Name>["progress"]>>
+  ): Execution<ResultOf<Tasks, Name>, TaskOf<Tasks, Name>["in"], TaskOf<Tasks, Name>["out"]>;
+  run(name: string, input?: unknown, options?: RunOptions<never>): unknown {
+    return this.#engine.desk.run(name, input, options);
+  }
+
+  /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
+  execute<R, In, Out, Progress>(
+    task: AsyncTask<unknown, R, In, Out, Progress>,
+    options?: RunOptions<Progress>,
+  ): Execution<R, In, Out> {
+    return this.#engine.desk.execute(task, options) as Execution<unknown> as Execution<R, In, Out>;
+  }
+
+  /** Runs each of `tasks`, and returns their executions in the same order. */
+  executeAll<T extends AsyncTask<unknown>>(
+    tasks: Iterable<T>,
+    options?: Omit<RunOptions, "transfer">,
+  ): ExecutionOf<T>[] {
+    return this.#engine.desk.executeAll(tasks, options) as unknown[] as ExecutionOf<T>[];
+  }
+
+  /**
+   * Runs the task called `name` on each of `inputs`, which are read only as fast as results are taken. A failed item is an
+   * error event. It starts when it is first listened to.
+   */
+  map<Name extends TaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<InputOf<Tasks, Name>> | AsyncIterable<InputOf<Tasks, Name>>,
+    options?: MapOptions<TaskOf<Tasks, Name>["progress"]>,
+  ): Stream<ResultOf<Tasks, Name>> {
+    return mapCalls(this.#engine.desk, name, inputs, options) as Stream<ResultOf<Tasks, Name>>;
+  }
+
+  /**
+   * Streams the values of the generator task called `name`, which runs at most `buffer` values ahead. Leaving early runs
+   * the generator's `finally`. It starts when it is first listened to.
+   */
+  stream<Name extends GeneratorName<Tasks>>(
+    name: Name,
+    ...args: CallArguments<Tasks, Name, StreamOptions<TaskOf<Tasks, Name>["progress"]>>
+  ): Stream<string extends keyof Tasks["tasks"] ? unknown : YieldOf<TaskOf<Tasks, Name>["returned"]>>;
+  stream(name: string, input?: unknown, options?: StreamOptions<never>): unknown {
+    return streamCall(this.#engine.desk, name, input, options);
+  }
+
+  /**
+   * Starts all workers, runs the task once on each before anything that is queued, and resolves to the results. Workers
+   * that start later miss it, so state belongs in `setup`.
+   */
+  broadcast<Name extends TaskName<Tasks>>(
+    name: Name,
+    ...args: TaskOf<Tasks, Name>["args"]
+  ): Promise<ResultOf<Tasks, Name>[]>;
+  broadcast(name: string, input?: unknown): Promise<unknown[]> {
+    checkType("broadcast a task", "name", name, "string");
+    const { desk, scheduler, config } = this.#engine;
+    const refusal = desk.refusalOf(name);
+    if (refusal) return Promise.reject(refusal);
+    return this.#engine.whenStarted(() =>
+      scheduler.stations.map(({ endpoint }) => endpoint.id).sort((a, b) => a - b).map((workerId) => {
+        const settings = config.sequential ? DEFAULT_SETTINGS : { ...DEFAULT_SETTINGS, priority: Infinity, workerId };
+        return desk.launch(new Call(desk, name, input, settings), undefined);
+      })
+    ).then((calls) => Promise.all(calls));
+  }
+
+  /** Starts all workers, and resolves when they are ready. */
+  start(): Promise<void> {
+    return this.#engine.whenStarted(() => {});
+  }
+
+  /** Resolves when nothing is queued or running. */
+  idle(): Promise<void> {
+    return this.#engine.desk.idle();
+  }
+
+  /** Resolves when the queue has room for one more task. Several waiters are served in order. */
+  waitForCapacity(): Promise<void> {
+    return this.#engine.waitForRoom(DEFAULT_SETTINGS);
+  }
+
+  /**
+   * Refuses new tasks, finishes the accepted ones and tears the workers down. Open `map`s and `stream`s end with
+   * `ExecutorClosedError`, and a task's wait on an empty channel fails. `force` rejects everything at once. It is safe to
+   * repeat, and a forced close may follow a graceful one.
+   */
+  close(options?: { readonly force?: boolean }): Promise<void> {
+    return this.#engine.desk.close(options);
+  }
+
+  /** Closes gracefully, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

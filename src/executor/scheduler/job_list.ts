@@ -1,0 +1,48 @@
+import type { Job, Place } from "./job.ts";
+
+/** Jobs in a row, with O(1) removal from anywhere. */
+export class JobList<J extends Job, Owner = undefined> implements Place {
+  readonly owner: Owner;
+  first: J | undefined;
+  last: J | undefined;
+  size = 0;
+
+  constructor(owner: Owner) {
+    this.owner = owner;
+  }
+
+  push(job: J): void {
+    this.#insert(job, this.last, undefined);
+  }
+
+  unshift(job: J): void {
+    this.#insert(job, undefined, this.first);
+  }
+
+  remove(job: J): void {
+    const { previous, next } = job;
+    if (previous) previous.next = next;
+    else this.first = next;
+    if (next) next.previous = previous;
+    else this.last = previous;
+    job.place = job.previous = job.next = undefined;
+    this.size--;
+  }
+
+  toArray(): J[] {
+    const jobs = [];
+    for (let job = this.first; job; job = job.next) jobs.push(job);
+    return jobs;
+  }
+
+  #insert(job: J, previous: J | undefined, next: J | undefined): void {
+    job.place = this;
+    job.previous = previous;
+    job.next = next;
+    if (previous) previous.next = job;
+    else this.first = job;
+    if (next) next.previous = job;
+    else this.last = job;
+    this.size++;
+  }
+}

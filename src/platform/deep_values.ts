@@ -1,0 +1,14 @@
+import { runtime } from "./runtime.ts";
+
+/** 400 KB of arguments: V8 can write about 3,800 levels of nesting on its 1 MB stack, but read only 2,600. */
+const PADDING_WORDS = 50_000;
+let padding: undefined[] | undefined;
+
+/**
+ * Runs `post`, which sends a value that may be nested deeply. On Deno, one message too deep to be read makes the host
+ * deaf to that worker for good, so there `post` runs on a shortened stack, and such a value fails at the sender.
+ */
+export function postDeepValue(post: () => void): void {
+  if (runtime() === "deno") Reflect.apply(post, undefined, padding ??= new Array(PADDING_WORDS).fill(undefined));
+  else post();
+}

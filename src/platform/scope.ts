@@ -1,0 +1,109 @@
+// A worker's end of the connection to its host, the same on every runtime.
+import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
+import { WORKER_NAME_KEY, type WorkerThreads } from "./worker_threads.ts";
+
+export interface Scope {
+  post(message: unknown, transfer?: readonly object[]): void;
+  listen(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void;
+  /** Calls `onEnd` when the worker is about to end, with the cause unless the host learns it from the runtime. */
+  watchEnd(onEnd: (failure?: { cause: unknown }) => void): void;
+  /** Resolves when what the worker has printed has reached the host. */
+  flushOutput(): Promise<unknown>;
+}
+
+interface ScopeEvent {
+  readonly data?: unknown;
+  readonly error?: unknown;
+  readonly message?: string;
+  readonly reason?: unknown;
+  readonly defaultPrevented: boolean;
+  preventDefault(): void;
+}
+
+function isWebWorker(): boolean {
+  return globals.WorkerGlobalScope !== undefined && globalThis instanceof (globals.WorkerGlobalScope as typeof Object);
+}
+
+function workerThreads(): WorkerThreads | undefined {
+  return builtin<WorkerThreads>("node:worker_threads");
+}
+
+/** False in any worker, so that one file can hold both the tasks and the code that creates the executor. */
+export const isMainThread: boolean =
+  /* @__PURE__ */ (() => !isWebWorker() && workerThreads()?.isMainThread !== false)();
+
+let ownName: string | undefined;
+
+/** The name that this worker was started with, or "". */
+export function threadName(): string {
+  if (isMainThread) return "";
+  if (ownName === undefined) {
+    const threads = isWebWorker() ? undefined : workerThreads();
+    ownName = String(threads ? threads.getEnvironmentData(WORKER_NAME_KEY) ?? threads.threadName ?? "" : globals.name);
+    // Or the workers that this one starts by other means would inherit it.
+    threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);
+  }
+  return ownName;
+}
+
+/** Whether listening can disturb nobody. Outside browsers it can take a foreign worker's message, and keep it alive. */
+export function mayListenForGreeting(): boolean {
+  return !isMainThread && runtime() === "browser";
+}
+
+/** The connection to the host. Call it only in a worker. */
+export function workerScope(): Scope {
+  return isWebWorker() ? webScope() : nodeScope();
+}
+
+function nodeScope(): Scope {
+  const port = workerThreads()!.parentPort!;
+  const process = hostProcess()!;
+  return {
+    post: (message, transfer) => port.postMessage(message, transfer),
+    listen(onMessage, onUnreadable): void {
+      port.on("message", onMessage);
+      port.on("messageerror", onUnreadable);
+    },
+    watchEnd: (onEnd) => void process.on("exit", () => onEnd()),
+    flushOutput(): Promise<unknown> {
+      // Only Node relays a worker's output through the host, a piece at a time.
+      const streams = runtime() === "node" ? [process.stdout, process.stderr] : [];
+      return Promise.all(streams.map((stream) => new Promise<void>((done) => stream.write("", done))));
+    },
+  };
+}
+
+function webScope(): Scope {
+  const on = (type: string, listener: (event: ScopeEvent) => void): void => globals.addEventListener!(type, listener);
+  return {
+    post: (message, transfer) => globals.postMessage(message, transfer),
+    listen(onMessage, onUnreadable): void {
+      on("message", (event) => onMessage(event.data));
+      on("messageerror", (event) => onUnreadable(event.data));
+    },
+    watchEnd(onEnd): void {
+      const fail = (event: ScopeEvent, cause: unknown): void => {
+        if (event.defaultPrevented) return;
+        event.preventDefault();
+        onEnd({ cause });
+      };
+      on("error", (event) => fail(event, event.error ?? new Error(event.message)));
+      on("unhandledrejection", (event) => fail(event, event.reason));
+      // No event tells the host of these calls.
+      announce(globals, "close", onEnd);
+      announce(globals.Deno, "exit", onEnd);
+      announce(hostProcess(), "exit", onEnd);
+    },
+    flushOutput: () => Promise.resolve(),
+  };
+}
+
+function announce(owner: object | undefined, method: string, onEnd: (failure: { cause: unknown }) => void): void {
+  const original = owner && Reflect.get(owner, method);
+  if (!original) return;
+  Reflect.set(owner!, method, (...args: unknown[]) => {
+    onEnd({ cause: new Error(`The worker called ${method}()`) });
+    return Reflect.apply(original, owner, args);
+  });
+}

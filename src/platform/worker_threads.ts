@@ -1,0 +1,15 @@
+/** The part of `node:worker_threads` that the library uses. */
+export interface WorkerThreads {
+  readonly Worker: new (url: URL, options: { name: string; resourceLimits: object | undefined }) => unknown;
+  readonly isMainThread: boolean;
+  readonly threadName?: string;
+  readonly parentPort: {
+    postMessage(message: unknown, transfer?: readonly object[]): void;
+    on(event: string, listener: (value: unknown) => void): unknown;
+  } | null;
+  getEnvironmentData(key: string): unknown;
+  setEnvironmentData(key: string, value: unknown): void;
+}
+
+/** The key of the environment data that carries a worker's name. */
+export const WORKER_NAME_KEY = "async-task:name";

@@ -1,0 +1,111 @@
+import * as Format from "./byte_format.ts";
+
+const KEY_CACHE_SIZE = 256;
+/** Up to here, joining characters gives a flat string and is faster than one call with many arguments. */
+const SHORT_STRING = 12;
+
+/** Reads what a `ByteEncoder` wrote. */
+export class ByteDecoder {
+  readonly #bytes: Uint8Array;
+  readonly #view: DataView;
+  readonly #seen: (object | undefined)[] = [];
+  /** An engine has to look up a new string before using it as a key, which costs more than all the rest. */
+  readonly #keys = new Array<string>(KEY_CACHE_SIZE).fill("");
+  #seenCount = 0;
+  #at = 0;
+
+  constructor(buffer: ArrayBufferLike) {
+    this.#bytes = new Uint8Array(buffer);
+    this.#view = new DataView(buffer);
+  }
+
+  decode(start: number): unknown {
+    this.#at = start;
+    const value = this.#value();
+    while (this.#seenCount > 0) this.#seen[--this.#seenCount] = undefined;
+    return value;
+  }
+
+  #value(): unknown {
+    const view = this.#view;
+    const tag = this.#bytes[this.#at++];
+    switch (tag) {
+      case Format.INT32:
+        return view.getInt32(this.#skip(4), true);
+      case Format.FLOAT64:
+        return view.getFloat64(this.#skip(8), true);
+      case Format.LATIN1:
+        return this.#latin1(this.#count());
+      case Format.OBJECT:
+        return this.#object(this.#count());
+      case Format.ARRAY:
+        return this.#array(this.#count());
+      case Format.UTF16:
+        return this.#utf16(this.#count());
+      case Format.BIGINT64:
+        return view.getBigInt64(this.#skip(8), true);
+      case Format.DATE:
+        return this.#seen[this.#seenCount++] = new Date(view.getFloat64(this.#skip(8), true));
+      case Format.REPEAT:
+        return this.#seen[this.#count()];
+      case Format.NULL:
+        return null;
+      case Format.UNDEFINED:
+        return undefined;
+      default:
+        return tag === Format.TRUE;
+    }
+  }
+
+  /** Steps over `size` bytes and returns where they start. */
+  #skip(size: number): number {
+    return (this.#at += size) - size;
+  }
+
+  #count(): number {
+    return this.#view.getUint16(this.#skip(2), true);
+  }
+
+  #latin1(length: number): string {
+    const bytes = this.#bytes;
+    const start = this.#skip(length);
+    if (length > SHORT_STRING) return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + length));
+    let text = "";
+    for (let i = 0; i < length; i++) text += String.fromCharCode(bytes[start + i]);
+    return text;
+  }
+
+  #utf16(length: number): string {
+    const codes = new Array<number>(length);
+    for (let i = 0; i < length; i++) codes[i] = this.#count();
+    return Reflect.apply(String.fromCharCode, null, codes);
+  }
+
+  #key(): string {
+    const bytes = this.#bytes;
+    if (bytes[this.#at++] === Format.UTF16) return this.#utf16(this.#count());
+    const length = this.#count();
+    const start = this.#at;
+    const slot = (length * 61 + bytes[start] * 17 + bytes[start + length - 1]) & (KEY_CACHE_SIZE - 1);
+    const cached = this.#keys[slot];
+    let isCached = cached.length === length;
+    for (let i = 0; isCached && i < length; i++) isCached = cached.charCodeAt(i) === bytes[start + i];
+    if (!isCached) return this.#keys[slot] = this.#latin1(length);
+    this.#at += length;
+    return cached;
+  }
+
+  #array(length: number): unknown[] {
+    const array: unknown[] = [];
+    this.#seen[this.#seenCount++] = array;
+    for (let i = 0; i < length; i++) array.push(this.#value());
+    return array;
+  }
+
+  #object(size: number): object {
+    const object: Record<string, unknown> = {};
+    this.#seen[this.#seenCount++] = object;
+    for (let i = 0; i < size; i++) object[this.#key()] = this.#value();
+    return object;
+  }
+}

@@ -1,0 +1,29 @@
+// The byte codec copies small plain values without a message. It is never stored, so it may change freely.
+// A value is one tag byte and what the tag says follows. Lengths and indexes take two bytes, little-endian.
+
+export const UNDEFINED = 0;
+export const NULL = 1;
+export const FALSE = 2;
+export const TRUE = 3;
+/** Four bytes. */
+export const INT32 = 4;
+/** Eight bytes. */
+export const FLOAT64 = 5;
+/** Eight bytes. */
+export const BIGINT64 = 6;
+/** A length, and a byte for each character. */
+export const LATIN1 = 7;
+/** A length, and two bytes for each code unit, which keeps lone surrogates. */
+export const UTF16 = 8;
+/** A length, and the elements. */
+export const ARRAY = 9;
+/** A length, and a string and a value for each field. */
+export const OBJECT = 10;
+/** Eight bytes of time. */
+export const DATE = 11;
+/** The index of an array, object or date that came earlier in the same value. */
+export const REPEAT = 12;
+
+/** Beyond these limits structured cloning is the faster. */
+export const MAX_STRING_LENGTH = 2048;
+export const MAX_OBJECTS = 128;

@@ -1,0 +1,91 @@
+import { CloneError } from "../base/errors.ts";
+import { isProxy } from "../platform/proxy.ts";
+import { messageOf } from "./error_codec.ts";
+import { SharedData } from "./shared_data.ts";
+
+/** Getters can make up values without end. */
+const MAX_VALUES_SEARCHED = 1_000_000;
+const MAX_PATH_LENGTH = 200;
+
+/** A value with the objects in it that move instead of being copied. */
+export interface Parcel {
+  readonly value: unknown;
+  readonly transfer: readonly object[] | undefined;
+}
+
+/** Throws for a buffer that has been transferred before, which Node 20 would send as an empty one. */
+export function refuseDetached(object: object): void {
+  if (object instanceof ArrayBuffer && object.byteLength === 0) object.slice(0);
+}
+
+/** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
+export function snapshot(value: unknown, transfer: readonly object[] | undefined): Parcel {
+  transfer?.forEach(refuseDetached);
+  return structuredClone({ value, transfer }, { transfer: (transfer ?? []) as Transferable[] });
+}
+
+/**
+ * Explains why `value` could not cross threads. `role` is what it was to the task, such as "input" or "result".
+ * Without a `value`, as for one that could not be deserialized, only the cause is told.
+ */
+export function cloneError(role: string, taskName: string, cause: unknown, value?: unknown): CloneError {
+  const isTooDeep = /call stack|too much recursion|could not deserialize/i.test(messageOf(cause));
+  const reason = isTooDeep
+    ? "it is nested too deeply. Flatten it."
+    : findCulprit(role, value) ?? (cause ? messageOf(cause) : "it could not be read on arrival.");
+  return new CloneError(`Cannot clone the ${role} of task "${taskName}": ${reason}`, { cause });
+}
+
+/** Searches breadth first and clones only leaves, so that the time is linear however deep the value is. */
+function findCulprit(role: string, root: unknown): string | undefined {
+  const paths = new Map<unknown, string>().set(root, role);
+  try {
+    for (const [value, path] of paths) {
+      const fault = faultOf(value);
+      if (fault) return `${path} is ${fault}`;
+      if (paths.size > MAX_VALUES_SEARCHED) break;
+      for (const [step, child] of childrenOf(value)) {
+        const mayFail = typeof child === "object" || typeof child === "function" || typeof child === "symbol";
+        if (!mayFail || paths.has(child)) continue;
+        paths.set(child, path.length < MAX_PATH_LENGTH ? path + step : path.endsWith("…") ? path : `${path}…`);
+      }
+    }
+  } catch {
+    // A getter threw, and the cause says so.
+  }
+}
+
+function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value).slice("[object ".length, -1);
+}
+
+function faultOf(value: unknown): string | undefined {
+  const advice = ". Send plain data instead.";
+  if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}${advice}`;
+  if (typeof value !== "object" || value === null) return undefined;
+  if (isProxy(value)) return `a Proxy${advice}`;
+  if (value instanceof SharedData) {
+    return "a SharedData, which can travel only as a task's input or in the plain objects and arrays of one.";
+  }
+  const tag = tagOf(value);
+  if (/Generator$/.test(tag)) return "a generator. Call a generator task with stream().";
+  if (/^(Object|Array|Map|Set|Error)$/.test(tag)) return undefined;
+  try {
+    structuredClone(value);
+  } catch (error) {
+    return `a ${tag} that cannot be copied (${messageOf(error)})`;
+  }
+}
+
+function childrenOf(value: unknown): [step: string, child: unknown][] {
+  if (value instanceof Set) return [...value].map((item, i) => [`.values()[${i}]`, item]);
+  if (value instanceof Map) {
+    return [...value].flatMap(([key, item], i) => [[`.keys()[${i}]`, key], [`.values()[${i}]`, item]]);
+  }
+  if (value instanceof Error) return [[".cause", value.cause]];
+  if (tagOf(value) !== "Object" && !Array.isArray(value)) return [];
+  return Object.entries(value as object).map(([key, item]) => [
+    /^[a-z_$][\w$]*$/i.test(key) ? `.${key}` : `[${/^\d+$/.test(key) ? key : JSON.stringify(key)}]`,
+    item,
+  ]);
+}

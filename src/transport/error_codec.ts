@@ -1,0 +1,138 @@
+// Structured cloning drops an error's class, name and fields, and differently on each runtime. This keeps them.
+import {
+  CancelledError,
+  ChannelClosedError,
+  CloneError,
+  ExecutorClosedError,
+  QueueClosedError,
+  QueueFullError,
+  TaskStateError,
+  TimeoutError,
+  UnknownTaskError,
+  WorkerCrashedError,
+  WorkerStartError,
+} from "../base/errors.ts";
+
+/** A class of errors. Its constructor is never called, so it may take anything. */
+export type ErrorClass = abstract new (...args: never[]) => Error;
+
+/** A plain value, an error by its index in the table, or a list with errors in it. */
+type Slot = { value: unknown } | { error: number } | { list: Slot[] };
+
+interface ErrorRecord {
+  /** The user's classes, nearest first: the name, and the index in the sender's `errors` or -1. */
+  classes: [name: string, index: number][];
+  /** The nearest class that both sides know. */
+  base: string;
+  name: string;
+  message: string;
+  stack: unknown;
+  fields: [key: string, isEnumerable: boolean, slot: Slot][];
+}
+
+/** What was thrown. The table is flat, so that a cycle or a long chain of causes is no trouble. */
+export interface EncodedError {
+  root: Slot;
+  table: ErrorRecord[];
+}
+
+/** The classes to restore: those of the same `errors` list as the sender's, and others that are matched by name. */
+export interface KnownErrors {
+  readonly byIndex: readonly ErrorClass[];
+  readonly byName: readonly ErrorClass[];
+}
+
+function baseClasses(): Record<string, ErrorClass> {
+  return {
+    ...{ Error, AggregateError, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, DOMException },
+    ...{ CancelledError, ChannelClosedError, CloneError, ExecutorClosedError, QueueClosedError, QueueFullError },
+    ...{ TaskStateError, TimeoutError, UnknownTaskError, WorkerCrashedError, WorkerStartError },
+  };
+}
+
+function isError(value: unknown): value is Error {
+  return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+}
+
+/** Encodes a thrown value. Fields of an error that cannot be cloned are left out; any other such value throws. */
+export function encodeError(thrown: unknown, listed: readonly ErrorClass[] = []): EncodedError {
+  const indexes = new Map<Error, number>();
+  const toSlot = (value: unknown): Slot => {
+    if (Array.isArray(value) && value.some(isError)) return { list: Array.from(value, toSlot) };
+    if (!isError(value)) return { value: typeof value === "string" ? value : structuredClone(value) };
+    if (!indexes.has(value)) indexes.set(value, indexes.size);
+    return { error: indexes.get(value)! };
+  };
+  const root = toSlot(thrown);
+  const table: ErrorRecord[] = [];
+  // The map grows while it is iterated.
+  for (const error of indexes.keys()) table.push(toRecord(error, listed, toSlot));
+  return { root, table };
+}
+
+function toRecord(error: Error, listed: readonly ErrorClass[], toSlot: (value: unknown) => Slot): ErrorRecord {
+  const { name, message, stack } = error;
+  const record: ErrorRecord = { classes: [], base: "", name: `${name}`, message: `${message}`, stack, fields: [] };
+  const bases = Object.entries(baseClasses());
+  for (let proto = Object.getPrototypeOf(error); proto && !record.base; proto = Object.getPrototypeOf(proto)) {
+    record.base = bases.find(([, base]) => base.prototype === proto)?.[0] ?? "";
+    if (!record.base) record.classes.push([`${proto.constructor?.name}`, listed.indexOf(proto.constructor)]);
+  }
+  for (const key of Object.getOwnPropertyNames(error)) {
+    if (key === "stack" || key === "message") continue;
+    try {
+      record.fields.push([
+        key,
+        Object.prototype.propertyIsEnumerable.call(error, key),
+        toSlot(Reflect.get(error, key)),
+      ]);
+    } catch {
+      // A socket or a function on an error must not cost the caller the error itself.
+    }
+  }
+  return record;
+}
+
+export function decodeError(encoded: unknown, known: KnownErrors = { byIndex: [], byName: [] }): unknown {
+  const { root, table } = encoded as EncodedError;
+  const errors = table.map((record) => instantiate(record, known));
+  const fromSlot = (slot: Slot): unknown =>
+    "error" in slot ? errors[slot.error] : "list" in slot ? slot.list.map(fromSlot) : slot.value;
+  table.forEach(({ name, stack, fields }, index) => {
+    const error = errors[index];
+    define(error, "stack", stack, false);
+    for (const [key, isEnumerable, slot] of fields) define(error, key, fromSlot(slot), isEnumerable);
+    if (error.name !== name) define(error, "name", name, false);
+  });
+  return fromSlot(root);
+}
+
+function instantiate({ classes, base, name, message }: ErrorRecord, known: KnownErrors): Error {
+  const restored = classes
+    .map(([className, index]) => known.byIndex[index] ?? known.byName.find((each) => each.name === className))
+    .find((each) => each !== undefined);
+  const error = base === "DOMException" ? new DOMException(message, name) : new Error(message);
+  return Object.setPrototypeOf(error, (restored ?? baseClasses()[base] ?? Error).prototype);
+}
+
+function define(error: Error, key: string, value: unknown, enumerable: boolean): void {
+  Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
+}
+
+/** `encodeError` for a cause or reason, where a description will do for a value that cannot be cloned. */
+export function encodeCause(cause: unknown, listed?: readonly ErrorClass[]): EncodedError {
+  try {
+    return encodeError(cause, listed);
+  } catch (error) {
+    return encodeError(new CloneError(`The cause, of type ${typeof cause}, cannot be cloned`, { cause: error }));
+  }
+}
+
+/** The message of a thrown value, for use in another error's message. */
+export function messageOf(thrown: unknown): string {
+  try {
+    return isError(thrown) && thrown.name === "Error" ? thrown.message : String(thrown);
+  } catch {
+    return "a value that cannot be shown";
+  }
+}

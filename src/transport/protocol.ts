@@ -1,0 +1,111 @@
+// What a host and its worker say to each other.
+//
+// The worker says HELLO, the host answers with an Init, and from then on both send frames over a Link. A frame is a
+// kind (with flags in its upper bits), the ticket of the task that it concerns, a number and a value.
+
+/** Starts the name of every worker that an executor creates. The depth of nesting, ":" and its module follow. */
+export const NAME_PREFIX = "async-task:";
+/** Host to a browser worker that may not have got its name: "are you mine?" */
+export const GREETING = "async-task:greeting";
+/** Worker to host: "I am listening". Anything sent earlier may be lost. */
+export const HELLO = "async-task:hello";
+
+export interface Init {
+  readonly type: typeof HELLO;
+  readonly workerId: number;
+  readonly tasksPerWorker: number;
+  /** The link's rings and the tasks' flags. Absent on the message lane. */
+  readonly memory: { readonly link: SharedArrayBuffer; readonly flags: SharedArrayBuffer } | undefined;
+  /** The worker's entry module, where the host knows it. */
+  readonly entryUrl: string | undefined;
+  /** Tell the right registry from others that the entry module imports. */
+  readonly registryUrl: string | undefined;
+  readonly taskNames: readonly string[] | undefined;
+}
+
+// Host to worker.
+
+/** Value: `setupInput`. */
+export const SETUP = 1;
+/** Number: the index of the task's name in READY. Value: the input. */
+export const TASK = 2;
+/** Value: the encoded reason. */
+export const CANCEL = 3;
+/** Number: how many more values a generator may yield. */
+export const CREDIT = 4;
+/** Number: the id of a SharedData. Value: its data. */
+export const SHARE = 5;
+/** Number: the id of a SharedData to forget. */
+export const RELEASE = 6;
+/** The executor is closing, so waits on an empty channel fail from now on. */
+export const CLOSING = 7;
+/** Answers PAUSED. */
+export const RESUME = 8;
+/** Tear down, then say STOPPED. */
+export const STOP = 9;
+/** Say STOPPED at once. No answer means that the worker is stuck. */
+export const ABORT = 10;
+
+// Both ways. A message for a task that has not started precedes its TASK frame, so that it is there from the start.
+
+/** Number: 1 if the task's frame is yet to come. Value: a channel message. */
+export const MESSAGE = 11;
+
+// Worker to host.
+
+/** Value: the names of the tasks. */
+export const READY = 12;
+/** Sent if the task has the flag TIMED. */
+export const STARTED = 13;
+/** Number: the execution time. Value: the result. */
+export const RESULT = 14;
+/** Number: the execution time. Value: the encoded error. */
+export const FAILURE = 15;
+/** A cancelled task has ended, or will never start. */
+export const DROPPED = 16;
+/** Value: what the task reported. */
+export const PROGRESS = 17;
+/** Value: what a generator yielded. */
+export const YIELD = 18;
+/** A FOLLOWED task is taking long. The worker drops every task that has not started, until RESUME. */
+export const PAUSED = 19;
+/** Value: `LastWords`. */
+export const CRASHED = 20;
+/** Value: the encoded error of `teardown`, if it failed. */
+export const STOPPED = 21;
+
+export interface LastWords {
+  /** The tickets of the tasks that had started and not ended. */
+  readonly running: readonly number[];
+  /** The encoded cause. When absent, the runtime is about to report it. */
+  readonly failure: unknown;
+}
+
+export const KIND_MASK = 0xff;
+
+// Flags of a TASK frame.
+
+/** The caller has a `timeout`, and needs STARTED. */
+export const TIMED = 0x100;
+/** The caller has an `onProgress`. */
+export const WATCHED = 0x200;
+/** The caller expects a generator. */
+export const STREAMED = 0x400;
+/** The value is a `PackedInput`. */
+export const PACKED = 0x800;
+/** Tasks that cannot be recalled may be sent behind this one. */
+export const FOLLOWED = 0x1000;
+/** A core is free, so the worker may spin for its next task. */
+export const MAY_SPIN = 0x2000;
+
+// Flags that a link adds on receipt.
+
+/** The value was too large or too rich for the byte codec. */
+export const BULKY = 0x4000;
+/** The value could not be deserialized, and the cause stands in its place. */
+export const UNREADABLE = 0x8000;
+
+/** A FOLLOWED task that runs longer than this gives back the tasks behind it. */
+export const PAUSE_AFTER_MS = 10;
+/** The most tasks that wait in one worker. */
+export const MAX_AHEAD = 1000;

@@ -1,0 +1,107 @@
+import { checkType } from "../base/checks.ts";
+import { TaskStateError } from "../base/errors.ts";
+
+let lastId = 0;
+let collector: FinalizationRegistry<SharedValue> | undefined;
+
+/** Whether an input can contain a SharedData at all. If not, nobody has to search it. */
+export function isSharedDataInUse(): boolean {
+  return lastId > 0;
+}
+
+/** The value behind a SharedData. It outlives that for as long as submitted tasks need it. */
+export class SharedValue {
+  readonly id: number = ++lastId;
+  /** One function for each worker that has a copy, which frees it. */
+  readonly holders: Set<(value: SharedValue) => void> = new Set();
+  data: unknown;
+  isDisposed = false;
+  /** A worker's copy belongs to the host: a task that disposed of it would break the next. */
+  isCopy = false;
+  #uses = 1;
+
+  constructor(data: unknown) {
+    this.data = data;
+  }
+
+  retain(): void {
+    this.#uses++;
+  }
+
+  release(): void {
+    if (--this.#uses > 0) return;
+    this.data = undefined;
+    for (const free of this.holders) free(this);
+    this.holders.clear();
+  }
+
+  dispose(): void {
+    if (this.isDisposed) return;
+    this.isDisposed = true;
+    this.release();
+  }
+}
+
+/**
+ * A large value that many tasks read. It is cloned at most once per worker, and only to workers that need it.
+ *
+ * It may be a task's input, or sit anywhere in the input's plain objects and arrays. Treat the value as immutable.
+ *
+ * ```ts
+ * import { SharedData } from "@scope/async-task";
+ *
+ * using words = new SharedData(["parallel", "serial"]);
+ * const index = words.derive("index", (list) => new Set(list));
+ * console.log(index.has("serial")); // true
+ * ```
+ */
+export class SharedData<T> implements Disposable {
+  readonly #value: SharedValue;
+  #derived: Map<string, unknown> | undefined;
+  /**
+   * Makes structured cloning fail, where it would otherwise deliver an empty object.
+   * @internal
+   */
+  readonly uncloneable: symbol = Symbol("SharedData");
+
+  /** Wraps `value`. Nothing is copied until a task needs it. */
+  constructor(value: T) {
+    this.#value = new SharedValue(value);
+    (collector ??= new FinalizationRegistry((value) => value.dispose())).register(this, this.#value);
+  }
+
+  /** The value: the original on the host, the worker's own copy in a task. Throws `TaskStateError` after disposal. */
+  get data(): T {
+    if (this.#value.isDisposed) throw new TaskStateError("Cannot read a SharedData after dispose(): create a new one");
+    return this.#value.data as T;
+  }
+
+  /**
+   * The value as the executor handles it.
+   * @internal
+   */
+  get shared(): SharedValue {
+    return this.#value;
+  }
+
+  /** Returns `build(data)`, computed once per worker for each `key`: an index, a parsed model. */
+  derive<D>(key: string, build: (data: T) => D): D {
+    checkType("derive from SharedData", "key", key, "string");
+    checkType("derive from SharedData", "build", build, "function");
+    const derived = this.#derived ??= new Map();
+    if (!derived.has(key)) derived.set(key, build(this.data));
+    return derived.get(key) as D;
+  }
+
+  /** Frees the value in every worker, once the tasks already submitted with it have ended. In a task it does nothing. */
+  dispose(): void {
+    if (this.#value.isCopy) return;
+    this.#derived = undefined;
+    this.#value.dispose();
+  }
+
+  /** Calls {@linkcode SharedData.dispose}. */
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+}

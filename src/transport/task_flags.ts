@@ -1,0 +1,65 @@
+// One shared word for each task that a worker has been sent. It decides the race between starting and recalling it.
+//
+//   word = ticket × 4 + state, at index (ticket modulo the number of slots)
+//
+//   OFFERED    the host stores it before it sends the task
+//   STARTED    the worker swaps it for OFFERED, and runs the task only if that succeeds
+//   RECALLED   the host swaps it for OFFERED, and owns the task again only if that succeeds
+//   CANCELLED  the host swaps it for STARTED, and a synchronous loop can see it
+//
+// Because the word holds the ticket, the frame of a recalled task cannot claim a later task that has the same slot.
+import { MAX_AHEAD } from "./protocol.ts";
+
+const OFFERED = 0;
+const STARTED = 1;
+const RECALLED = 2;
+const CANCELLED = 3;
+
+/** Tickets wrap here, so that a word stays a small integer. */
+export const TICKET_MASK = 0xfffffff;
+
+/** A power of two that is larger than the number of tasks that one worker can hold. */
+export function slotCount(tasksPerWorker: number): number {
+  return 2 ** (32 - Math.clz32(tasksPerWorker + MAX_AHEAD));
+}
+
+export function createFlagMemory(tasksPerWorker: number): SharedArrayBuffer {
+  return new SharedArrayBuffer(4 * slotCount(tasksPerWorker));
+}
+
+export class TaskFlags {
+  readonly #words: Int32Array;
+  readonly #mask: number;
+
+  constructor(memory: SharedArrayBuffer) {
+    this.#words = new Int32Array(memory);
+    this.#mask = this.#words.length - 1;
+  }
+
+  offer(ticket: number): void {
+    Atomics.store(this.#words, ticket & this.#mask, ticket * 4 + OFFERED);
+  }
+
+  /** Returns whether the worker may run the task. */
+  claim(ticket: number): boolean {
+    return this.#swap(ticket, OFFERED, STARTED);
+  }
+
+  /** Returns whether the task had not started. It then never will. */
+  recall(ticket: number): boolean {
+    return this.#swap(ticket, OFFERED, RECALLED);
+  }
+
+  cancel(ticket: number): void {
+    this.#swap(ticket, STARTED, CANCELLED);
+  }
+
+  isCancelled(ticket: number): boolean {
+    return Atomics.load(this.#words, ticket & this.#mask) === ticket * 4 + CANCELLED;
+  }
+
+  #swap(ticket: number, from: number, to: number): boolean {
+    const expected = ticket * 4 + from;
+    return Atomics.compareExchange(this.#words, ticket & this.#mask, expected, ticket * 4 + to) === expected;
+  }
+}

@@ -1,0 +1,31 @@
+import { nextTurn } from "../platform/event_loop.ts";
+import { SLICE_MS } from "../transport/pacing.ts";
+import type { ServedTask } from "./served_task.ts";
+
+/** Sends the values of a generator task for as long as the caller gives credit. Stopping early runs its `finally`. */
+export async function streamValues(task: ServedTask, returned: unknown): Promise<void> {
+  const values = Object(returned) as Partial<AsyncGenerator & Generator>;
+  if (typeof values.next !== "function") {
+    // An async function was called by mistake, and its failure must not end the worker.
+    await returned;
+    throw new TypeError(`Cannot stream task "${task.name}": it is not a generator. Call it with run().`);
+  }
+  let turnedAt = performance.now();
+  try {
+    while (!task.checkCancelled()) {
+      if (task.credit === 0) {
+        await new Promise<void>((resume) => task.onCredit = resume);
+      } else if (performance.now() - turnedAt > SLICE_MS) {
+        await new Promise<void>(nextTurn);
+        turnedAt = performance.now();
+      } else {
+        const step = await values.next();
+        if (step.done || task.isCancelled) return;
+        task.credit--;
+        task.yield(step.value);
+      }
+    }
+  } finally {
+    await values.return?.(undefined);
+  }
+}

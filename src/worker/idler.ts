@@ -1,0 +1,45 @@
+import { Spinner } from "../transport/pacing.ts";
+import { ASLEEP, AWAKE, type RingReader } from "../transport/ring.ts";
+
+/** How long a worker blocks for its next task, if the last one came as quickly. Its timers are late by no more. */
+const LINGER_MS = 1;
+
+/** How a worker on the shared-memory lane waits: by spinning, then by blocking briefly, then in its event loop. */
+export class Idler {
+  readonly #ring: RingReader;
+  readonly #spinner = new Spinner();
+  readonly #hasNews = (): boolean => this.#ring.hasFrames || this.#ring.expectsPost;
+  #idleSince: number | undefined;
+  #isInDemand = false;
+  #maySpin = false;
+
+  constructor(ring: RingReader) {
+    this.#ring = ring;
+  }
+
+  wake(): void {
+    this.#ring.setState(AWAKE);
+  }
+
+  taskStarts(now: number, maySpin: boolean): void {
+    if (this.#idleSince !== undefined) this.#isInDemand = now - this.#idleSince < LINGER_MS;
+    this.#idleSince = undefined;
+    this.#maySpin = maySpin;
+  }
+
+  /** Waits a moment for the next task, if one is likely. Returns whether frames came. */
+  linger(now: number): boolean {
+    this.#idleSince ??= now;
+    if (!this.#isInDemand) return false;
+    if (!(this.#maySpin && this.#spinner.spin(this.#hasNews))) this.#ring.wait(LINGER_MS);
+    return this.#isInDemand = this.#ring.hasFrames;
+  }
+
+  /** Asks for the doorbell. Returns false, and stays awake, if frames came meanwhile. */
+  sleep(): boolean {
+    this.#ring.setState(ASLEEP);
+    if (!this.#ring.hasFrames) return true;
+    this.wake();
+    return false;
+  }
+}

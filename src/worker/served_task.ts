@@ -1,0 +1,144 @@
+import { CancelledError } from "../base/errors.ts";
+import { CancellationToken } from "../cancellation/token.ts";
+import { Channel } from "../transport/channel.ts";
+import { cloneError } from "../transport/clone.ts";
+import { encodeError, type ErrorClass } from "../transport/error_codec.ts";
+import type { Link } from "../transport/link.ts";
+import * as Protocol from "../transport/protocol.ts";
+import type { TaskFlags } from "../transport/task_flags.ts";
+import type { ContextSource } from "./context.ts";
+import { ProgressThrottle } from "./progress_throttle.ts";
+
+/** What a task needs of the server that runs it. */
+export interface TaskHost {
+  readonly workerId: number;
+  readonly link: Link;
+  readonly flags: TaskFlags | undefined;
+  readonly errors: readonly ErrorClass[];
+  readonly isClosing: boolean;
+}
+
+/** One task in a worker, from the arrival of its frame to its end: its cancellation, and all that it sends. */
+export class ServedTask implements ContextSource {
+  readonly host: TaskHost;
+  readonly ticket: number;
+  /** The kind of its frame, for the flags. */
+  readonly kind: number;
+  readonly name: string;
+  input: unknown;
+  isRunning = false;
+  isCancelled = false;
+  /** How many more values a generator may yield. */
+  credit = 0;
+  /** Resumes a generator that waits for credit. */
+  onCredit: (() => void) | undefined;
+  #hasEnded = false;
+  #token: CancellationToken | undefined;
+  #channel: Channel | undefined;
+  #progress: ProgressThrottle | undefined;
+  #transfer: Set<object> | undefined;
+
+  constructor(host: TaskHost, ticket: number, kind: number, name: string, input: unknown) {
+    this.host = host;
+    this.ticket = ticket;
+    this.kind = kind;
+    this.name = name;
+    this.input = input;
+  }
+
+  get token(): CancellationToken {
+    return this.#token ??= new CancellationToken();
+  }
+
+  get channel(): Channel {
+    return this.#channel ?? this.#openChannel();
+  }
+
+  /** Delivers the value of a MESSAGE frame. */
+  receive(kind: number, value: unknown): void {
+    const isReadable = !(kind & Protocol.UNREADABLE);
+    this.channel.deliver(isReadable ? { message: value } : { error: cloneError("message", this.name, value) });
+  }
+
+  addCredit(amount: number): void {
+    this.credit += amount;
+    this.onCredit?.();
+  }
+
+  cancel(reason: unknown): void {
+    this.isCancelled = true;
+    this.#channel?.close();
+    this.token.cancel(reason);
+    this.onCredit?.();
+  }
+
+  /** Looks at the shared flag too, so that it works without the event loop. */
+  checkCancelled(): boolean {
+    if (!this.isCancelled && this.host.flags?.isCancelled(this.ticket)) {
+      // The reason was sent before the flag was set. It is out of reach only if it had to go as a message.
+      this.host.link.drain();
+      if (!this.isCancelled) this.cancel(new CancelledError());
+    }
+    return this.isCancelled;
+  }
+
+  /** Keeps a wait on the channel from holding up a graceful close for ever. */
+  executorIsClosing(): void {
+    this.#channel?.endInput("the executor is closing");
+  }
+
+  reportProgress(value: unknown): void {
+    if (!(this.kind & Protocol.WATCHED) || this.#hasEnded) return;
+    this.#progress ??= new ProgressThrottle((latest) => this.#send(Protocol.PROGRESS, "progress", latest));
+    this.#progress.report(value);
+  }
+
+  transferWithNext(objects: readonly object[]): void {
+    for (const object of objects) (this.#transfer ??= new Set()).add(object);
+  }
+
+  /** Throws `CloneError` if the value cannot be sent. */
+  yield(value: unknown): void {
+    this.#send(Protocol.YIELD, "result", value, this.#takeTransfer());
+  }
+
+  /** Sends the outcome, or a `CloneError` if that cannot be sent. */
+  end(isSuccess: boolean, outcome: unknown, executionTime: number): void {
+    this.#hasEnded = true;
+    this.#channel?.close();
+    this.#progress?.flush();
+    const { link, errors } = this.host;
+    if (this.isCancelled) return link.send(Protocol.DROPPED, this.ticket);
+    try {
+      if (isSuccess) link.send(Protocol.RESULT, this.ticket, executionTime, outcome, this.#takeTransfer());
+      else link.send(Protocol.FAILURE, this.ticket, executionTime, encodeError(outcome, errors));
+    } catch (cause) {
+      const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
+      link.send(Protocol.FAILURE, this.ticket, executionTime, encodeError(error));
+    }
+  }
+
+  #takeTransfer(): object[] | undefined {
+    const transfer = this.#transfer && [...this.#transfer];
+    this.#transfer = undefined;
+    return transfer;
+  }
+
+  #send(kind: number, role: string, value: unknown, transfer?: readonly object[]): void {
+    try {
+      this.host.link.send(kind, this.ticket, 0, value, transfer);
+    } catch (cause) {
+      throw cloneError(role, this.name, cause, value);
+    }
+  }
+
+  #openChannel(): Channel {
+    const channel = this.#channel = new Channel({
+      send: (message, transfer) => this.#send(Protocol.MESSAGE, "message", message, transfer),
+      poll: () => void this.host.link.drain(),
+    });
+    if (this.#hasEnded || this.isCancelled) channel.close();
+    else if (this.host.isClosing) this.executorIsClosing();
+    return channel;
+  }
+}

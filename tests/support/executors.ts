@@ -1,0 +1,82 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { AsyncExecutor, Task } from "@scope/async-task";
+import tasks from "../fixtures/tasks.ts";
+import { runtime } from "./runtime.ts";
+
+/** False only on a page that is not cross-origin isolated. */
+export const hasSharedMemory = runtime !== "browser" || globalThis.crossOriginIsolated;
+
+const MODES = {
+  shared: { parallelism: 2 },
+  message: { parallelism: 2, sharedMemory: false },
+  "in-thread": { parallelism: 0 },
+};
+
+/**
+ * Declares a test once for each mode. It gets `create(options)`, whose executors are closed afterwards, and a `board` of
+ * shared flags. In-thread, `parallelism` stays 0 whatever the options say.
+ */
+function declare(modes, name, body) {
+  for (const mode of modes.filter((mode) => mode !== "shared" || hasSharedMemory)) {
+    test(`${name} [${mode}]`, async () => {
+      const board = hasSharedMemory ? new Int32Array(new SharedArrayBuffer(4 * 64)) : undefined;
+      const executors = [];
+      const create = (options = {}) => {
+        const inThread = mode === "in-thread" ? MODES[mode] : {};
+        const setupInput = { board, ...options.setupInput };
+        executors.push(new AsyncExecutor({ tasks, ...MODES[mode], ...options, ...inThread, setupInput }));
+        return executors.at(-1);
+      };
+      try {
+        await body({ create, board, mode });
+      } finally {
+        await Promise.all(executors.map((executor) => executor.close({ force: true })));
+        // Frees any worker that still blocks, which Deno cannot stop.
+        board?.fill(1);
+      }
+    });
+  }
+}
+
+export const testEverywhere = (name, body) => declare(Object.keys(MODES), name, body);
+export const testOnWorkers = (name, body) => declare(["shared", "message"], name, body);
+/** For tests that need the board. */
+export const testWithBoard = (name, body) => declare(hasSharedMemory ? ["shared", "message"] : [], name, body);
+export const testOnSharedLane = (name, body) => declare(["shared"], name, body);
+
+/** Waits for a state that no event announces, such as a flag on the board. */
+export async function until(condition) {
+  const deadline = Date.now() + 30_000;
+  while (!condition()) {
+    assert.ok(Date.now() < deadline, `never came true: ${condition}`);
+    await Task.sleep(1);
+  }
+}
+
+export const untilMarked = (board, index) => until(() => Atomics.load(board, index) > 0);
+
+export function open(board, gate) {
+  Atomics.store(board, gate, 1);
+  Atomics.notify(board, gate);
+}
+
+/** Resolves to what `promise` rejects with. */
+export function failureOf(promise) {
+  return promise.then((value) => assert.fail(`resolved to ${value}`), (error) => error);
+}
+
+/** Starts a task that says when it runs. Its `release` ends a `hold`. */
+export async function begin(executor, name = "hold", input = undefined, options = undefined) {
+  const execution = executor.run(name, input, options).ignore();
+  const workerId = await execution.channel.waitMessage();
+  return { execution, workerId, release: (value = "released") => (execution.channel.send(value), execution) };
+}
+
+/** Has the executor measure `name` as short, so that it is sent ahead from now on. */
+export async function warmUp(executor, name = "step", input = undefined) {
+  await executor.start();
+  await Promise.all(range(400).map(() => executor.run(name, input)));
+}
+
+export const range = (length) => Array.from({ length }, (_, index) => index);
