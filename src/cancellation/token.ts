@@ -20,7 +20,9 @@ import { onAbort, type SignalLike, toSignal } from "./signal.ts";
  * ```
  */
 export class CancellationToken {
-  readonly #controller = new AbortController();
+  /** Made on first use, because a signal costs far more than the rest of a token. */
+  #controller: AbortController | undefined;
+  #cancellation: { readonly reason: unknown } | undefined;
   /** Parents that are polled, not listened to. They know nothing of this token, so dropping it costs them nothing. */
   #polled: AbortSignal[];
   /** Undoes each listener and timer. `undefined` once the token is cancelled or disposed. */
@@ -36,19 +38,21 @@ export class CancellationToken {
   /** The signal to give to `fetch` and other platform functions. */
   get signal(): AbortSignal {
     this.#listen();
-    return this.#controller.signal;
+    const controller = this.#controller ??= new AbortController();
+    if (this.#cancellation) controller.abort(this.#cancellation.reason);
+    return controller.signal;
   }
 
   /** Whether the token has been cancelled. */
   get isCancelled(): boolean {
     this.#poll();
-    return this.#controller.signal.aborted;
+    return this.#cancellation !== undefined;
   }
 
   /** Why the token was cancelled, or `undefined`. */
   get reason(): unknown {
     this.#poll();
-    return this.#controller.signal.reason;
+    return this.#cancellation?.reason;
   }
 
   /** Cancels the token and its children. The first call wins. The default reason is a `CancelledError`. */
@@ -106,8 +110,10 @@ export class CancellationToken {
   }
 
   #abort(reason: unknown): void {
+    if (this.#cancellation) return;
+    this.#cancellation = { reason };
     this.#release();
-    this.#controller.abort(reason);
+    this.#controller?.abort(reason);
   }
 
   #release(): void {

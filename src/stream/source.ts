@@ -8,7 +8,7 @@ export interface Source<T> {
    * error event: `next` itself neither throws nor rejects.
    */
   next(): Promise<StreamEvent<T>>;
-  /** Called at most once, and never after `done`. A `next` may be pending; it then need not settle. */
+  /** Called at most once, unless the listener has seen `done`. A `next` may be pending; it then need not settle. */
   cancel(): void | Promise<void>;
 }
 

@@ -1,5 +1,5 @@
 import { checkDuration, checkType } from "../base/checks.ts";
-import { type Deferred, deferred, isThenable } from "../base/deferred.ts";
+import { type Deferred, deferred } from "../base/deferred.ts";
 import { CancelledError, TaskStateError, TimeoutError } from "../base/errors.ts";
 import { callSafely, unobserved } from "../base/report.ts";
 import { startTimer } from "../base/timer.ts";
@@ -7,7 +7,7 @@ import { onAbort, type SignalLike } from "../cancellation/signal.ts";
 import { CancellationToken } from "../cancellation/token.ts";
 import type { Stream } from "../stream/stream.ts";
 import { type Extras, type TaskOptions, type TaskState, toExtras } from "./options.ts";
-import { PromiseShaped } from "./promise_shaped.ts";
+import { adopt, PromiseShaped } from "./promise_shaped.ts";
 import { forgiveFailure, watchFailure } from "./unobserved.ts";
 import {
   allEnded,
@@ -203,8 +203,9 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     extras.startedAt = performance.now();
     try {
       const result = action(this.#context());
-      if (!isThenable(result)) this.settle("completed", result);
-      else Promise.resolve(result).then((value) => this.settle("completed", value), (e) => this.settle("failed", e));
+      const pending = adopt(result);
+      if (!pending) this.settle("completed", result);
+      else pending.then((value) => this.settle("completed", value), (error) => this.settle("failed", error));
     } catch (error) {
       this.settle("failed", error);
     }

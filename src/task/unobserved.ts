@@ -13,6 +13,7 @@ let stopWatchingEnd: (() => void) | undefined;
 /** Reports `error` when `owner` is collected or the program ends, unless it is forgiven first. */
 export function watchFailure(owner: object, error: unknown): Failure {
   const failure = { error };
+  if (error instanceof Error && Object.isExtensible(error)) dropFrames(error);
   failures.add(failure);
   (collector ??= new FinalizationRegistry(report)).register(owner, failure, failure);
   stopWatchingEnd ??= onProgramEnd(() => failures.forEach(report));
@@ -28,6 +29,20 @@ export function forgiveFailure(failure: Failure): boolean {
     stopWatchingEnd = undefined;
   }
   return true;
+}
+
+/**
+ * Keeps only the text of an error's stack. An engine may hold each frame's function and receiver for as long as the
+ * error lives, and through them the task. Capturing again, with every frame skipped, is what makes it let go.
+ */
+function dropFrames(error: Error): void {
+  try {
+    const { stack } = error;
+    (Error as { captureStackTrace?(error: Error, above: unknown): void }).captureStackTrace?.(error, report);
+    if (error.stack !== stack) error.stack = stack;
+  } catch {
+    // An error that resists, like a frozen one, keeps its frames and at worst is reported when the program ends.
+  }
 }
 
 function report(failure: Failure): void {

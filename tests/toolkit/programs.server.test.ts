@@ -1,0 +1,59 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { runProgram } from "../support/process.ts";
+
+/** The lines that a fixture prints. It must end by itself, in good order and with nothing on stderr. */
+async function linesOf(name: string, ...args: string[]) {
+  const { code, stdout, stderr } = await runProgram(`toolkit/${name}`, args);
+  assert.deepEqual({ code, stderr }, { code: 0, stderr: "" }, `${stdout}\n${stderr}`);
+  return stdout.trim().split("\n");
+}
+
+test("Task passes the Promises/A+ suite", async () => {
+  assert.deepEqual(await linesOf("aplus"), ["872 passed, 0 failed"]);
+});
+
+test("an unobserved failure is reported once when its task is collected", async () => {
+  assert.deepEqual(await linesOf("unobserved", "collected"), ["reported async, sync, timeout", "at exit: none"]);
+});
+
+test("an unobserved failure is reported once when the program ends, and is no unhandled rejection", async () => {
+  assert.deepEqual(await linesOf("unobserved", "kept"), ["reported none", "at exit: async, sync, timeout"]);
+});
+
+test("an observed failure or a cancellation is never reported", async () => {
+  assert.deepEqual(await linesOf("unobserved", "observed"), ["reported none", "at exit: none"]);
+});
+
+test("combinators and timeout() report the failures that they did not pass on", async () => {
+  const expected = "at exit: 1 of 1 tasks failed, abandoned, late, loser";
+  assert.deepEqual(await linesOf("unobserved", "combined"), ["reported none", expected]);
+});
+
+test("by default an unobserved failure is printed, even at process.exit, and leaves the exit code alone", async () => {
+  const { code, stderr } = await runProgram("toolkit/default_report");
+  assert.equal(code, 0);
+  assert.equal(stderr.match(/Unobserved error:/g)?.length, 1);
+  assert.match(stderr, /nobody looked/);
+});
+
+for (
+  const [scenario, what] of [
+    ["disposed", "a million disposed children of one long-lived parent"],
+    ["dropped", "a million children that are dropped without disposal"],
+    ["races", "waits that a long-lived task or queue outlives"],
+  ]
+) {
+  test(`${what} leave memory flat`, async () => {
+    const [growth] = await linesOf("memory", scenario);
+    assert.ok(Number(growth) < 4_000_000, `the heap grew by ${growth} bytes`);
+  });
+}
+
+test("a linked token whose signal is in use still fires after garbage collection", async () => {
+  assert.deepEqual(await linesOf("collected_token"), ["held signal, event listener, onCancel, grandchild, fetch"]);
+});
+
+test("finished work does not keep the program alive", async () => {
+  assert.deepEqual(await linesOf("finished_work"), ["finished"]);
+});
