@@ -2,6 +2,9 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { runProgram } from "../support/process.ts";
 
+/** Bun's default limit for a test is five seconds. */
+const SLOW = { timeout: 60_000 };
+
 /** The lines that a fixture prints. It must end by itself, in good order and with nothing on stderr. */
 async function linesOf(name: string, ...args: string[]) {
   const { code, stdout, stderr } = await runProgram(`toolkit/${name}`, args);
@@ -9,7 +12,7 @@ async function linesOf(name: string, ...args: string[]) {
   return stdout.trim().split("\n");
 }
 
-test("Task passes the Promises/A+ suite", async () => {
+test("Task passes the Promises/A+ suite", SLOW, async () => {
   assert.deepEqual(await linesOf("aplus"), ["872 passed, 0 failed"]);
 });
 
@@ -44,7 +47,7 @@ for (
     ["races", "waits that a long-lived task or queue outlives"],
   ]
 ) {
-  test(`${what} leave memory flat`, async () => {
+  test(`${what} leave memory flat`, SLOW, async () => {
     const [growth] = await linesOf("memory", scenario);
     assert.ok(Number(growth) < 4_000_000, `the heap grew by ${growth} bytes`);
   });

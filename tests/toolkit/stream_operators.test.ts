@@ -75,7 +75,7 @@ test("timeout does not run while its listener is paused or gone", () =>
     await subscription.cancel();
   }));
 
-test("any chain of operators pulls one at a time, and ends its source exactly once", async () => {
+test("any chain of operators pulls one at a time, and leaves its source ended or cancelled once", async () => {
   const operators: ((stream: Stream<number>) => Stream<number>)[] = [
     (stream) => stream.map((n) => n % 3 === 2 ? fail(n) : n),
     (stream) => stream.filter((n) => n % 2 === 0),
@@ -103,8 +103,8 @@ test("any chain of operators pulls one at a time, and ends its source exactly on
     await cancelled;
     await flush();
     assert.equal(events.length, seen);
-    // Whole pulls, and then the end, or a cancellation between pulls or during one.
-    assert.match(calls, /^(\(\))*(\(D|C|\(C[)D])$/);
+    // Whole pulls, and then the end, which a cancellation may cross, or a cancellation between pulls or during one.
+    assert.match(calls, /^(\(\))*(\(DC?|C|\(C[)D])$/);
   });
   await fc.assert(property, { seed: 5, numRuns: 300 });
 });

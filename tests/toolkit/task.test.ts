@@ -77,6 +77,14 @@ test("a failed task gives its very error, thrown or rejected", async () => {
   }
 });
 
+test("waiting to be observed leaves an error as it was, even a frozen one", () => {
+  for (const error of [new Error("plain"), Object.freeze(new Error("frozen")), new DOMException("dom")]) {
+    const before = [error.stack, error.message, Object.keys(error)];
+    assert.equal(Task.run(() => fail(error)).error, error);
+    assert.deepEqual([error.stack, error.message, Object.keys(error)], before);
+  }
+});
+
 test("an action that throws a cancellation of its own fails the task", async () => {
   const task = Task.run(() => fail(new CancelledError()));
   await rejection(task);

@@ -24,7 +24,7 @@ test("onError rethrows another class, or an error that fails its test, untouched
 
 test("catchError handles everything, or what passes its test", async () => {
   assert.equal(await Promise.reject(1).catch(catchError((error) => `got ${error}`)), "got 1");
-  const handler = catchError((text) => text.length, { test: (error) => typeof error === "string" });
+  const handler = catchError((text) => text.length, { test: (error: unknown) => typeof error === "string" });
   assert.equal(await Promise.reject("four").catch(handler), 4);
   assert.equal(await rejection(Promise.reject(5).catch(handler)), 5);
 });
