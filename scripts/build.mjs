@@ -21,7 +21,7 @@ async function bundle() {
 }
 
 function declareTypes() {
-  run(process.execPath, [join("node_modules", "typescript", "bin", "tsc")]);
+  run(process.execPath, [join("node_modules", "typescript", "bin", "tsc"), "--project", "tsconfig.build.json"]);
   // `using` needs these symbols, whatever the `lib` of the user's project.
   const entry = join(root, "dist", "types", "mod.d.ts");
   writeFileSync(entry, `/// <reference lib="esnext.disposable" />\n${readFileSync(entry, "utf8")}`);

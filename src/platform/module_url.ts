@@ -10,9 +10,12 @@ export function toModuleUrl(location: string): string | undefined {
 
 /** Resolves when this worker's entry module, which is at `url`, has run to its end, top-level `await` included. */
 export function whenEvaluated(url: string): Promise<unknown> {
+  let specifier = url;
+  // Deno does not wait for an entry module that is imported directly, but does for one that another module imports.
+  if (runtime() === "deno") specifier = `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)}`)}`;
   // Node and Bun drop the query of a file that they start, and with it the import would load a second copy.
-  const isKept = runtime() === "deno" || !url.startsWith("file:");
-  return import(/* webpackIgnore: true */ /* @vite-ignore */ isKept ? url : url.replace(/[?#].*/, ""));
+  else if (url.startsWith("file:")) specifier = url.replace(/[?#].*/, "");
+  return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier);
 }
 
 /** What to do about the usual reasons that a worker does not start. */

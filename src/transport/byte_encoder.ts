@@ -1,4 +1,4 @@
-import { isProxy } from "../platform/proxy.ts";
+import { isProxy } from "../platform/cloning.ts";
 import * as Format from "./byte_format.ts";
 
 /** The most bytes that a value other than a string, array or object takes. */

@@ -1,10 +1,8 @@
 import { CloneError } from "../base/errors.ts";
-import { isProxy } from "../platform/proxy.ts";
+import { detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
 import { messageOf } from "./error_codec.ts";
 import { SharedData } from "./shared_data.ts";
 
-/** Getters can make up values without end. */
-const MAX_VALUES_SEARCHED = 1_000_000;
 const MAX_PATH_LENGTH = 200;
 
 /** A value with the objects in it that move instead of being copied. */
@@ -13,14 +11,17 @@ export interface Parcel {
   readonly transfer: readonly object[] | undefined;
 }
 
-/** Throws for a buffer that has been transferred before, which Node 20 would send as an empty one. */
-export function refuseDetached(object: object): void {
-  if (object instanceof ArrayBuffer && object.byteLength === 0) object.slice(0);
+/** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
+export function checkBeforeTransfer(value: unknown, transfer: readonly object[]): void {
+  // This throws for a buffer that has been transferred before, which Node 20 would send as an empty one.
+  for (const object of transfer) if (object instanceof ArrayBuffer && object.byteLength === 0) object.slice(0);
+  const culprit = detachesBeforeCloning() && findCulprit("value", value);
+  if (culprit) throw new TypeError(culprit);
 }
 
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
 export function snapshot(value: unknown, transfer: readonly object[] | undefined): Parcel {
-  transfer?.forEach(refuseDetached);
+  if (transfer) checkBeforeTransfer(value, transfer);
   return structuredClone({ value, transfer }, { transfer: (transfer ?? []) as Transferable[] });
 }
 
@@ -43,7 +44,6 @@ function findCulprit(role: string, root: unknown): string | undefined {
     for (const [value, path] of paths) {
       const fault = faultOf(value);
       if (fault) return `${path} is ${fault}`;
-      if (paths.size > MAX_VALUES_SEARCHED) break;
       for (const [step, child] of childrenOf(value)) {
         const mayFail = typeof child === "object" || typeof child === "function" || typeof child === "symbol";
         if (!mayFail || paths.has(child)) continue;
@@ -51,7 +51,7 @@ function findCulprit(role: string, root: unknown): string | undefined {
       }
     }
   } catch {
-    // A getter threw, and the cause says so.
+    // Only a browser's Proxy can throw here, and the cause will have to do.
   }
 }
 
@@ -69,7 +69,10 @@ function faultOf(value: unknown): string | undefined {
   }
   const tag = tagOf(value);
   if (/Generator$/.test(tag)) return "a generator. Call a generator task with stream().";
-  if (/^(Object|Array|Map|Set|Error)$/.test(tag)) return undefined;
+  // Containers are searched, and what can be transferred is not at fault if it was.
+  if (/^(Object|Map|Set|Error|DataView|MessagePort|OffscreenCanvas)$|(Array|Buffer|Stream)$/.test(tag)) {
+    return undefined;
+  }
   try {
     structuredClone(value);
   } catch (error) {
@@ -84,8 +87,8 @@ function childrenOf(value: unknown): [step: string, child: unknown][] {
   }
   if (value instanceof Error) return [[".cause", value.cause]];
   if (tagOf(value) !== "Object" && !Array.isArray(value)) return [];
-  return Object.entries(value as object).map(([key, item]) => [
+  return Object.keys(value as object).map((key) => [
     /^[a-z_$][\w$]*$/i.test(key) ? `.${key}` : `[${/^\d+$/.test(key) ? key : JSON.stringify(key)}]`,
-    item,
+    Object.getOwnPropertyDescriptor(value, key)?.value,
   ]);
 }

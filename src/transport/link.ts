@@ -1,6 +1,6 @@
-import { postDeepValue } from "../platform/deep_values.ts";
+import { postDeepValue } from "../platform/cloning.ts";
 import { BatchReader, BatchWriter } from "./batch.ts";
-import { refuseDetached } from "./clone.ts";
+import { checkBeforeTransfer } from "./clone.ts";
 import type { Receiver } from "./frames.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
 import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
@@ -52,7 +52,7 @@ export class Link {
   /** As `send`, but the other side may not notice before `flush`. Returns the milliseconds spent on a bulky value. */
   write(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): number {
     if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
-    transfer?.forEach(refuseDetached);
+    if (transfer) checkBeforeTransfer(value, transfer);
     const start = performance.now();
     const isObject = typeof value === "object" && value !== null;
     // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.

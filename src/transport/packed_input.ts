@@ -1,5 +1,5 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
-import { isProxy } from "../platform/proxy.ts";
+import { isProxy } from "../platform/cloning.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
 
 type Container = Record<string, unknown>;

@@ -7,7 +7,7 @@ import { runtime } from "./runtime.ts";
 /** False only on a page that is not cross-origin isolated. */
 export const hasSharedMemory = runtime !== "browser" || globalThis.crossOriginIsolated;
 
-const MODES = {
+export const MODES = {
   shared: { parallelism: 2 },
   message: { parallelism: 2, sharedMemory: false },
   "in-thread": { parallelism: 0 },

@@ -1,4 +1,13 @@
-import { runtime } from "./runtime.ts";
+// Where the runtimes differ in structured cloning.
+import { builtin, runtime } from "./runtime.ts";
+
+let proxyTest: ((value: object) => boolean) | undefined;
+
+/** Whether `value` is a Proxy, which structured cloning refuses. Browsers cannot tell, and say no. */
+export function isProxy(value: object): boolean {
+  proxyTest ??= builtin<{ isProxy(value: object): boolean }>("node:util/types")?.isProxy ?? (() => false);
+  return proxyTest(value);
+}
 
 /** 400 KB of arguments: V8 can write about 3,800 levels of nesting on its 1 MB stack, but read only 2,600. */
 const PADDING_WORDS = 50_000;
@@ -11,4 +20,9 @@ let padding: undefined[] | undefined;
 export function postDeepValue(post: () => void): void {
   if (runtime() === "deno") Reflect.apply(post, undefined, padding ??= new Array(PADDING_WORDS).fill(undefined));
   else post();
+}
+
+/** Whether a clone that fails has detached its transfers all the same. */
+export function detachesBeforeCloning(): boolean {
+  return runtime() === "deno";
 }

@@ -1,0 +1,47 @@
+// Runs the suite on each target: `npm test`, or `npm test -- node firefox --only=channel` for a part of it.
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
+import { installMissing, root, run } from "./tools.mjs";
+
+installMissing();
+// These import packages, so they are loaded after the install.
+const { RUNTIMES } = await import("./test/runtimes.mjs");
+const { BROWSERS } = await import("./test/browsers.mjs");
+const { CHECKS } = await import("./test/checks.mjs");
+const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS };
+
+const args = process.argv.slice(2);
+const only = args.find((arg) => arg.startsWith("--only="))?.slice("--only=".length) ?? "";
+const named = args.filter((arg) => !arg.startsWith("--only="));
+const unknown = named.find((name) => !(name in TARGETS));
+if (unknown) {
+  console.error(`Cannot test "${unknown}": the targets are ${Object.keys(TARGETS).join(", ")}`);
+  process.exit(2);
+}
+
+run("node", [join("scripts", "build.mjs"), "--for-node"]);
+const files = readdirSync(join(root, "tests"), { recursive: true })
+  .map((file) => `tests/${file.replaceAll("\\", "/")}`)
+  .filter((file) => file.endsWith(".test.ts") && !/^tests\/(std|package)\//.test(file) && file.includes(only))
+  .sort();
+
+const total = { passed: 0, failed: 0 };
+for (const name of named.length > 0 ? named : Object.keys(TARGETS)) {
+  const start = Date.now();
+  const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](files);
+  if (missing) {
+    const isRequired = process.env.CI === "true";
+    console.log(`${name}: ${isRequired ? "FAILED, as CI may skip nothing" : "SKIPPED"}. ${missing}`);
+    total.failed += Number(isRequired);
+    continue;
+  }
+  // A runner that dies, or finds nothing, reports no failure of its own.
+  const failures = failed || Number(passed === 0);
+  if (failures > 0) console.log(report);
+  console.log(`${name}: ${passed} ok, ${failures} not ok, in ${Math.round((Date.now() - start) / 1000)} s`);
+  total.passed += passed;
+  total.failed += failures;
+}
+console.log(`${total.passed} passed, ${total.failed} failed`);
+process.exit(total.failed > 0 ? 1 : 0);

@@ -1,0 +1,73 @@
+// Runs the test files in a browser, on a page that is cross-origin isolated and on one that is not.
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { build } from "esbuild";
+import { launch, missingBrowser, serve } from "../browser.mjs";
+import { root } from "../tools.mjs";
+import { toBuilt } from "./runtimes.mjs";
+
+/** Import maps do not reach workers, so the server rewrites these names. */
+const PACKAGES = {
+  "@scope/async-task": "/dist/mod.js",
+  "node:test": "/build/tests/support/browser_runner.js",
+  "node:assert/strict": "/packages/assert.js",
+  "fast-check": "/packages/fast-check.js",
+};
+
+const BUNDLES = {
+  "/packages/assert.js": 'import assert from "assert"; export default assert.strict;',
+  "/packages/fast-check.js": 'export { default } from "fast-check";',
+};
+
+async function read(path) {
+  if (path === "/index.html") return "<!doctype html><title>Tests</title>";
+  if (path in BUNDLES) {
+    const { outputFiles } = await build({
+      stdin: { contents: BUNDLES[path], resolveDir: root },
+      // The port of `assert` expects these of its bundler.
+      banner: { js: "const global = globalThis, process = { env: {}, stderr: {} };" },
+      ...{ bundle: true, format: "esm", write: false },
+    });
+    return outputFiles[0].text;
+  }
+  const source = await readFile(join(root, path), "utf8");
+  return source.replace(/from "([^"]+)"/g, (whole, name) => name in PACKAGES ? `from "${PACKAGES[name]}"` : whole);
+}
+
+async function testIn(name, files) {
+  const missing = missingBrowser(name);
+  if (missing) return { missing };
+  const browser = await launch(name);
+  const results = [];
+  try {
+    for (const isolated of [true, false]) {
+      const server = await serve(read, { isolated });
+      for (const file of files.filter((file) => !file.endsWith(".server.test.ts"))) {
+        const page = await browser.newPage();
+        await page.goto(server.url);
+        const outcomes = await page.evaluate(
+          async (runner, ...args) => (await import(runner)).runFile(...args),
+          PACKAGES["node:test"],
+          `/${toBuilt(file)}`,
+          isolated,
+        );
+        results.push(...outcomes.map((outcome) => ({ ...outcome, where: `${file}${isolated ? ", isolated" : ""}` })));
+        await page.close();
+      }
+      server.close();
+    }
+  } finally {
+    await browser.close();
+  }
+  const failures = results.filter(({ error }) => error);
+  return {
+    passed: results.length - failures.length,
+    failed: failures.length,
+    report: failures.map(({ name, where, error }) => `✖ ${name} (${where})\n${error}`).join("\n\n"),
+  };
+}
+
+export const BROWSERS = {
+  chromium: (files) => testIn("chromium", files),
+  firefox: (files) => testIn("firefox", files),
+};

@@ -1,0 +1,129 @@
+// What only a whole process can show, and what only Deno, Bun and Node have.
+import assert from "node:assert/strict";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
+import { Worker as NodeWorker } from "node:worker_threads";
+import { WorkerCrashedError, WorkerStartError } from "@scope/async-task";
+import { failureOf, MODES, range, testOnWorkers } from "../support/executors.ts";
+import { runProgram } from "../support/process.ts";
+import { fixture, runtime } from "../support/runtime.ts";
+
+async function lifetime(program, options = {}, flags = undefined) {
+  const { code, stdout, stderr } = await runProgram("programs/lifetime", [program, JSON.stringify(options)], flags);
+  assert.equal(code, 0, stderr);
+  return { lines: stdout.trim().split("\n"), stderr };
+}
+
+const modes = { ...MODES, ...runtime !== "node" && { "standard Worker": { standardWorker: true } } };
+
+for (const [mode, options] of Object.entries(modes)) {
+  test(`pending work keeps the program alive [${mode}]`, async () => {
+    assert.equal((await lifetime("pending", options)).lines[0], "done");
+    assert.equal((await lifetime("pendingStart", options)).lines[0], "done");
+  });
+
+  test(`an idle executor that was never closed lets the program end within 2 s [${mode}]`, async () => {
+    const { lines } = await lifetime("idle", { ...options, minWorkers: 1, idleTimeout: 1e9 });
+    assert.ok(Number(lines.at(-1).split(" ").at(-1)) < 2000, lines.at(-1));
+  });
+
+  test(`what a worker printed is out before a graceful close resolves [${mode}]`, async () => {
+    const { lines, stderr } = await lifetime("print", options);
+    assert.deepEqual(lines, [...range(500).map((line) => `line ${line}`), "teardown", "closed"]);
+    assert.match(stderr, /last words/);
+  });
+
+  test(`a SharedData that is collected is freed in the workers [${mode}]`, async () => {
+    assert.match((await lifetime("collect", options)).lines[0], /1.* .*0/);
+  });
+}
+
+for (const sharedMemory of [true, false]) {
+  const lane = sharedMemory ? "shared" : "message";
+
+  test(`an endless loop stops neither the pool nor the end of the program [${lane}]`, async () => {
+    const { lines, stderr } = await lifetime("loop", { sharedMemory });
+    assert.equal(lines[0], "done");
+    assert.equal(/worker 1 is abandoned/.test(stderr), runtime === "deno");
+    assert.deepEqual((await lifetime("loopUnclosed", { sharedMemory, killAfter: 1e9 })).lines, ["done"]);
+  });
+
+  test(`threads that cannot be stopped are bounded, and the pool recovers when they end [${lane}]`, async () => {
+    const { lines } = await lifetime("manyBlocked", { sharedMemory });
+    assert.match(lines[0], runtime === "deno" ? /5 are stuck.*throwIfCancelled/ : /^done$/);
+    assert.equal(lines[1], "recovered");
+  });
+}
+
+test("a task may use an executor of its own, to a bounded depth", async () => {
+  assert.deepEqual((await lifetime("nested")).lines.filter((line) => line !== "teardown"), ["bottom", "WORKER_START"]);
+});
+
+test("an execution that fails unobserved is reported once, and does not end the program", async () => {
+  assert.equal((await lifetime("unobserved")).stderr.match(/Unobserved error/g).length, 1);
+});
+
+test("a file that creates its executor without isMainThread fails with the remedy", async () => {
+  const { code, stderr } = await runProgram("broken/unguarded");
+  assert.equal(code, 1);
+  assert.match(stderr, /Cannot start a worker.*if \(isMainThread\)/);
+});
+
+test("defineTasks leaves another library's worker alone", async () => {
+  const { code, stdout, stderr } = await runProgram("programs/foreign_worker");
+  assert.deepEqual([code, stdout], [0, "first false\nended\n"], stderr);
+});
+
+if (runtime === "deno") {
+  test("a missing permission is named, and --allow-read is enough", async () => {
+    assert.match(
+      (await lifetime("refused", {}, { denoFlags: ["--no-prompt"] })).lines.join(" "),
+      /^WORKER_START.*Run Deno with --allow-read/,
+    );
+    assert.equal((await lifetime("refused", {}, { denoFlags: ["--no-prompt", "--allow-read"] })).lines[0], "done");
+  });
+}
+
+testOnWorkers("a worker may be given by absolute path, or made by a factory", async ({ create }) => {
+  assert.equal(await create({ worker: fileURLToPath(fixture("tasks")) }).run("increment", 1), 2);
+  assert.equal(await create({ worker: (name) => new NodeWorker(fixture("tasks"), { name }) }).run("increment", 1), 2);
+});
+
+if (runtime !== "node") {
+  testOnWorkers("every crash of a standard Worker is noticed", async ({ create }) => {
+    const executor = create({ worker: (name) => new Worker(fixture("tasks"), { type: "module", name }) });
+    for (const crash of ["timer", "rejection", "processExit", ...runtime === "deno" ? ["denoExit", "close"] : []]) {
+      assert.ok(await failureOf(executor.run("step", { crash })) instanceof WorkerCrashedError, crash);
+      assert.equal(await executor.run("increment", 1), 2);
+    }
+  });
+}
+
+testOnWorkers(
+  "a file that the runtime cannot parse names the cause, and for TypeScript the remedy",
+  async ({ create }) => {
+    const folder = mkdtempSync(join(tmpdir(), "async-task-"));
+    const failureWith = (name, source) => {
+      writeFileSync(join(folder, name), source);
+      return failureOf(create({ worker: join(folder, name) }).run("echo"));
+    };
+    try {
+      const error = await failureWith("syntax.mjs", "let x = ;");
+      assert.ok(error instanceof WorkerStartError);
+      assert.match(error.message, /syntax\.mjs: .*SyntaxError/);
+      if (runtime !== "node" || process.features.typescript) return;
+      for (const name of ["tasks.ts", "tasks.mts"]) {
+        assert.match(
+          (await failureWith(name, "export const n: number = 1;")).message,
+          /compile the module to JavaScript/,
+        );
+      }
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  },
+);

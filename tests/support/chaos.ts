@@ -1,0 +1,121 @@
+// Mixes every feature with every fault, and checks that each task settles once, with its own outcome, and starts at most
+// as often as it may. The seed fixes what is submitted; the timing of real workers does the rest.
+import assert from "node:assert/strict";
+import { AsyncExecutor, SharedData, Task } from "@scope/async-task";
+import tasks from "../fixtures/chaos_tasks.ts";
+
+const BATCH = 250;
+const STUCK_MS = 60_000;
+
+function seeded(seed) {
+  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+}
+
+/**
+ * Runs `count` tasks on executors with the given options. About one in `faultEvery` crashes its worker or has to have it
+ * killed. Returns how the tasks ended, and how many workers were lost.
+ */
+export async function runChaos({ seed, count, faultEvery, options, hasSharedMemory = true, onBatch = () => {} }) {
+  const random = seeded(seed);
+  const pick = (...choices) => choices[Math.floor(random() * choices.length)];
+  const starts = hasSharedMemory ? new Uint8Array(new SharedArrayBuffer(count)) : undefined;
+  const settled = new Uint8Array(count);
+  const allowedStarts = new Uint8Array(count).fill(1);
+  const tally = { restarts: 0 };
+  const canCrash = options.parallelism !== 0;
+  let executor, shared;
+
+  function open() {
+    const tuning = {
+      tasksPerWorker: pick(1, 1, 3),
+      killAfter: pick(0, 5, 20),
+      recycleAfter: pick(Infinity, 8 * faultEvery),
+    };
+    executor = new AsyncExecutor({ tasks, ...tuning, ...options, setupInput: starts, logger() {} });
+  }
+
+  /** `expected` lists the codes that this task may fail with, besides those that can hit any task. */
+  async function watch(id, outcome, expected) {
+    let code = "ok";
+    try {
+      assert.equal(await outcome, id, "a task got another's result");
+      if (starts) assert.ok(starts[id] >= 1, "a result came from nowhere");
+    } catch (error) {
+      code = error instanceof RangeError && error.message === `${id}`
+        ? "thrown"
+        : error === id
+        ? "cancelled"
+        : error.code;
+      if (![...expected, "WORKER_CRASHED", "EXECUTOR_CLOSED"].includes(code)) throw error;
+    }
+    settled[id]++;
+    tally[code] = (tally[code] ?? 0) + 1;
+  }
+
+  function submit(id, signal) {
+    if (random() < 0.002) {
+      const values = executor.stream("generate", id, { buffer: 2 }).take(pick(2, 9)).toArray();
+      return watch(id, values.then((all) => all.at(-1)), []);
+    }
+    if (random() < 0.002) return watch(id, executor.map("work", [{ id }]).toArray().then(([result]) => result.id), []);
+    const isFault = random() < 1 / faultEvery;
+    const input = { id };
+    const run = {};
+    if (isFault) input.does = canCrash ? pick("exit", "uncaught", "hang") : "hang";
+    else if (random() < 0.03) {
+      input.does = pick("throw", "talk", "rich", "rich", "progress", random() < 0.1 ? "spin" : "wait");
+    } else if (random() < 0.02) input.shared = shared;
+    else if (random() < 0.005) run.transfer = [input.buffer = new Int32Array([id]).buffer];
+    if (random() < 0.01) run.priority = pick(-1, 1, 2);
+    if (random() < 0.01) run.key = pick("a", "b", "c");
+    if (random() < 0.03) run.signal = signal;
+    if (input.does === "hang" || random() < 0.01) run.timeout = pick(0, 1, 5);
+    if (input.does === "progress") run.onProgress = (value) => value === id || settled[id]++;
+    if (random() < 0.01 && !run.transfer && input.does !== "talk") {
+      run.retry = { maxRetries: 1, retryDelay: 0 };
+      allowedStarts[id] = 2;
+    }
+    const execution = executor.run("work", input, run);
+    if (input.does === "talk") execution.channel.send(id);
+    if (random() < 0.02) pick(queueMicrotask, setTimeout)(() => execution.cancel(id));
+    const expected = [
+      "cancelled",
+      run.signal && "CANCELLED",
+      "timeout" in run && "TIMEOUT",
+      input.does === "throw" && "thrown",
+    ];
+    return watch(id, execution.then((result) => result.id), expected);
+  }
+
+  async function close(force) {
+    await executor.close({ force });
+    const { queued, running, restarts, workers } = executor.info;
+    assert.deepEqual([queued, running, workers], [0, 0, []]);
+    tally.restarts += restarts;
+  }
+
+  open();
+  for (let first = 0; first < count; first += BATCH) {
+    const controller = new AbortController();
+    shared = new SharedData({ zero: 0 });
+    const batch = [];
+    for (let id = first; id < Math.min(first + BATCH, count); id++) {
+      batch.push(submit(id, controller.signal));
+      if (random() < 0.005) await Task.sleep();
+    }
+    shared.dispose();
+    pick(queueMicrotask, setTimeout)(() => controller.abort({ code: "CANCELLED" }));
+    if (random() < 0.1) {
+      batch.push(executor.broadcast("ping").catch((error) => assert.match(error.code, /CRASHED|CLOSED/)));
+    }
+    const closes = random() < BATCH / (10 * faultEvery);
+    if (closes) batch.push(Task.sleep(pick(0, 2)).then(() => close(pick(true, false))));
+    await Task.run(() => Promise.all(batch), { timeout: STUCK_MS, name: `the batch from ${first} with seed ${seed}` });
+    if (closes) open();
+    await onBatch(first + BATCH);
+  }
+  await close(false);
+  assert.equal(settled.findIndex((times) => times !== 1), -1, "a task did not settle exactly once");
+  if (starts) assert.equal(starts.findIndex((times, id) => times > allowedStarts[id]), -1, "a task ran too often");
+  return tally;
+}
