@@ -26,3 +26,10 @@ export function postDeepValue(post: () => void): void {
 export function detachesBeforeCloning(): boolean {
   return runtime() === "deno";
 }
+
+/** `structuredClone`, but it throws where Chromium returns `null` for a value that it can write and not read. */
+export function clone<T>(value: T, transfer: readonly object[] = []): T {
+  const box = structuredClone({ value }, { transfer: transfer as Transferable[] });
+  if (!box) throw new RangeError("could not deserialize the value");
+  return box.value;
+}

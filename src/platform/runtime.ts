@@ -3,7 +3,6 @@
 /** The part of Node's `process` that Node, Deno and Bun all have. */
 export interface Process {
   readonly versions: Record<string, string | undefined>;
-  readonly execArgv: string[];
   readonly stdout: OutputStream;
   readonly stderr: OutputStream;
   getBuiltinModule(name: string): unknown;
@@ -25,6 +24,7 @@ export interface Globals {
   readonly navigator?: { readonly hardwareConcurrency?: number };
   readonly setImmediate?: (callback: () => void) => unknown;
   readonly name?: unknown;
+  readonly crossOriginIsolated?: boolean;
   close?(): void;
   postMessage(message: unknown, transfer?: readonly object[]): void;
   addEventListener?(type: string, listener: (event: never) => void): void;

@@ -49,6 +49,10 @@ interface WorkerEvent {
   preventDefault(): void;
 }
 
+/** A browser tells a page no more than this. */
+const NOT_LOADED =
+  "The module could not be loaded: check its URL, syntax and imports. Import maps do not reach workers.";
+
 /** The cause given for a worker that ended without an error. */
 export class WorkerExit extends Error {
   constructor(readonly exitCode: unknown) {
@@ -69,7 +73,7 @@ export function threadTraits(): {
     exist: hostProcess() !== undefined || globals.Worker !== undefined,
     // A page that is not isolated may have the constructor, and yet be unable to post the buffer.
     shareMemory: typeof SharedArrayBuffer !== "undefined" &&
-      (runtime() !== "browser" || globalThis.crossOriginIsolated),
+      (runtime() !== "browser" || globals.crossOriginIsolated === true),
     // Deno ends a worker at its limit but tells nobody, which would leave callers hanging. Bun ignores the limit.
     limitMemory: runtime() === "node",
     stopBusyLoops: runtime() !== "deno",
@@ -111,7 +115,9 @@ function createWorker(source: WorkerSource, name: string, memoryLimitMb: number 
     }
     const isLimited = memoryLimitMb !== undefined && threadTraits().limitMemory;
     const resourceLimits = isLimited ? { maxOldGenerationSizeMb: memoryLimitMb } : undefined;
-    return new threads.Worker(new URL(source), { name, resourceLimits }) as AnyWorker;
+    // To copy the environment, Deno would ask for a permission that nothing here needs.
+    const env = runtime() === "deno" ? threads.SHARE_ENV : undefined;
+    return new threads.Worker(new URL(source), { name, resourceLimits, env }) as AnyWorker;
   } finally {
     threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);
   }
@@ -133,7 +139,7 @@ function listenToWebWorker(worker: AnyWorker, events: ThreadEvents): void {
   worker.addEventListener!("error", (event) => {
     // Otherwise Deno would end the host too.
     event.preventDefault();
-    failure = event.error ?? new Error(event.message || "The module, or one that it imports, could not be loaded");
+    failure = event.error ?? new Error(event.message || NOT_LOADED);
     if (runtime() !== "bun") events.ended(failure, false);
   });
   // Only Bun has this event, and sends it after "error" too.

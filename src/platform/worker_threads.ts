@@ -1,6 +1,7 @@
 /** The part of `node:worker_threads` that the library uses. */
 export interface WorkerThreads {
-  readonly Worker: new (url: URL, options: { name: string; resourceLimits: object | undefined }) => unknown;
+  readonly Worker: new (url: URL, options: { name: string; resourceLimits?: object; env?: symbol }) => unknown;
+  readonly SHARE_ENV: symbol;
   readonly isMainThread: boolean;
   readonly threadName?: string;
   readonly parentPort: {

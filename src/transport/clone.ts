@@ -1,5 +1,5 @@
 import { CloneError } from "../base/errors.ts";
-import { detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
+import { clone, detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
 import { messageOf } from "./error_codec.ts";
 import { SharedData } from "./shared_data.ts";
 
@@ -22,7 +22,7 @@ export function checkBeforeTransfer(value: unknown, transfer: readonly object[])
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
 export function snapshot(value: unknown, transfer: readonly object[] | undefined): Parcel {
   if (transfer) checkBeforeTransfer(value, transfer);
-  return structuredClone({ value, transfer }, { transfer: (transfer ?? []) as Transferable[] });
+  return clone({ value, transfer }, transfer);
 }
 
 /**
@@ -31,9 +31,8 @@ export function snapshot(value: unknown, transfer: readonly object[] | undefined
  */
 export function cloneError(role: string, taskName: string, cause: unknown, value?: unknown): CloneError {
   const isTooDeep = /call stack|too much recursion|could not deserialize/i.test(messageOf(cause));
-  const reason = isTooDeep
-    ? "it is nested too deeply. Flatten it."
-    : findCulprit(role, value) ?? (cause ? messageOf(cause) : "it could not be read on arrival.");
+  const reason = isTooDeep ? "it is nested too deeply. Flatten it." : findCulprit(role, value) ??
+    (cause ? messageOf(cause) : "it could not be read on arrival, as happens when it is nested too deeply.");
   return new CloneError(`Cannot clone the ${role} of task "${taskName}": ${reason}`, { cause });
 }
 

@@ -12,6 +12,7 @@ import {
   WorkerCrashedError,
   WorkerStartError,
 } from "../base/errors.ts";
+import { clone } from "../platform/cloning.ts";
 
 /** A class of errors. Its constructor is never called, so it may take anything. */
 export type ErrorClass = abstract new (...args: never[]) => Error;
@@ -59,7 +60,7 @@ export function encodeError(thrown: unknown, listed: readonly ErrorClass[] = [])
   const indexes = new Map<Error, number>();
   const toSlot = (value: unknown): Slot => {
     if (Array.isArray(value) && value.some(isError)) return { list: Array.from(value, toSlot) };
-    if (!isError(value)) return { value: typeof value === "string" ? value : structuredClone(value) };
+    if (!isError(value)) return { value: typeof value === "string" ? value : clone(value) };
     if (!indexes.has(value)) indexes.set(value, indexes.size);
     return { error: indexes.get(value)! };
   };

@@ -83,6 +83,8 @@ export class Link {
 
   /** Takes a message from the port. Frames that follow it in the ring are left for `drain`. */
   accept(message: unknown): void {
+    // This is how Chromium delivers what it cannot deserialize.
+    if (message === null) return this.acceptUnreadable(undefined);
     if (!Array.isArray(message) || message[0] !== MARK) return;
     const [, kind, ticket, number, value] = message as Posted;
     if (kind === BATCH) return (this.#batchReader ??= new BatchReader()).deliver(value as Uint8Array, this.#receive);

@@ -117,7 +117,7 @@ for (const { module, cause, timeout } of START_FAILURES) {
 testOnWorkers("a syntax error is the cause of the WorkerStartError", async ({ create }) => {
   const error = await failureOf(create({ worker: "data:text/javascript,let x = ;" }).run("echo"));
   assert.ok(error instanceof WorkerStartError);
-  assert.match(error.message, /SyntaxError|Unexpected|expected expression/i);
+  assert.match(error.message, runtime === "browser" ? /check its URL, syntax/ : /SyntaxError|Unexpected/);
 });
 
 testEverywhere("a setup that throws is the cause of the WorkerStartError", async ({ create }) => {

@@ -12,8 +12,8 @@ import { failureOf, MODES, range, testOnWorkers } from "../support/executors.ts"
 import { runProgram } from "../support/process.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
-async function lifetime(program, options = {}, flags = undefined) {
-  const { code, stdout, stderr } = await runProgram("programs/lifetime", [program, JSON.stringify(options)], flags);
+async function lifetime(program, options = {}) {
+  const { code, stdout, stderr } = await runProgram("programs/lifetime", [program, JSON.stringify(options)]);
   assert.equal(code, 0, stderr);
   return { lines: stdout.trim().split("\n"), stderr };
 }
@@ -75,16 +75,15 @@ test("a file that creates its executor without isMainThread fails with the remed
 
 test("defineTasks leaves another library's worker alone", async () => {
   const { code, stdout, stderr } = await runProgram("programs/foreign_worker");
-  assert.deepEqual([code, stdout], [0, "first false\nended\n"], stderr);
+  assert.deepEqual([code, stdout], [0, runtime === "deno" ? "ended\n" : "first false\nended\n"], stderr);
 });
 
 if (runtime === "deno") {
   test("a missing permission is named, and --allow-read is enough", async () => {
-    assert.match(
-      (await lifetime("refused", {}, { denoFlags: ["--no-prompt"] })).lines.join(" "),
-      /^WORKER_START.*Run Deno with --allow-read/,
-    );
-    assert.equal((await lifetime("refused", {}, { denoFlags: ["--no-prompt", "--allow-read"] })).lines[0], "done");
+    const run = (...flags) => runProgram("programs/permissions", [], { denoFlags: ["--no-prompt", ...flags] });
+    assert.match((await run("--deny-read")).stdout, /^WORKER_START .*Run Deno with --allow-read/s);
+    const allOthers = ["env", "ffi", "import", "net", "run", "sys", "write"].map((name) => `--deny-${name}`);
+    assert.equal((await run("--allow-read", ...allOthers)).stdout, "2\n");
   });
 }
 

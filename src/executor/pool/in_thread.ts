@@ -1,13 +1,10 @@
 import { startTimer } from "../../base/timer.ts";
+import { clone } from "../../platform/cloning.ts";
 import { nextTurn } from "../../platform/event_loop.ts";
 import type { Thread, ThreadEvents } from "../../platform/thread.ts";
 import { HELLO, type Init } from "../../transport/protocol.ts";
 import type { Registry } from "../../worker/registry.ts";
 import { Server } from "../../worker/server.ts";
-
-function copy(message: unknown, transfer: readonly object[] | undefined): unknown {
-  return structuredClone(message, { transfer: (transfer ?? []) as Transferable[] });
-}
 
 /** A worker that lives in the calling thread, and speaks the same protocol through copied messages. */
 export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents): Thread {
@@ -16,7 +13,7 @@ export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents)
   let stopKeepingAlive: (() => void) | undefined;
 
   const toHost = (message: unknown, transfer?: readonly object[]): void => {
-    const copied = copy(message, transfer);
+    const copied = clone(message, transfer);
     queueMicrotask(() => events.message(copied));
   };
   // All are read before any task starts, so that one that was cancelled meanwhile never does.
@@ -35,7 +32,7 @@ export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents)
     pinsProgram: false,
     needsGreeting: false,
     // Not in a microtask, or a loop of awaited tasks would starve timers and I/O.
-    post: (message, transfer) => void (inbox.push(copy(message, transfer)) === 1 && nextTurn(deliver)),
+    post: (message, transfer) => void (inbox.push(clone(message, transfer)) === 1 && nextTurn(deliver)),
     keepAlive,
     terminate: () => Promise.resolve(keepAlive(false)),
   };

@@ -5,6 +5,7 @@ import { cloneError } from "../../transport/clone.ts";
 import { decodeError, messageOf } from "../../transport/error_codec.ts";
 import { createLinkMemory, Link } from "../../transport/link.ts";
 import * as Protocol from "../../transport/protocol.ts";
+import { ASLEEP } from "../../transport/ring.ts";
 import { createFlagMemory, TaskFlags } from "../../transport/task_flags.ts";
 import type { Station } from "../scheduler/station.ts";
 import { Courier, type CourierContext } from "./courier.ts";
@@ -108,6 +109,7 @@ export class WorkerHandle {
       message: (data) => {
         if (data === Protocol.HELLO) this.#initialize();
         else this.link.accept(data);
+        if (this.#isAbandoned) this.#listenAlone();
         pump.wake();
       },
       unreadable: (cause) => {
@@ -233,7 +235,14 @@ export class WorkerHandle {
       this.#isAbandoned = true;
       this.#events.abandoned(this, true);
       this.#markGone();
+      this.#listenAlone();
     });
+  }
+
+  /** The pump no longer reads the ring of an abandoned worker, which may yet say STOPPED. */
+  #listenAlone(): void {
+    this.link.inbound?.setState(ASLEEP);
+    this.link.drain();
   }
 
   #setTimer(ms: number, callback: () => void): void {
