@@ -18,6 +18,12 @@ export function run(command, args, cwd = root) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/** Runs a command for at most two minutes, and returns its `status`, `stdout` and `stderr`. */
+export function capture(command, args) {
+  const options = { cwd: root, env: { ...env, NO_COLOR: "1" }, encoding: "utf8", timeout: 120_000 };
+  return spawnSync(command, args, { ...options, shell: process.platform === "win32" });
+}
+
 const manifest = (folder) => JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
 
 /** Installs the packages of `folder` unless each is there in its pinned version. */

@@ -1,0 +1,4 @@
+import { expose } from "../node_modules/comlink/dist/esm/comlink.mjs";
+import { PLAIN_TASKS } from "../work.js";
+
+expose(PLAIN_TASKS);

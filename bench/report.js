@@ -1,0 +1,45 @@
+// Results as Markdown tables.
+import { BASELINE, OURS, ratios } from "./compare.js";
+import { WORKLOADS } from "./workloads.js";
+
+export const figure = (value) => value.toFixed(value >= 100 ? 0 : value >= 10 ? 1 : 2);
+
+export function table(head, rows) {
+  const widths = head.map((_, column) => Math.max(3, ...[head, ...rows].map((row) => row[column].length)));
+  const line = (cells) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(" | ")} |`;
+  return [line(head), line(widths.map((width) => "-".repeat(width))), ...rows.map(line)].join("\n");
+}
+
+/** A ratio, marked if it is below its target. */
+export const judged = (ratio, target) => `${figure(ratio)}×${ratio < target ? " (missed)" : ""}`;
+
+/** Every library's time, spread and CPU time, and our ratios. `target` replaces the workloads' own. */
+export function fullTable({ results, failures }, libraries, target) {
+  const cell = (result) =>
+    !result
+      ? "does not run"
+      : `${figure(result.ms)} ±${Math.round(100 * result.spread)}%${
+        result.cpu >= 0 ? ` (${result.cpu.toFixed(0)})` : ""
+      }`;
+  const rows = Object.entries(results).map(([name, row]) => {
+    const workload = WORKLOADS[name];
+    const { ratio, speedUp } = ratios(row);
+    const alone = BASELINE in row ? judged(speedUp, target === undefined ? workload.speedUp : 0) : "";
+    return [
+      workload.title,
+      ...[OURS, ...libraries].map((library) => cell(row[library])),
+      judged(ratio, target ?? workload.target),
+      alone,
+    ];
+  });
+  const notes = Object.entries(failures).map(([library, why]) => `\n\n${library} failed: ${why}`).join("");
+  return table(["Workload", OURS, ...libraries, "To the best peer", "To one thread"], rows) + notes;
+}
+
+/** Only the ratios to the best peer, a column for each run. */
+export function ratioTable(runs, target) {
+  const names = Object.keys(Object.values(runs)[0].results);
+  const cells = (name) =>
+    Object.values(runs).map(({ results }) => results[name] ? judged(ratios(results[name]).ratio, target) : "");
+  return table(["Workload", ...Object.keys(runs)], names.map((name) => [WORKLOADS[name].title, ...cells(name)]));
+}

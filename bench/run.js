@@ -1,0 +1,122 @@
+// `npm run bench -- [section…] [runtime…] [workload…] [--rounds=N] [--peers=a,b] [--write]`. Nothing named means all of
+// that kind. --write puts the tables and the chart into docs/.
+import { readFileSync, writeFileSync } from "node:fs";
+import { cpus } from "node:os";
+import { join } from "node:path";
+import process from "node:process";
+import { parseArgs } from "node:util";
+import { findOnPath, installMissing, root, run } from "../scripts/tools.mjs";
+import { chart } from "./chart.js";
+import { runChild, RUNTIMES, versionOf } from "./child.js";
+import { compare, OURS, PEERS } from "./compare.js";
+import { figure, fullTable, ratioTable, table } from "./report.js";
+import { WORKLOADS } from "./workloads.js";
+
+const { values: flags, positionals } = parseArgs({
+  options: { rounds: { type: "string" }, peers: { type: "string" }, write: { type: "boolean" } },
+  allowPositionals: true,
+});
+const chosen = (all) =>
+  all.some((name) => positionals.includes(name)) ? all.filter((name) => positionals.includes(name)) : all;
+const names = chosen(Object.keys(WORKLOADS));
+const peers = flags.peers?.split(",").filter(Boolean) ?? PEERS;
+const roundsOr = (usual) => Number(flags.rounds ?? usual);
+const label = (runtime) => `${runtime[0].toUpperCase()}${runtime.slice(1)} ${versionOf(runtime)}`;
+
+function compareOnEach(options, target) {
+  return Object.fromEntries(
+    chosen(RUNTIMES).map((runtime) => {
+      const outcome = compare(runtime, { names, peers, ...options });
+      console.log(`\n${label(runtime)}: median ms ±half the range (CPU ms)\n\n${fullTable(outcome, peers, target)}`);
+      if (OURS in outcome.failures) process.exit(1);
+      return [label(runtime), outcome];
+    }),
+  );
+}
+
+/** Timers and starts do not depend on the number of workers. */
+const squeezed = (options) =>
+  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(3), ...options }, 1), 1);
+
+/** Each section prints its results, and returns them as Markdown for docs/performance.md. */
+const SECTIONS = {
+  peers() {
+    const runs = compareOnEach({ workers: 2, rounds: roundsOr(5) });
+    if (flags.write) writeFileSync(join(root, "docs", "performance.svg"), chart(runs));
+    return Object.entries(runs).map(([title, outcome]) => `### ${title}\n\n${fullTable(outcome, peers)}`).join("\n\n");
+  },
+  crowded: () => squeezed({ workers: 2 * cpus().length }),
+  "one-core": () =>
+    findOnPath("taskset") ? squeezed({ workers: 2, prefix: ["taskset", "-c", "0"] }) : "This needs `taskset`.",
+  alone() {
+    const results = chosen(RUNTIMES).map((runtime) => {
+      const { lines, failure } = runChild(runtime, "alone.js", {}, { needsGc: true });
+      if (failure) throw new Error(`${runtime}: ${failure}`);
+      return lines[0];
+    });
+    const row = (
+      title,
+      target,
+      read,
+      isMet = () => true,
+    ) => [title, target, ...results.map(read).map((value) => figure(value) + (isMet(value) ? "" : " (missed)"))];
+    const text = table(["Measure", "Target", ...chosen(RUNTIMES).map(label)], [
+      row("CPU of an idle executor, % of a core", "under 1", ({ idle }) => idle, (value) => value < 1),
+      row(
+        "Lateness of a 1 ms timer under load, p99, ms",
+        "at most 10",
+        ({ lateness }) => lateness,
+        (value) => value <= 10,
+      ),
+      row("µs per task with 100,000 queued", "", ({ small }) => small),
+      row(
+        "The same with 1,000,000, as a multiple",
+        "at most 1.5",
+        ({ small, large }) => large / small,
+        (value) => value <= 1.5,
+      ),
+      row("Bytes per queued task", "at most 400", ({ bytes }) => bytes, (value) => value <= 400),
+      row("`map`, times as fast as `Promise.all` over `run`", "at least 1", ({ map }) => map, (value) => value >= 1),
+    ]);
+    console.log(text);
+    return text;
+  },
+  async browser() {
+    const missing = (await import("../scripts/browser.mjs")).missingBrowser("chromium");
+    if (missing) return console.log(`SKIPPED. ${missing}`);
+    const { BROWSER_PEERS, compareInBrowser } = await import("./browser/compare.js");
+    const parts = [];
+    for (const isolated of [true, false]) {
+      const outcome = await compareInBrowser(isolated, roundsOr(3));
+      const title = `Chromium ${/\d+/.exec(outcome.version)}, ${isolated ? "" : "not "}cross-origin isolated`;
+      parts.push(`### ${title}\n\n${fullTable(outcome, BROWSER_PEERS, 0)}`);
+      console.log(`\n${parts.at(-1)}`);
+    }
+    return parts.join("\n\n");
+  },
+};
+
+function writeSection(name, markdown) {
+  const path = join(root, "docs", "performance.md");
+  const block = new RegExp(`(<!-- ${name} -->).*(<!-- /${name} -->)`, "s");
+  writeFileSync(
+    path,
+    readFileSync(path, "utf8").replace(block, (_, start, end) => `${start}\n\n${markdown}\n\n${end}`),
+  );
+}
+
+const known = [...Object.keys(SECTIONS), ...RUNTIMES, ...Object.keys(WORKLOADS)];
+const unknown = positionals.find((name) => !known.includes(name));
+if (unknown) {
+  console.error(`Cannot benchmark "${unknown}": choose among ${known.join(", ")}`);
+  process.exit(2);
+}
+installMissing();
+installMissing(join(root, "bench"));
+run("node", ["scripts/build.mjs", "--no-types"]);
+console.log(`${cpus().length} × ${cpus()[0].model}`);
+for (const name of chosen(Object.keys(SECTIONS))) {
+  console.log(`\n## ${name}`);
+  const markdown = await SECTIONS[name]();
+  if (flags.write && markdown) writeSection(name, markdown);
+}

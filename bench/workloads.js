@@ -1,0 +1,138 @@
+// What is measured. Browsers load this file too.
+//
+// `prepare(stepsPerMs)` makes the inputs and expected results, outside the timing. It returns the timed `run(pool)`, and
+// `check`, which says whether what that resolved to is right. `target` is the ratio to the best peer that we aim for, and
+// `speedUp` the ratio to one thread.
+import { crunch, total, wordAt } from "./work.js";
+
+const range = (length) => Array.from({ length }, (_, index) => index);
+const isSame = (a, b) => a === b || JSON.stringify(a) === JSON.stringify(b);
+
+function batch(inputs, call, expected) {
+  return {
+    run: (pool) => Promise.all(inputs.map((input) => call(pool, input))),
+    check: (results) =>
+      results.length === inputs.length && results.every((result, i) => isSame(result, expected(inputs[i]))),
+  };
+}
+
+const named = (name, inputs, expected) => batch(inputs, (pool, input) => pool.run(name, input), expected);
+
+function crunching(durations, stepsPerMs) {
+  const steps = durations.map((ms) => Math.round(ms * stepsPerMs));
+  const answers = new Map([...new Set(steps)].map((count) => [count, crunch(count)]));
+  return named("crunch", steps, (count) => answers.get(count));
+}
+
+function oneAtATime(count, pause) {
+  return {
+    async run(pool) {
+      let n = 0;
+      for (let call = 0; call < count; call++) {
+        n = await pool.run("increment", n);
+        if (pause) await new Promise((resolve) => setTimeout(resolve, pause));
+      }
+      return n;
+    },
+    check: (n) => n === count,
+  };
+}
+
+const record = (id) => ({ id, name: `item-${id}`, values: range(8).map((n) => id + n / 4) });
+const tiny = () => named("increment", range(10_000), (n) => n + 1);
+
+export const WORKLOADS = {
+  tiny: { title: "10,000 calls of n + 1", target: 6, prepare: tiny },
+  records: {
+    title: "10,000 small records",
+    target: 3,
+    prepare: () => named("total", range(10_000).map(record), total),
+  },
+  latency: { title: "2,000 calls, one at a time", target: 4, prepare: () => oneAtATime(2000) },
+  short: {
+    title: "4,000 tasks of 50 µs",
+    speedUp: 1.4,
+    prepare: (stepsPerMs) => crunching(range(4000).map(() => 0.05), stepsPerMs),
+  },
+  long: {
+    title: "200 tasks of 5 ms",
+    target: 1,
+    speedUp: 1.8,
+    prepare: (stepsPerMs) => crunching(range(200).map(() => 5), stepsPerMs),
+  },
+  mixed: {
+    title: "2,000 of 50 µs, four of 100 ms",
+    target: 1,
+    prepare: (stepsPerMs) => crunching(range(2004).map((n) => n % 501 === 200 ? 100 : 0.05), stepsPerMs),
+  },
+  lookups: {
+    title: "2,000 lookups in 8 MB",
+    target: 3,
+    needsDictionary: true,
+    prepare: () => batch(range(2000).map((n) => n * 97), (pool, index) => pool.lookUp(index), wordAt),
+  },
+  strings: {
+    title: "50 strings of 1 MB",
+    target: 1,
+    prepare: () => named("echo", range(50).map((n) => `${n}`.padEnd(2 ** 20, "x")), (text) => text),
+  },
+  rows: {
+    title: "8 arrays of 10,000 rows",
+    target: 1,
+    prepare() {
+      const rows = range(10_000).map((id) => ({ id, name: `row-${id}`, score: id / 8, isActive: id % 2 === 0 }));
+      return named("echo", range(8).map(() => rows), () => rows);
+    },
+  },
+  buffers: {
+    title: "100 transfers of 16 MB",
+    target: 1,
+    prepare: () => ({
+      run: (pool) =>
+        Promise.all(
+          range(4).map(async () => {
+            let buffer = new ArrayBuffer(2 ** 24);
+            for (let trip = 0; trip < 25; trip++) buffer = await pool.move(buffer);
+            return buffer;
+          }),
+        ),
+      check: (buffers) => buffers.every((buffer) => buffer.byteLength === 2 ** 24 && new Uint8Array(buffer)[0] === 25),
+    }),
+  },
+  messages: { title: "n + 1 without shared memory", target: 2, sharedMemory: false, prepare: tiny },
+  paced: { title: "CPU for 100 calls, 10 ms apart", target: 1, isCpu: true, prepare: () => oneAtATime(100, 10) },
+  // measure.js takes this one itself, as it needs a new process.
+  startup: { title: "import to first result", target: 1 },
+};
+
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** How many steps of `crunch` take a millisecond here. */
+export function calibrate() {
+  const times = range(21).map(() => {
+    const start = performance.now();
+    // Using the result keeps the loop from being optimised away.
+    return crunch(2e6) === 0 ? NaN : performance.now() - start;
+  });
+  return 2e6 / median(times);
+}
+
+/**
+ * Warms up with one run, and then repeats until `budgetMs` is used, or nine times. Returns the medians of the time and, if
+ * `cpuNow` can tell, of the CPU time. Throws if any result is wrong.
+ */
+export async function timeWorkload({ run, check }, pool, cpuNow = () => NaN, budgetMs = 300) {
+  const samples = [];
+  for (let used = 0; samples.length < 2 || (used < budgetMs && samples.length < 10);) {
+    const [start, cpuStart] = [performance.now(), cpuNow()];
+    const results = await run(pool);
+    samples.push({ ms: performance.now() - start, cpu: cpuNow() - cpuStart });
+    if (!check(results)) throw new Error("a result was wrong");
+    if (samples.length > 1) used += samples.at(-1).ms;
+  }
+  const timed = samples.slice(1);
+  return { ms: median(timed.map(({ ms }) => ms)), cpu: median(timed.map(({ cpu }) => cpu)) };
+}
