@@ -30,11 +30,6 @@ export class Deque<T> {
     return item;
   }
 
-  clear(): void {
-    this.#size = 0;
-    this.#resize(4);
-  }
-
   /** `capacity` is a power of two, so that a mask wraps an index. */
   #resize(capacity: number): void {
     const old = this.#items;

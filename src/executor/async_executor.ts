@@ -1,13 +1,12 @@
-import { checkType } from "../base/checks.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
-import { Call } from "./calls/call.ts";
 import { streamCall } from "./calls/generator_stream.ts";
 import { mapCalls } from "./calls/map.ts";
 import { DEFAULT_SETTINGS } from "./calls/settings.ts";
 import type { ExecutorLogger } from "./logger.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
+import { broadcast } from "./pool/broadcast.ts";
 import { Engine } from "./pool/engine.ts";
 import type {
   CallArguments,
@@ -166,16 +165,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     ...args: TaskOf<Tasks, Name>["args"]
   ): Promise<ResultOf<Tasks, Name>[]>;
   broadcast(name: string, input?: unknown): Promise<unknown[]> {
-    checkType("broadcast a task", "name", name, "string");
-    const { desk, scheduler, config } = this.#engine;
-    const refusal = desk.refusalOf(name);
-    if (refusal) return Promise.reject(refusal);
-    return this.#engine.whenStarted(() =>
-      scheduler.stations.map(({ endpoint }) => endpoint.id).sort((a, b) => a - b).map((workerId) => {
-        const settings = config.sequential ? DEFAULT_SETTINGS : { ...DEFAULT_SETTINGS, priority: Infinity, workerId };
-        return desk.launch(new Call(desk, name, input, settings), undefined);
-      })
-    ).then((calls) => Promise.all(calls));
+    return broadcast(this.#engine, name, input);
   }
 
   /** Starts all workers, and resolves when they are ready. */

@@ -99,21 +99,30 @@ export function decodeError(encoded: unknown, known: KnownErrors = { byIndex: []
   const errors = table.map((record) => instantiate(record, known));
   const fromSlot = (slot: Slot): unknown =>
     "error" in slot ? errors[slot.error] : "list" in slot ? slot.list.map(fromSlot) : slot.value;
-  table.forEach(({ name, stack, fields }, index) => {
+  table.forEach(({ name, fields }, index) => {
     const error = errors[index];
-    define(error, "stack", stack, false);
     for (const [key, isEnumerable, slot] of fields) define(error, key, fromSlot(slot), isEnumerable);
-    if (error.name !== name) define(error, "name", name, false);
+    if (inheritedName(error) !== name) define(error, "name", name, false);
   });
   return fromSlot(root);
 }
 
-function instantiate({ classes, base, name, message }: ErrorRecord, known: KnownErrors): Error {
+function instantiate({ classes, base, name, message, stack }: ErrorRecord, known: KnownErrors): Error {
   const restored = classes
     .map(([className, index]) => known.byIndex[index] ?? known.byName.find((each) => each.name === className))
     .find((each) => each !== undefined);
   const error = base === "DOMException" ? new DOMException(message, name) : new Error(message);
+  // First, because V8 formats the old stack as it is replaced, which would run the getters of the class.
+  define(error, "stack", stack, false);
   return Object.setPrototypeOf(error, (restored ?? baseClasses()[base] ?? Error).prototype);
+}
+
+function inheritedName(error: Error): unknown {
+  try {
+    return error.name;
+  } catch {
+    // A getter that needs a private field, which only the constructor could have made.
+  }
 }
 
 function define(error: Error, key: string, value: unknown, enumerable: boolean): void {

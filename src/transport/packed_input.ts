@@ -49,23 +49,34 @@ function findSharedData(root: Node): { node: Node; key: string; value: SharedVal
   const nodes = new Map<object, Node>().set(root.original, root);
   // The map grows while it is iterated.
   for (const node of nodes.values()) {
-    if (hasOnlyPrimitives(node.original)) continue;
     for (const key of Object.keys(node.original)) {
-      // Through the descriptor, because only the clone may run a getter.
-      const child: unknown = Object.getOwnPropertyDescriptor(node.original, key)?.value;
-      if (typeof child !== "object" || child === null) continue;
+      const child = fieldOf(node.original, key);
+      if (!isObject(child)) continue;
       if (isContainer(child)) {
+        if (!nodes.has(child) && !holdsObjects(child)) continue;
         if (!nodes.has(child)) nodes.set(child, { original: child, referrers: [], copy: undefined });
         nodes.get(child)!.referrers.push({ node, key });
-      } else if (child instanceof SharedData) found.push({ node, key, value: child.shared });
+      } else if (child instanceof SharedData) {
+        found.push({ node, key, value: child.shared });
+      }
     }
   }
   return found;
 }
 
-/** Spares a long list of numbers or words the making of a key for each. */
-function hasOnlyPrimitives(container: Container): boolean {
-  return Array.isArray(container) && Object.values(container).every((item) => typeof item !== "object");
+/** Reads through the descriptor, because only the clone may run a getter. */
+function fieldOf(container: Container, key: string): unknown {
+  return Object.getOwnPropertyDescriptor(container, key)?.value;
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === "object" && value !== null;
+}
+
+/** Most containers of a large input hold none, and then need no node. */
+function holdsObjects(container: Container): boolean {
+  if (Array.isArray(container)) return Object.values(container).some(isObject);
+  return Object.keys(container).some((key) => isObject(fieldOf(container, key)));
 }
 
 /** Copies the given containers and all that lead to them, and no others. */

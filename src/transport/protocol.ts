@@ -41,38 +41,40 @@ export const RELEASE = 6;
 export const CLOSING = 7;
 /** Answers PAUSED. */
 export const RESUME = 8;
+/** Number: `Date.now()` on the host as it sends the FOLLOWED tasks that come next. */
+export const CLOCK = 9;
 /** Tear down, then say STOPPED. */
-export const STOP = 9;
+export const STOP = 10;
 /** Say STOPPED at once. No answer means that the worker is stuck. */
-export const ABORT = 10;
+export const ABORT = 11;
 
 // Both ways. A message for a task that has not started precedes its TASK frame, so that it is there from the start.
 
 /** Number: 1 if the task's frame is yet to come. Value: a channel message. */
-export const MESSAGE = 11;
+export const MESSAGE = 12;
 
 // Worker to host.
 
 /** Value: the names of the tasks. */
-export const READY = 12;
+export const READY = 13;
 /** Sent if the task has the flag TIMED. */
-export const STARTED = 13;
+export const STARTED = 14;
 /** Number: the execution time. Value: the result. */
-export const RESULT = 14;
+export const RESULT = 15;
 /** Number: the execution time. Value: the encoded error. */
-export const FAILURE = 15;
+export const FAILURE = 16;
 /** A cancelled task has ended, or will never start. */
-export const DROPPED = 16;
+export const DROPPED = 17;
 /** Value: what the task reported. */
-export const PROGRESS = 17;
+export const PROGRESS = 18;
 /** Value: what a generator yielded. */
-export const YIELD = 18;
+export const YIELD = 19;
 /** A FOLLOWED task is taking long. The worker drops every task that has not started, until RESUME. */
-export const PAUSED = 19;
+export const PAUSED = 20;
 /** Value: `LastWords`. */
-export const CRASHED = 20;
+export const CRASHED = 21;
 /** Value: the encoded error of `teardown`, if it failed. */
-export const STOPPED = 21;
+export const STOPPED = 22;
 
 export interface LastWords {
   /** The tickets of the tasks that had started and not ended. */
@@ -85,7 +87,7 @@ export const KIND_MASK = 0xff;
 
 // Flags of a TASK frame.
 
-/** The caller has a `timeout`, and needs STARTED. */
+/** The host needs STARTED. */
 export const TIMED = 0x100;
 /** The caller has an `onProgress`. */
 export const WATCHED = 0x200;
@@ -105,7 +107,7 @@ export const BULKY = 0x4000;
 /** The value could not be deserialized, and the cause stands in its place. */
 export const UNREADABLE = 0x8000;
 
-/** A FOLLOWED task that runs longer than this gives back the tasks behind it. */
-export const PAUSE_AFTER_MS = 10;
+/** A FOLLOWED task that has not ended this long after it was sent gives back the tasks behind it. */
+export const PAUSE_AFTER_MS = 50;
 /** The most tasks that wait in one worker. */
 export const MAX_AHEAD = 1000;

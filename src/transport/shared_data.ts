@@ -2,11 +2,17 @@ import { checkType } from "../base/checks.ts";
 import { TaskStateError } from "../base/errors.ts";
 
 let lastId = 0;
+let liveCount = 0;
 let collector: FinalizationRegistry<SharedValue> | undefined;
 
-/** Whether an input can contain a SharedData at all. If not, nobody has to search it. */
+/** Whether any SharedData exists. If not, nobody has to search it. */
 export function isSharedDataInUse(): boolean {
-  return lastId > 0;
+  return liveCount > 0;
+}
+
+function onCollected(value: SharedValue): void {
+  liveCount--;
+  value.dispose();
 }
 
 /** The value behind a SharedData. It outlives that for as long as submitted tasks need it. */
@@ -67,7 +73,8 @@ export class SharedData<T> implements Disposable {
   /** Wraps `value`. Nothing is copied until a task needs it. */
   constructor(value: T) {
     this.#value = new SharedValue(value);
-    (collector ??= new FinalizationRegistry((value) => value.dispose())).register(this, this.#value);
+    liveCount++;
+    (collector ??= new FinalizationRegistry(onCollected)).register(this, this.#value);
   }
 
   /** The value: the original on the host, the worker's own copy in a task. Throws `TaskStateError` after disposal. */

@@ -43,10 +43,12 @@ export class Context implements WorkerContext {
   }
 
   get signal(): AbortSignal {
-    return this.#task.token.signal;
+    return this.token.signal;
   }
 
   get token(): CancellationToken {
+    // So that a synchronous loop may also poll `context.signal.aborted`.
+    this.#task.checkCancelled();
     return this.#task.token;
   }
 

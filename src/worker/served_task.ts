@@ -26,6 +26,8 @@ export class ServedTask implements ContextSource {
   readonly kind: number;
   readonly name: string;
   input: unknown;
+  /** For a FOLLOWED task, when the host sent it. */
+  sentAt = 0;
   isRunning = false;
   isCancelled = false;
   /** How many more values a generator may yield. */

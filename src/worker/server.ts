@@ -37,6 +37,7 @@ export class Server implements TaskHost {
   readonly #slots: (ServedTask | undefined)[];
   /** Messages for the task whose frame comes next. */
   #early: { ticket: number; kind: number; value: unknown }[] = [];
+  #hostClock = 0;
   #running = 0;
   #isWorking = false;
   #isPaused = false;
@@ -77,6 +78,12 @@ export class Server implements TaskHost {
     this.#work();
   }
 
+  /** Starts nothing more, and cancels what runs. It is all that can be done to a server that has no thread of its own. */
+  abandon(): void {
+    this.#hasEnded = true;
+    for (const task of this.#slots) task?.cancel(undefined);
+  }
+
   /** Tells the host which tasks die with this worker, and starts no more. */
   crash(failure?: { cause: unknown }): void {
     if (this.#hasEnded) return;
@@ -109,6 +116,9 @@ export class Server implements TaskHost {
       case Protocol.CLOSING:
         this.isClosing = true;
         return this.#slots.forEach((task) => task?.executorIsClosing());
+      case Protocol.CLOCK:
+        this.#hostClock = number;
+        return;
       case Protocol.RESUME:
         this.#isPaused = false;
         return;
@@ -155,6 +165,7 @@ export class Server implements TaskHost {
   #enqueue(kind: number, ticket: number, index: number, value: unknown): void {
     if (this.#isPaused) return;
     const task = new ServedTask(this, ticket, kind, this.#names[index], value);
+    if (kind & Protocol.FOLLOWED) task.sentAt = this.#hostClock;
     let run = this.#runners[index];
     try {
       if (kind & Protocol.UNREADABLE) throw cloneError("input", task.name, value);
@@ -228,7 +239,7 @@ export class Server implements TaskHost {
   #finish(task: ServedTask, isSuccess: boolean, outcome: unknown, startedAt: number): void {
     const executionTime = performance.now() - startedAt;
     // The host may be about to end this worker for the task's sake, which must not hit the next one.
-    if (task.kind & Protocol.FOLLOWED && executionTime > Protocol.PAUSE_AFTER_MS) this.#pause();
+    if (task.kind & Protocol.FOLLOWED && Math.abs(Date.now() - task.sentAt) > Protocol.PAUSE_AFTER_MS) this.#pause();
     if (!this.#hasEnded) task.end(isSuccess, outcome, executionTime);
     this.#running--;
     this.#forget(task);

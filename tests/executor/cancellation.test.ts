@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { CancellationToken, CancelledError, Task, TimeoutError, WorkerCrashedError } from "@scope/async-task";
+import { abortsSeen } from "../fixtures/tasks.ts";
 import {
   begin,
   failureOf,
@@ -272,4 +273,60 @@ testEverywhere("a callback that throws fails only what it belongs to", async ({ 
   } finally {
     Task.onUnobservedError = original;
   }
+});
+
+testOnSharedLane("a synchronous loop may poll context.signal", async ({ create, board }) => {
+  const executor = create({ parallelism: 1, killAfter: Infinity });
+  const execution = executor.run("pollSignal", 0);
+  await untilMarked(board, 0);
+  execution.cancel();
+  assert.equal(await executor.run("step"), 1);
+});
+
+testWithBoard("a task that ended in time is not timed out by a host that was busy", async ({ create, board }) => {
+  const execution = create().run("announceThenBlock", { gate: 0, result: new Map() }, { timeout: 300 });
+  await execution.channel.waitMessage();
+  await Task.sleep();
+  open(board, 0);
+  for (const end = performance.now() + 400; performance.now() < end;);
+  assert.deepEqual(await execution, new Map());
+});
+
+testWithBoard("cancelling a task that waits for its turn in a worker kills nothing", async ({ create, board }) => {
+  const executor = create({ parallelism: 1, tasksPerWorker: 2, killAfter: 0 });
+  const blocking = executor.run("step", { started: 0, gate: 1 });
+  await untilMarked(board, 0);
+  executor.run("step").cancel();
+  await Task.sleep(30);
+  open(board, 1);
+  assert.equal(await blocking, 1);
+});
+
+testWithBoard(
+  "tasks do not run twice when a worker that was blocked by a timer comes back",
+  async ({ create, board }) => {
+    const executor = create({ parallelism: 1, killAfter: 0, logger() {} });
+    await warmUp(executor);
+    await executor.run("blockLater", { started: 0, gate: 1 });
+    await untilMarked(board, 0);
+    const first = executor.run("step");
+    const behind = range(3).map(() => executor.run("step", { started: 2 }));
+    first.cancel();
+    // With shared memory all are recalled, and nothing is killed.
+    if (!executor.info.sharedMemory) await until(() => executor.info.restarts === 1);
+    open(board, 1);
+    await Promise.all(behind);
+    await executor.close();
+    assert.equal(board[2], 3);
+  },
+);
+
+testEverywhere("a worker's other tasks stop when it is killed", async ({ create, mode }) => {
+  const executor = create({ parallelism: 1, tasksPerWorker: 2, killAfter: 0 });
+  const sibling = await begin(executor, "untilAborted");
+  abortsSeen.length = 0;
+  (await begin(executor, "stubborn")).execution.cancel();
+  assert.ok(await failureOf(sibling.execution) instanceof WorkerCrashedError);
+  // Only in-thread is there no thread to take them with it.
+  if (mode === "in-thread") await until(() => abortsSeen.includes("AbortError"));
 });

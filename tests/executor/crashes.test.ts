@@ -154,3 +154,34 @@ testOnWorkers("workers that crash before any task are not replaced for ever", as
   assert.deepEqual(executor.info.workers, []);
   assert.ok(executor.info.restarts <= 3);
 });
+
+testEverywhere("with no queue at all, an executor recovers from a failed start", async ({ create }) => {
+  let isBroken = true;
+  const setupInput = {
+    get failSetup() {
+      return isBroken;
+    },
+  };
+  const executor = create({ maxQueue: 0, setupInput: { nested: setupInput } });
+  assert.ok(await failureOf(executor.run("echo")) instanceof WorkerStartError);
+  isBroken = false;
+  await executor.waitForCapacity();
+  assert.equal(await executor.run("increment", 1), 2);
+});
+
+testOnWorkers("a map over a broken module ends, though its errors are handled", async ({ create }) => {
+  const executor = create({ setupInput: { failSetup: true } });
+  const codes = [];
+  await executor.map("echo", range(1000)).handleError((error) => codes.push(error.code)).toArray();
+  assert.deepEqual(codes, range(8).map(() => "WORKER_START"));
+});
+
+if (runtime === "node") {
+  testOnWorkers("an input that is too large for a worker fails its own task", async ({ create }) => {
+    const executor = create({ parallelism: 1, memoryLimitMb: 16 });
+    const huge = executor.run("echo", range(1_000_000).map((id) => ({ id, half: id / 2 })));
+    const behind = executor.run("increment", 1);
+    assert.ok(await failureOf(huge) instanceof WorkerCrashedError);
+    assert.equal(await behind, 2);
+  });
+}

@@ -213,3 +213,17 @@ testWithBoard(
     assert.deepEqual(counts(), [0, 0, 5, 1, 1]);
   },
 );
+
+testOnWorkers("new keys make the pool grow, even when they come one at a time", async ({ create }) => {
+  const executor = create();
+  const homes = [];
+  for (const key of range(6)) homes.push(await executor.run("step", undefined, { key }));
+  assert.deepEqual(homes, [1, 2, 1, 2, 1, 2]);
+});
+
+testEverywhere("idle waits for a task that an exit handler submits", async ({ create }) => {
+  const executor = create();
+  executor.run("echo").onExit(() => void executor.run("echo"));
+  await executor.idle();
+  assert.equal(executor.info.completed, 2);
+});

@@ -8,7 +8,7 @@ import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { Worker as NodeWorker } from "node:worker_threads";
 import { WorkerCrashedError, WorkerStartError } from "@scope/async-task";
-import { failureOf, MODES, range, testOnWorkers } from "../support/executors.ts";
+import { begin, failureOf, MODES, range, testOnWorkers } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
@@ -126,3 +126,11 @@ testOnWorkers(
     }
   },
 );
+
+testOnWorkers("tasks that waited for a worker that does not start go to one that did", async ({ create }) => {
+  let made = 0;
+  const worker = (name) => made++ === 0 ? new NodeWorker(fixture("tasks"), { name }) : assert.fail("no second");
+  const executor = create({ worker, tasksPerWorker: 4 });
+  await begin(executor, "hold", undefined, { key: "a" });
+  assert.deepEqual(await Promise.all([executor.run("step"), executor.run("step", undefined, { key: "b" })]), [1, 1]);
+});

@@ -112,3 +112,12 @@ testWithBoard("a typed array on shared memory is shared, not copied", async ({ c
   await Promise.all(range(100).map(() => executor.run("writeShared", counter)));
   assert.equal(counter.data[0], 100);
 });
+
+testEverywhere("a broadcast holds its SharedData from the call", async ({ create }) => {
+  const executor = create();
+  const shared = new SharedData("abc");
+  const lengths = executor.broadcast("sharedLength", shared);
+  shared.dispose();
+  assert.deepEqual(await lengths, held(executor).map(() => 3));
+  assert.ok(held(executor).every((count) => count === 0));
+});

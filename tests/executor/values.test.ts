@@ -161,3 +161,7 @@ testEverywhere("transferred results, yielded values and messages are detached at
   assert.equal(await bounce, 0);
   assert.equal(bounce.channel.readMessage().byteLength, 16);
 });
+
+testEverywhere("an error whose name comes from a private field keeps that name", async ({ create }) => {
+  assert.equal((await failureOf(create().run("throwError", "secretive"))).name, "Http404Error");
+});

@@ -29,7 +29,8 @@ function declare(modes, name, body) {
         return executors.at(-1);
       };
       try {
-        await body({ create, board, mode });
+        // A test that hangs has to fail, and to close its executors.
+        await Task.run(() => body({ create, board, mode }), { timeout: 50_000, name });
       } finally {
         await Promise.all(executors.map((executor) => executor.close({ force: true })));
         // Frees any worker that still blocks, which Deno cannot stop.

@@ -108,6 +108,12 @@ export class Call extends Task<unknown> {
     (this.#extras ??= {}).sink = sink;
   }
 
+  /** Gives the call a share in a cargo that was loaded earlier. */
+  carry(cargo: Cargo): void {
+    for (const value of cargo.shared) value.retain();
+    (this.#extras ??= {}).cargo = cargo;
+  }
+
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
   launch(refusal: Error | undefined): void {
     const { signal, transfer, retry } = this.settings;
@@ -115,7 +121,7 @@ export class Call extends Task<unknown> {
     if (refusal) this.refuse(refusal);
     if (this.isTerminated) return;
     try {
-      const cargo = loadCargo(this.#name, this.#input, transfer);
+      const cargo = this.cargo ?? loadCargo(this.#name, this.#input, transfer);
       if (cargo) (this.#extras ??= {}).cargo = cargo;
     } catch (error) {
       return this.refuse(error);

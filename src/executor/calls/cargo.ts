@@ -1,4 +1,3 @@
-import { CloneError } from "../../base/errors.ts";
 import { cloneError, snapshot } from "../../transport/clone.ts";
 import { type PackedInput, packInput } from "../../transport/packed_input.ts";
 import type { SharedValue } from "../../transport/shared_data.ts";
@@ -19,25 +18,19 @@ export function loadCargo(
   transfer: readonly object[] | undefined,
 ): Cargo | undefined {
   if (typeof input !== "object" && !transfer) return undefined;
-  let found, parcel;
+  let found;
   try {
     found = packInput(input);
     if (!found && !transfer) return undefined;
-    parcel = { value: found ? found.packed : input, transfer };
-    if (transfer && !found?.values.some(isDisposed)) parcel = snapshot(parcel.value, transfer);
+    if (found?.values.some((each) => each.isDisposed)) throw new Error("its SharedData is disposed. Create a new one.");
+    const value = found ? found.packed : input;
+    const parcel = transfer ? snapshot(value, transfer) : { value, transfer };
+    const shared = found?.values ?? [];
+    for (const each of shared) each.retain();
+    return { value: parcel.value, shared, transfer: parcel.transfer };
   } catch (cause) {
     throw cloneError("input", taskName, cause, found ? found.packed[0].input : input);
   }
-  const shared = found?.values ?? [];
-  if (shared.some(isDisposed)) {
-    throw new CloneError(`Cannot clone the input of task "${taskName}": its SharedData is disposed. Create a new one.`);
-  }
-  for (const value of shared) value.retain();
-  return { value: parcel.value, shared, transfer: parcel.transfer };
-}
-
-function isDisposed(value: SharedValue): boolean {
-  return value.isDisposed;
 }
 
 /** The input as an error message should search it: without the SharedData that is rightly in it. */

@@ -143,9 +143,8 @@ export class Desk implements CallOwner {
     for (const end of this.openStreams) end();
     if (isFirst) this.backend.beginClosing();
     if (options?.force) {
-      for (const call of [...this.backend.calls(), ...this.#retrying]) {
-        call.refuse(closedError(`finish task "${call.name}"`));
-      }
+      const error = closedError("finish the task");
+      for (const call of [...this.backend.calls(), ...this.#retrying]) call.refuse(error);
       this.backend.stop(true).then(finish);
     } else if (isFirst) {
       this.idle().then(() => this.backend.stop(false)).then(finish);
@@ -155,8 +154,12 @@ export class Desk implements CallOwner {
 
   #noticeIdle(): void {
     if (!this.#idle || this.isBusy) return;
-    this.#idle.resolve();
-    this.#idle = undefined;
+    // The exit handlers of the last call come first, as they may submit another.
+    queueMicrotask(() => {
+      if (this.isBusy) return;
+      this.#idle?.resolve();
+      this.#idle = undefined;
+    });
   }
 
   #checkTask(option: string, task: unknown): void {

@@ -1,6 +1,6 @@
 import { badOption, checkOptional, checkType } from "../../base/checks.ts";
 import { Deque } from "../../base/deque.ts";
-import { CancelledError } from "../../base/errors.ts";
+import { CancelledError, WorkerStartError } from "../../base/errors.ts";
 import { callSafely } from "../../base/report.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../../stream/source.ts";
 import { Stream } from "../../stream/stream.ts";
@@ -83,12 +83,16 @@ class MapSource extends CallSource {
     return call.isCompleted ? dataEvent(call.result) : errorEvent(call.error);
   }
 
-  protected abandon(reason: unknown = new CancelledError()): void | Promise<void> {
-    const iterator = this.#iterator;
-    this.#iterator = undefined;
+  protected abandon(reason: unknown = new CancelledError()): void {
+    this.#closeInput();
     const calls = Array.from({ length: this.#line.size }, () => this.#line.shift()!);
     for (const call of [...calls, ...this.#unfinished]) call.cancel(reason);
     for (const call of calls) this.#line.push(call);
+  }
+
+  #closeInput(): void {
+    const iterator = this.#iterator;
+    this.#iterator = undefined;
     // Not awaited: the `return` of an async generator waits behind a `next` that may never settle.
     callSafely(() => iterator?.return?.());
   }
@@ -161,6 +165,8 @@ class MapSource extends CallSource {
   readonly #onEnd = (call: Call): void => {
     if (this.isStopped) return;
     if (!this.#isOrdered && this.#unfinished.delete(call)) this.#line.push(call);
+    // Every further item would try to start workers again.
+    if (call.isFailed && call.error instanceof WorkerStartError) this.#closeInput();
     if (this.#progress) callSafely(this.#progress, { count: ++this.#ended, total: this.#total });
     this.notify();
   };

@@ -4,7 +4,7 @@ import { checkRetryOptions } from "../../retry/retry.ts";
 import { checkTransfer } from "../../transport/channel.ts";
 import type { RunOptions } from "../types.ts";
 
-export const MAX_PRIORITY = 1_000_000;
+const MAX_PRIORITY = 1_000_000;
 
 /** The options of a call, checked, and safe from later changes by the caller. */
 export interface Settings {

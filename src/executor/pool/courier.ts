@@ -1,5 +1,3 @@
-import { TimeoutError } from "../../base/errors.ts";
-import { startBackgroundTimer } from "../../platform/event_loop.ts";
 import { cloneError } from "../../transport/clone.ts";
 import { decodeError, encodeCause, messageOf } from "../../transport/error_codec.ts";
 import type { Link } from "../../transport/link.ts";
@@ -12,6 +10,7 @@ import type { Config } from "../options.ts";
 import { AHEAD_BUDGET } from "../scheduler/job.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Endpoint, Station } from "../scheduler/station.ts";
+import { Deadlines } from "./deadlines.ts";
 import type { Assignment, PoolJob } from "./pool_job.ts";
 import type { Pump } from "./pump.ts";
 import { SharedHoldings } from "./shared_holdings.ts";
@@ -40,9 +39,10 @@ export class Courier implements Endpoint<PoolJob> {
   readonly #link: Link;
   readonly #flags: TaskFlags | undefined;
   readonly #taskIndexes: Map<string, number>;
-  readonly #kill: (job: PoolJob) => void;
+  readonly #deadlines: Deadlines;
   readonly #slots: (Assignment | undefined)[];
   #lastTicket = 0;
+  #lastClock = 0;
   #isPaused = false;
   #owesClosing = false;
 
@@ -61,9 +61,9 @@ export class Courier implements Endpoint<PoolJob> {
     this.#link = worker.link;
     this.#flags = worker.flags;
     this.#taskIndexes = new Map(worker.taskNames.map((name, index) => [name, index]));
-    this.#kill = worker.kill;
     this.#slots = new Array(slotCount(config.tasksPerWorker)).fill(undefined);
     this.station = scheduler.join(this, config.recycleAfter);
+    this.#deadlines = new Deadlines(config, context.pump, worker.link, this.station, worker.kill);
   }
 
   send(job: PoolJob, isAhead: boolean): number {
@@ -91,7 +91,7 @@ export class Courier implements Endpoint<PoolJob> {
 
   promote(job: PoolJob): void {
     job.assignment!.seatedAt = this.#context.pump.now;
-    if (job.isCancelled) this.#countDownToKill(job.assignment!);
+    if (job.isCancelled) this.#deadlines.startKill(job.assignment!);
     else this.#writeHeldMessages(job.assignment!, false);
     if (this.#owesClosing) this.announceClosing();
   }
@@ -102,7 +102,7 @@ export class Courier implements Endpoint<PoolJob> {
     // The reason goes first, so that a loop that sees the flag finds it.
     this.#link.send(Protocol.CANCEL, assignment.ticket, 0, encodeCause(reason));
     this.#flags?.cancel(assignment.ticket);
-    if (assignment.seatedAt !== undefined) this.#countDownToKill(assignment);
+    if (assignment.seatedAt !== undefined) this.#deadlines.startKill(assignment);
   }
 
   /** Sends a channel message, unless its task may yet be given back and sent elsewhere. */
@@ -132,6 +132,7 @@ export class Courier implements Endpoint<PoolJob> {
     if (type === Protocol.RESULT || type === Protocol.FAILURE || type === Protocol.DROPPED) {
       return this.#finish(assignment, kind, number, value);
     }
+    if (type === Protocol.STARTED) assignment.hasStarted = true;
     if (isCancelled) return;
     if (kind & Protocol.UNREADABLE) {
       if (type === Protocol.MESSAGE) call.channel.deliver({ error: cloneError("message", call.name, value) });
@@ -139,7 +140,7 @@ export class Courier implements Endpoint<PoolJob> {
     } else if (type === Protocol.MESSAGE) call.channel.deliver({ message: value });
     else if (type === Protocol.YIELD) call.sink!.add(value);
     else if (type === Protocol.PROGRESS) call.reportProgress(value);
-    else this.#countDownToTimeout(assignment);
+    else this.#deadlines.startTimeout(assignment);
   }
 
   /**
@@ -147,9 +148,11 @@ export class Courier implements Endpoint<PoolJob> {
    * tell which those are.
    */
   leave(mayHaveStarted: (assignment: Assignment) => boolean): PoolJob[] {
-    const lost = this.#context.scheduler.leave(this.station, ({ assignment }) => {
+    const lost = this.#context.scheduler.leave(this.station, (job) => {
+      const { assignment } = job;
       const isUnstarted = this.#flags ? this.#flags.recall(assignment!.ticket) : !mayHaveStarted(assignment!);
-      return isUnstarted && !assignment!.isSpent;
+      // A task whose very input brings a worker down would otherwise do so for ever.
+      return isUnstarted && !assignment!.isSpent && (assignment!.seatedAt === undefined || ++job.lostSeats < 2);
     });
     for (const assignment of this.#slots) if (assignment) this.#release(assignment);
     this.shared.clear();
@@ -165,7 +168,7 @@ export class Courier implements Endpoint<PoolJob> {
     this.idleSince = undefined;
     const seatedAt = isAhead ? undefined : performance.now();
     const isSpent = job.call.settings.transfer !== undefined;
-    const assignment = { job, ticket, seatedAt, isSpent, stopTimer: undefined, gone: undefined };
+    const assignment = { job, ticket, seatedAt, isSpent, hasStarted: false, stopTimer: undefined, gone: undefined };
     return this.#slots[ticket & mask] = job.assignment = assignment;
   }
 
@@ -178,7 +181,7 @@ export class Courier implements Endpoint<PoolJob> {
   #kindOf({ call, weight }: PoolJob, isAhead: boolean): number {
     const { scheduler, config } = this.#context;
     return Protocol.TASK |
-      (call.settings.timeout === Infinity ? 0 : Protocol.TIMED) |
+      (call.settings.timeout !== Infinity || this.#deadlines.needsEveryStart ? Protocol.TIMED : 0) |
       (call.settings.onProgress ? Protocol.WATCHED : 0) |
       (call.sink ? Protocol.STREAMED : 0) |
       (call.cargo?.shared.length ? Protocol.PACKED : 0) |
@@ -190,6 +193,9 @@ export class Courier implements Endpoint<PoolJob> {
   #write(assignment: Assignment, index: number, kind: number): number {
     const { ticket, job: { call } } = assignment;
     const { cargo, sink, input } = call;
+    if (kind & Protocol.FOLLOWED && this.#lastClock !== (this.#lastClock = Date.now())) {
+      this.#link.write(Protocol.CLOCK, 0, this.#lastClock);
+    }
     if (cargo) this.shared.provide(cargo.shared, call.name);
     this.#writeHeldMessages(assignment, true);
     let ms;
@@ -247,36 +253,5 @@ export class Courier implements Endpoint<PoolJob> {
     this.#isPaused = false;
     this.#link.send(Protocol.RESUME);
     if (this.#owesClosing) this.announceClosing();
-  }
-
-  /** Calls `expire` after `ms`, unless the job has ended by then, if only in the ring. */
-  #countDown(assignment: Assignment, ms: number, expire: () => void): void {
-    const stop = assignment.stopTimer = startBackgroundTimer(ms, () => {
-      this.#link.drain();
-      if (assignment.job.assignment === assignment && assignment.stopTimer === stop) expire();
-      this.#context.pump.wake();
-    });
-  }
-
-  #countDownToTimeout(assignment: Assignment): void {
-    const { job, job: { call } } = assignment;
-    this.#countDown(assignment, call.settings.timeout, () => {
-      if (job.isCancelled) return;
-      const error = new TimeoutError(
-        `Task "${call.name}" did not finish within its timeout of ${call.settings.timeout} ms`,
-      );
-      call.fail(error, job.stop(error));
-    });
-  }
-
-  #countDownToKill(assignment: Assignment): void {
-    const kill = (): void => this.#kill(assignment.job);
-    const killUnlessMovedOn = (): void => {
-      // A job that is still ahead could not be recalled. With flags it has started, so a result is on its way.
-      if (this.station.ahead.size === 0) kill();
-      // Without flags, give a result the time to arrive, and the worker the time to learn that it must pause.
-      else this.#countDown(assignment, 3 * Protocol.PAUSE_AFTER_MS, this.#flags ? killUnlessMovedOn : kill);
-    };
-    this.#countDown(assignment, this.#context.config.killAfter, killUnlessMovedOn);
   }
 }

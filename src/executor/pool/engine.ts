@@ -154,7 +154,9 @@ export class Engine implements Backend, JobDriver, PumpClient {
     const { scheduler, config: { maxQueue } } = this;
     const queued = this.desk.outstanding - scheduler.running;
     return queued < maxQueue || queued - Math.min(scheduler.demand, scheduler.freeSeats) < maxQueue ||
-      scheduler.hasSeatFor(this.keyOf({ settings }));
+      scheduler.hasSeatFor(this.keyOf({ settings })) ||
+      // After a failed start no worker is expected, until a task asks for one.
+      (queued === 0 && scheduler.stations.length === 0);
   }
 }
 

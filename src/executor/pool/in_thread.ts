@@ -10,6 +10,7 @@ import { Server } from "../../worker/server.ts";
 export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents): Thread {
   const inbox: unknown[] = [];
   let server: Server | undefined;
+  let isTerminated = false;
   let stopKeepingAlive: (() => void) | undefined;
 
   const toHost = (message: unknown, transfer?: readonly object[]): void => {
@@ -18,9 +19,11 @@ export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents)
   };
   // All are read before any task starts, so that one that was cancelled meanwhile never does.
   const deliver = (): void => {
+    if (isTerminated && !server) return;
     server ??= new Server(inbox.shift() as Init, registry, { post: toHost, flushOutput: () => Promise.resolve() });
     for (const message of inbox.splice(0)) server.link.accept(message);
-    server.wake();
+    if (isTerminated) server.abandon();
+    else server.wake();
   };
   const keepAlive = (isWanted: boolean): void => {
     stopKeepingAlive?.();
@@ -34,6 +37,10 @@ export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents)
     // Not in a microtask, or a loop of awaited tasks would starve timers and I/O.
     post: (message, transfer) => void (inbox.push(clone(message, transfer)) === 1 && nextTurn(deliver)),
     keepAlive,
-    terminate: () => Promise.resolve(keepAlive(false)),
+    terminate(): Promise<void> {
+      isTerminated = true;
+      keepAlive(false);
+      return Promise.resolve().then(deliver);
+    },
   };
 }

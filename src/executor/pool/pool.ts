@@ -46,7 +46,6 @@ export class Pool implements HandleEvents {
 
   /** There is new work, which is a reason to try again after a failure. */
   renew(): void {
-    this.#barrenCrashes = 0;
     if (this.#failedAt === undefined) return;
     if (this.#count(isServing) === 0 || performance.now() - this.#failedAt > START_BACKOFF_MS) {
       this.#failedAt = undefined;
@@ -55,10 +54,11 @@ export class Pool implements HandleEvents {
 
   /** Starts the workers that are needed. */
   grow(): void {
-    const { scheduler } = this.#context;
+    const { scheduler, pump } = this.#context;
     const limit = this.#limit;
     const isBlocked = this.#failedAt !== undefined || this.#stopped !== undefined;
-    scheduler.expectedWorkers = isBlocked ? this.#count(isStarting) : Math.max(limit - scheduler.stations.length, 0);
+    const expected = isBlocked ? this.#count(isStarting) : Math.max(limit - scheduler.stations.length, 0);
+    if (scheduler.expect(expected)) pump.request();
     if (isBlocked || (this.handles.length >= limit && limit > 0)) return;
     if (limit <= 0) return this.#giveUp(this.#allAbandonedError());
     const floor = this.#started ? limit : this.isClosing ? 0 : this.#minWorkers;
@@ -95,7 +95,6 @@ export class Pool implements HandleEvents {
   /** Resolves when all workers are ready. */
   start(): Promise<void> {
     this.#failedAt = undefined;
-    this.renew();
     return (this.#started ??= deferred()).promise;
   }
 
@@ -122,6 +121,7 @@ export class Pool implements HandleEvents {
     const message = `Cannot start a worker ${where}: ${messageOf(cause)}\n${startRemedy(url, cause)}`.trim();
     logger.event("error", `worker ${handle.id} failed. ${message}`);
     this.#failedAt = performance.now();
+    this.#barrenCrashes = 0;
     this.#replacements = 0;
     this.#giveUp(new WorkerStartError(message, { cause }));
   }
@@ -135,10 +135,11 @@ export class Pool implements HandleEvents {
       `worker ${what}${names && ` while running ${names}`}: ${messageOf(cause)}`,
     );
     this.restarts++;
-    this.#failedAt = undefined;
     if (wasKilled || lost.length > 0 || handle.courier!.executed > 0) {
+      this.#barrenCrashes = 0;
+      this.#failedAt = undefined;
       if (!this.isClosing) this.#replacements++;
-    } else if (++this.#barrenCrashes >= MAX_BARREN_CRASHES) {
+    } else if (++this.#barrenCrashes >= MAX_BARREN_CRASHES || this.#failedAt !== undefined) {
       this.failedToStart(handle, cause);
     }
     // A caller's handler may end other calls, and those must not try to stop a job that is no more.

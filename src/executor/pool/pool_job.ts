@@ -19,6 +19,8 @@ export interface Assignment {
   seatedAt: number | undefined;
   /** Whether the worker was given something that cannot be given again: moved objects, or channel messages. */
   isSpent: boolean;
+  /** Whether the worker has said STARTED, which it does only if asked. */
+  hasStarted: boolean;
   /** Stops its timeout or, once it is cancelled, the countdown to the kill. */
   stopTimer: (() => void) | undefined;
   gone: Deferred<void> | undefined;
@@ -28,6 +30,8 @@ export interface Assignment {
 export class PoolJob extends Job implements Attempt {
   readonly call: Call;
   assignment: Assignment | undefined;
+  /** How many workers have died while it was about to start in them. */
+  lostSeats = 0;
   readonly #driver: JobDriver;
 
   constructor(call: Call, pace: Pace, driver: JobDriver) {

@@ -97,7 +97,7 @@ export class WorkerHandle {
   /** Ends the worker at once. Nobody waits for its tasks any more. */
   discard(): void {
     if (this.state === "ready") this.courier!.leave(() => true);
-    const mustWait = this.state === "loading" && !threadTraits().stopWhileLoading;
+    const mustWait = !this.#hasSaidHello && !threadTraits().stopWhileLoading;
     this.#markGone();
     if (mustWait) this.#setTimer(LOADING_GRACE_MS, () => this.#terminate());
     else this.#terminate();

@@ -16,8 +16,6 @@ const STALL_MS = 20;
  */
 export class Scheduler<J extends Job> {
   readonly stations: Station<J>[] = [];
-  /** How many more workers are starting or could be started. */
-  expectedWorkers = 0;
   /** The seated jobs that have not been cancelled. */
   running = 0;
 
@@ -25,6 +23,9 @@ export class Scheduler<J extends Job> {
   readonly #onRefused: (job: J, error: unknown) => void;
   readonly #queue = new JobQueue<J>();
   readonly #lines = new KeyLines<J>((job) => this.#enqueue(job));
+  /** Jobs of new keys that wait for a new worker, since every worker has a key already, and a key never moves. */
+  readonly #parked = new JobQueue<J>();
+  #expectedWorkers = 0;
   #lastOrder = 0;
   #aheadCount = 0;
   /** All jobs that are ahead have this priority, so that none of them can overtake a higher one. */
@@ -39,12 +40,12 @@ export class Scheduler<J extends Job> {
 
   /** The jobs that any worker with a free seat could start. */
   get demand(): number {
-    return this.#queue.size + this.#aheadCount;
+    return this.#queue.size + this.#parked.size + this.#aheadCount;
   }
 
   /** The free seats, those of expected workers included. */
   get freeSeats(): number {
-    return this.stations.reduce((sum, station) => sum + station.freeSeats, this.expectedWorkers * this.#seats);
+    return this.stations.reduce((sum, station) => sum + station.freeSeats, this.#expectedWorkers * this.#seats);
   }
 
   /** Whether a new job with this key would have to wait for nothing but its worker's start. */
@@ -57,7 +58,15 @@ export class Scheduler<J extends Job> {
   /** Every job that has not ended. */
   jobs(): J[] {
     const held = this.stations.flatMap(({ seated, ahead, pinned }) => [seated, ahead, pinned]);
-    return [...held, this.#queue].flatMap((place) => place.toArray()).concat(this.#lines.waitingJobs());
+    return [...held, this.#queue, this.#parked].flatMap((place) => place.toArray()).concat(this.#lines.waitingJobs());
+  }
+
+  /** Says how many more workers are starting or could be started. Returns whether jobs may have waited for one in vain. */
+  expect(workers: number): boolean {
+    const isFewer = workers < this.#expectedWorkers;
+    this.#expectedWorkers = workers;
+    if (isFewer) this.#unpark();
+    return isFewer;
   }
 
   add(job: J): void {
@@ -101,6 +110,7 @@ export class Scheduler<J extends Job> {
   join(endpoint: Endpoint<J>, quota: number): Station<J> {
     const station = new Station(endpoint, this.#seats, quota);
     this.stations.push(station);
+    this.#unpark();
     return station;
   }
 
@@ -153,6 +163,10 @@ export class Scheduler<J extends Job> {
     for (const station of this.stations) this.#recallAhead(station);
   }
 
+  #unpark(): void {
+    for (let job; (job = this.#parked.peek()); this.#enqueue(job)) job.place!.remove(job);
+  }
+
   #end(job: J): void {
     if (job.key !== undefined) this.#lines.leave(job.key, job);
   }
@@ -171,12 +185,18 @@ export class Scheduler<J extends Job> {
     }
     if (!best) return false;
     if (this.#aheadCount > 0 && (!next || next.priority < this.#aheadPriority) && this.#takeOver()) return true;
-    return next !== undefined && this.#assign(next, best, false);
+    if (!next) return false;
+    if (next.key === undefined || best.keys === 0 || this.#expectedWorkers === 0) {
+      return this.#assign(next, best, false);
+    }
+    next.place!.remove(next);
+    this.#parked.push(next);
+    return true;
   }
 
   /** Whether it may seat a job of the common queue. Jobs do not double up while they could have a new worker. */
   #isOpen(station: Station<J>): boolean {
-    return station.quota > 0 && (station.isIdle || this.demand > this.expectedWorkers * station.seated.size);
+    return station.quota > 0 && (station.isIdle || this.demand > this.#expectedWorkers * station.seated.size);
   }
 
   /** Queues the later half of some worker's waiting jobs again, for one that has a free seat. */
