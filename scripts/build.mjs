@@ -11,7 +11,10 @@ const TARGET = "es2022";
 async function bundle() {
   await build({
     absWorkingDir: root,
-    entryPoints: ["mod.ts"],
+    entryPoints: { mod: "mod.ts", bullmq: "src/bullmq/mod.ts" },
+    // Both entries import one copy of the core, so that `instanceof` holds across them.
+    splitting: true,
+    chunkNames: "core-[hash]",
     outdir: "dist",
     bundle: true,
     format: "esm",
@@ -23,8 +26,10 @@ async function bundle() {
 function declareTypes() {
   run(process.execPath, [join("node_modules", "typescript", "bin", "tsc"), "--project", "tsconfig.build.json"]);
   // `using` needs these symbols, whatever the `lib` of the user's project.
-  const entry = join(root, "dist", "types", "mod.d.ts");
-  writeFileSync(entry, `/// <reference lib="esnext.disposable" />\n${readFileSync(entry, "utf8")}`);
+  for (const file of ["mod.d.ts", "src/bullmq/mod.d.ts"]) {
+    const entry = join(root, "dist", "types", file);
+    writeFileSync(entry, `/// <reference lib="esnext.disposable" />\n${readFileSync(entry, "utf8")}`);
+  }
 }
 
 async function copyAsJavaScript(folder) {

@@ -12,11 +12,11 @@ export interface Attempt {
   /** The call has ended, so give up. Returns how long the task had run, if it had started. */
   stop(reason: unknown): number | undefined;
   /** Passes on a channel message, or returns false if the task has no worker yet. */
-  forward(message: unknown, transfer: readonly object[] | undefined): boolean;
+  forward?(message: unknown, transfer: readonly object[] | undefined): boolean;
   /** Lets a generator yield this many more values. */
-  grant(count: number): void;
+  grant?(count: number): void;
   /** After `stop`: resolves when the task no longer runs. */
-  whenGone(): Promise<void> | undefined;
+  whenGone?(): Promise<void> | undefined;
 }
 
 /** Who a call answers to. */
@@ -99,7 +99,7 @@ export class Call extends Task<unknown> {
 
   adoptChannel(channel: Channel<Outbox>): Channel<Outbox> {
     channel.wire.taskName = this.#name;
-    channel.wire.forward = (message, transfer) => this.#attempt?.forward(message, transfer) ?? false;
+    channel.wire.forward = (message, transfer) => this.#attempt?.forward?.(message, transfer) ?? false;
     if (this.isTerminated) channel.close();
     return (this.#extras ??= {}).channel = channel;
   }

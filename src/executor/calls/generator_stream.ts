@@ -53,7 +53,7 @@ class GeneratorSource extends CallSource implements ValueSink {
     if (this.#values.size > 0) {
       // Half a buffer at a time costs few messages, and the generator need not run dry.
       if (++this.#taken >= this.buffer / 2) {
-        call.attempt?.grant(this.#taken);
+        call.attempt?.grant?.(this.#taken);
         this.#taken = 0;
       }
       return dataEvent(this.#values.shift());
@@ -68,6 +68,6 @@ class GeneratorSource extends CallSource implements ValueSink {
   protected abandon(reason: unknown): void | Promise<void> {
     const { attempt } = this.#call;
     this.#call.cancel(reason);
-    return attempt?.whenGone();
+    return attempt?.whenGone?.();
   }
 }

@@ -1,0 +1,183 @@
+import { CancelledError } from "../../base/errors.ts";
+import type { Call } from "../../executor/calls/call.ts";
+import { type Backend, Desk } from "../../executor/calls/desk.ts";
+import { type ErrorClass, messageOf } from "../../transport/error_codec.ts";
+import type { Registry } from "../../worker/registry.ts";
+import { QueueUnavailableError } from "../errors.ts";
+import { writeJob, writeParcel } from "../format/documents.ts";
+import type { QueueConfig } from "../redis/bullmq.ts";
+import { Connection, endsWithin } from "../redis/connection.ts";
+import { Inbox, type Letter } from "../redis/inbox.ts";
+import { QueueJob } from "./queue_job.ts";
+import { readReply } from "./replies.ts";
+import { Sender } from "./sender.ts";
+import { SharedStore } from "./shared_store.ts";
+import { Watchdog } from "./watchdog.ts";
+
+/** How long a close goes on tidying up while Redis is known to be away. */
+const OFFLINE_CLOSE_MS = 1000;
+
+/** Runs each attempt at a call as a BullMQ job, and answers the call from the inbox. */
+export class QueueBackend implements Backend {
+  readonly desk: Desk;
+  readonly concurrency: number;
+  readonly #errors: readonly ErrorClass[];
+  readonly #connection: Connection;
+  readonly #inbox: Inbox;
+  readonly #store: SharedStore;
+  readonly #sender: Sender;
+  readonly #watchdog: Watchdog;
+  /** The jobs that wait for an outcome. A second outcome, from a job that ran twice, finds nothing here. */
+  readonly #jobs = new Map<string, QueueJob>();
+  /** Cancellations and deletions on their way, which a close waits for. */
+  readonly #chores = new Set<Promise<unknown>>();
+  #lastId = 0;
+  #stopped: Promise<void> | undefined;
+
+  constructor(
+    config: QueueConfig,
+    registry: Registry<unknown> | undefined,
+    errors: readonly ErrorClass[],
+    concurrency: number,
+  ) {
+    this.desk = new Desk(this, registry);
+    this.concurrency = concurrency;
+    this.#errors = errors;
+    const connection = this.#connection = new Connection(config);
+    this.#inbox = new Inbox(connection, (letter) => this.#receive(letter));
+    this.#store = new SharedStore(connection, (chore) => this.#inBackground(chore));
+    this.#sender = new Sender(connection, this.#store, (job, cause) => {
+      const message = `Cannot queue task "${job.call.name}": Redis refused it (${messageOf(cause)})`;
+      this.#giveUp(job, new QueueUnavailableError(message, { cause }));
+    });
+    this.#watchdog = new Watchdog(connection, this.#inbox.key, this.#jobs, () => {
+      for (const job of [...this.#jobs.values()]) {
+        this.#giveUp(job, connection.silenceError(`finish task "${job.call.name}"`));
+      }
+    });
+  }
+
+  attempt(call: Call): void {
+    let payload;
+    try {
+      forbidChannel(call);
+      payload = this.#write(call);
+    } catch (error) {
+      return call.refuse(error);
+    }
+    // A getter in the input may have cancelled the call.
+    if (call.isTerminated) return;
+    const job = call.attempt = new QueueJob(`${this.#inbox.id}-${++this.#lastId}`, call, payload, this.#withdraw);
+    this.#jobs.set(job.id, job);
+    this.#sender.add(job);
+    this.#watchdog.watch();
+  }
+
+  /** Redis holds the queue, so there is always room. */
+  refusal(): undefined {}
+
+  whenRoom(): undefined {}
+
+  /** A call leaves nothing behind but its job, which goes when it is answered or stopped. */
+  ended(): void {}
+
+  /** Nobody waits here for anything but a job, so a close has nobody to wake. */
+  beginClosing(): void {}
+
+  calls(): Call[] {
+    return Array.from(this.#jobs.values(), (job) => job.call);
+  }
+
+  stop(): Promise<void> {
+    return this.#stopped ??= this.#stop();
+  }
+
+  async #stop(): Promise<void> {
+    const connection = this.#connection;
+    const { redisTimeout } = connection.config;
+    this.#watchdog.stop();
+    this.#inbox.close();
+    this.#store.clear();
+    if (connection.client) {
+      const tidied = Promise.all(this.#chores).then(() => connection.persist((client) => client.del(this.#inbox.key)));
+      await endsWithin(connection.isReady ? redisTimeout : Math.min(redisTimeout, OFFLINE_CLOSE_MS), tidied);
+    }
+    await connection.close();
+  }
+
+  #write(call: Call): ReturnType<typeof writeJob> {
+    const { name: taskName, settings: { timeout, onProgress } } = call;
+    const ids = new Map(call.cargo?.shared.map((value) => [value, this.#store.admit(value, taskName)]));
+    const fields = {
+      replyTo: this.#inbox.id,
+      shared: ids.size > 0 ? [...ids.values()] : undefined,
+      timeout: timeout === Infinity ? undefined : timeout,
+      progress: onProgress && true,
+    };
+    const origin = { role: "input", taskName, limit: this.#connection.config.maxPayloadBytes };
+    return writeJob(call.input, fields, origin, ({ shared }) => ids.get(shared));
+  }
+
+  #receive(letter: Letter): void {
+    this.#watchdog.heard();
+    const job = this.#jobs.get(letter.job);
+    const reply = job && readReply(letter, job.call.name, this.#connection.config.maxPayloadBytes, this.#errors);
+    if (!reply) return;
+    if (reply.kind === "progress") return job.call.reportProgress(reply.value);
+    if (reply.kind === "unreadable") return this.#giveUp(job, reply.value);
+    this.#jobs.delete(job.id);
+    job.data = undefined;
+    if (reply.kind === "result") job.call.complete(reply.value, reply.time ?? 0);
+    else job.call.fail(reply.value, reply.time);
+  }
+
+  /** Fails an attempt whose job may still be in Redis. */
+  #giveUp(job: QueueJob, error: unknown): void {
+    if (!this.#jobs.has(job.id)) return;
+    this.#withdraw(job, error);
+    job.call.fail(error, undefined);
+  }
+
+  readonly #withdraw = (job: QueueJob, reason: unknown): void => {
+    const { id, sending } = job;
+    const connection = this.#connection;
+    this.#jobs.delete(id);
+    job.data = undefined;
+    this.#sender.prune();
+    if (!sending) return;
+    const parcel = writeReason(reason, job.call.name, connection.config.maxPayloadBytes);
+    this.#inBackground(async () => {
+      await sending;
+      // The mark stops a job that a server has locked, which BullMQ will not remove.
+      await Promise.all([
+        connection.script("cancel", connection.jobKey(id), [id, parcel]),
+        connection.persist(() => connection.queue.remove(id)),
+      ]);
+    });
+  };
+
+  #inBackground(chore: () => Promise<unknown>): void {
+    const done: Promise<unknown> = chore().catch(this.#connection.noteError).then(() => this.#chores.delete(done));
+    this.#chores.add(done);
+  }
+}
+
+function writeReason(reason: unknown, taskName: string, limit: number): string {
+  try {
+    return writeParcel(reason, { role: "reason", taskName, limit });
+  } catch {
+    return writeParcel(new CancelledError(), { role: "reason", taskName, limit: Infinity });
+  }
+}
+
+function refuseChannel(this: Call): never {
+  throw new TypeError(
+    `Cannot use the channel of task "${this.name}": a channel cannot cross machines. Use the input and onProgress.`,
+  );
+}
+
+/** Throws if the channel is already in use, and makes any later use throw. */
+function forbidChannel(call: Call): void {
+  if (call.outbox) refuseChannel.call(call);
+  Object.defineProperty(call, "channel", { get: refuseChannel, configurable: true });
+}

@@ -1,0 +1,45 @@
+import { WorkerCrashedError } from "../../base/errors.ts";
+import { type ErrorClass, messageOf } from "../../transport/error_codec.ts";
+import { QueueJobError } from "../errors.ts";
+import { readParcel } from "../format/documents.ts";
+import type { Letter } from "../redis/inbox.ts";
+
+/** What a letter means for its call. */
+export interface Reply {
+  /** "unreadable" is an error after which the task may still be running. */
+  readonly kind: "result" | "error" | "progress" | "unreadable";
+  readonly value: unknown;
+  readonly time?: number;
+}
+
+/** Returns `undefined` for a kind of letter that this release does not know. */
+export function readReply(
+  { kind, body }: Letter,
+  taskName: string,
+  limit: number,
+  errors: readonly ErrorClass[],
+): Reply | undefined {
+  switch (kind) {
+    case "result":
+    case "error":
+    case "progress":
+      try {
+        return { kind, ...readParcel(body, limit, errors) };
+      } catch (cause) {
+        const message = `Cannot read the ${kind} of task "${taskName}": ${messageOf(cause)}`;
+        return { kind: "unreadable", value: new QueueJobError(message, { cause }) };
+      }
+    case "refused":
+      return { kind: "error", value: new QueueJobError(`Cannot run task "${taskName}": ${body}`) };
+    case "stalled": {
+      const message = `Task "${taskName}" was given up, as each server that took it died or fell silent. ` +
+        'Check whether it crashes the process, or blocks it for longer than "stallTimeout".';
+      return { kind: "error", value: new WorkerCrashedError(message, { taskName }) };
+    }
+    case "gone": {
+      const message = `Cannot finish task "${taskName}": its job is gone from Redis without a reply. ` +
+        "It was removed or evicted, or Redis restarted without persistence.";
+      return { kind: "error", value: new QueueJobError(message) };
+    }
+  }
+}

@@ -1,0 +1,75 @@
+import { startBackgroundTimer } from "../../platform/event_loop.ts";
+import type { SharedValue } from "../../transport/shared_data.ts";
+import { writeParcel } from "../format/documents.ts";
+import type { RedisClient } from "../redis/bullmq.ts";
+import { type Connection, runScript } from "../redis/connection.ts";
+import { LEASE_MS } from "../redis/scripts.ts";
+
+const RENEW_MS = 60_000;
+
+interface Entry {
+  readonly id: string;
+  /** Kept only until it is in Redis. */
+  text: string | undefined;
+}
+
+/** The SharedData that one executor keeps in Redis. Each is on a lease, so that it does not outlast a crash for long. */
+export class SharedStore {
+  readonly #connection: Connection;
+  readonly #inBackground: (chore: () => Promise<unknown>) => void;
+  readonly #entries = new Map<SharedValue, Entry>();
+  #stopRenewing: (() => void) | undefined;
+
+  constructor(connection: Connection, inBackground: (chore: () => Promise<unknown>) => void) {
+    this.#connection = connection;
+    this.#inBackground = inBackground;
+  }
+
+  /** Returns the id that `value` is stored under. Throws `CloneError` if it cannot be stored. */
+  admit(value: SharedValue, taskName: string): string {
+    let entry = this.#entries.get(value);
+    if (!entry) {
+      this.#entries.set(value, entry = { id: crypto.randomUUID(), text: this.#write(value, taskName) });
+      value.holders.add(this.#free);
+      this.#stopRenewing ??= startBackgroundTimer(RENEW_MS, () => this.#renewAll());
+    }
+    return entry.id;
+  }
+
+  /** Stores `value` unless Redis has it. Asking each time mends what a Redis without persistence has forgotten. */
+  async provide(client: RedisClient, value: SharedValue, taskName: string): Promise<void> {
+    const entry = this.#entries.get(value);
+    if (!entry) return;
+    const key = this.#connection.sharedKey(entry.id);
+    if (!await runScript(client, "renew", key) && this.#entries.has(value)) {
+      await client.set(key, entry.text ?? this.#write(value, taskName), { PX: LEASE_MS });
+    }
+    entry.text = undefined;
+  }
+
+  clear(): void {
+    this.#stopRenewing?.();
+    for (const value of this.#entries.keys()) {
+      value.holders.delete(this.#free);
+      this.#free(value);
+    }
+  }
+
+  #write(value: SharedValue, taskName: string): string {
+    return writeParcel(value.data, { role: "SharedData", taskName, limit: this.#connection.config.maxPayloadBytes });
+  }
+
+  #renewAll(): void {
+    const { isReady, client, noteError } = this.#connection;
+    for (const { id } of isReady ? this.#entries.values() : []) {
+      runScript(client!, "renew", this.#connection.sharedKey(id)).catch(noteError);
+    }
+    this.#stopRenewing = startBackgroundTimer(RENEW_MS, () => this.#renewAll());
+  }
+
+  readonly #free = (value: SharedValue): void => {
+    const key = this.#connection.sharedKey(this.#entries.get(value)!.id);
+    this.#entries.delete(value);
+    this.#inBackground(() => this.#connection.persist((client) => client.del(key)));
+  };
+}

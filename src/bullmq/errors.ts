@@ -1,0 +1,15 @@
+/** Redis did not answer within `redisTimeout`, or refused a command. The task may have run, or may still run. */
+export class QueueUnavailableError extends Error {
+  /** The name of the class. */
+  override readonly name = "QueueUnavailableError";
+  /** Identifies this kind of error in every release. */
+  readonly code = "QUEUE_UNAVAILABLE";
+}
+
+/** A job or its reply is malformed, too large, of an unknown version, or gone from Redis. The message says which. */
+export class QueueJobError extends Error {
+  /** The name of the class. */
+  override readonly name = "QueueJobError";
+  /** Identifies this kind of error in every release. */
+  readonly code = "QUEUE_JOB";
+}

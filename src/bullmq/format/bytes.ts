@@ -1,0 +1,37 @@
+import { builtin } from "../../platform/runtime.ts";
+
+interface NodeBuffer {
+  from(source: ArrayBuffer | string, encoding?: "base64"): Uint8Array & { toString(encoding: "base64"): string };
+  byteLength(text: string): number;
+  isBuffer(value: unknown): boolean;
+}
+
+/** Every runtime that can run BullMQ has it. */
+function nodeBuffer(): NodeBuffer {
+  return builtin<{ Buffer: NodeBuffer }>("node:buffer")!.Buffer;
+}
+
+export function toBase64(buffer: ArrayBuffer): string {
+  // This throws for a detached buffer, which would otherwise pass as an empty one.
+  if (buffer.byteLength === 0) buffer.slice(0);
+  return nodeBuffer().from(buffer).toString("base64");
+}
+
+export function fromBase64(text: string): ArrayBuffer {
+  const bytes = nodeBuffer().from(text, "base64");
+  // The decoder skips what it does not know.
+  if (bytes.toString("base64") !== text) throw new TypeError("a buffer is not in base64");
+  return new Uint8Array(bytes).buffer;
+}
+
+export function isNodeBuffer(value: unknown): value is Uint8Array {
+  return nodeBuffer().isBuffer(value);
+}
+
+/** Throws if `text` takes more than `limit` bytes in Redis. */
+export function checkSize(text: string, limit: number): string {
+  if (text.length * 3 <= limit) return text;
+  const size = nodeBuffer().byteLength(text);
+  if (size <= limit) return text;
+  throw new RangeError(`it takes ${size} bytes, and "maxPayloadBytes" is ${limit}. Send less, or raise the limit.`);
+}

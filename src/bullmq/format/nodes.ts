@@ -1,0 +1,33 @@
+// The stored form of a value, which docs/bullmq.md specifies. Later releases must read it, so nothing here may change
+// its meaning. It is a flat table, so that neither a cycle nor any depth needs recursion.
+
+/** A JSON scalar as itself, `[index]` for a node, or a tagged scalar such as `["bigint", "ff"]`. */
+export type Slot = null | boolean | number | string | [index: number] | [tag: string, text?: string];
+
+/** An object: its tag, and then its parts. */
+export type Node = [tag: string, ...parts: unknown[]];
+
+/** The value, and then each object in it. The first node has the index 1. */
+export type StoredValue = [root: Slot, ...nodes: Node[]];
+
+/** The views of an `ArrayBuffer`. Stored data can name no other global. */
+export const VIEW_TYPES: readonly string[] = [
+  "DataView",
+  "Int8Array",
+  "Uint8Array",
+  "Uint8ClampedArray",
+  "Int16Array",
+  "Uint16Array",
+  "Int32Array",
+  "Uint32Array",
+  "Float16Array",
+  "Float32Array",
+  "Float64Array",
+  "BigInt64Array",
+  "BigUint64Array",
+];
+
+/** Sets an own property, even one called `__proto__`. */
+export function define(object: object, key: string, value: unknown, enumerable = true): void {
+  Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
+}

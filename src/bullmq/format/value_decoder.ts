@@ -1,0 +1,139 @@
+// Whoever can write to Redis chooses what is read here, so each part is checked before it is used.
+import { describe } from "../../base/checks.ts";
+import type { ErrorClass } from "../../transport/error_codec.ts";
+import { fromBase64 } from "./bytes.ts";
+import { restoreError } from "./error_classes.ts";
+import { define, type Node, VIEW_TYPES } from "./nodes.ts";
+
+/** What stored data may refer to. */
+export interface Surroundings {
+  readonly errors?: readonly ErrorClass[];
+  /** The SharedData by their ids. */
+  readonly shared?: ReadonlyMap<string, object>;
+}
+
+type Read = (slot: unknown) => unknown;
+type ViewClass = (new (buffer: ArrayBuffer, offset: number, length: number) => object) & { BYTES_PER_ELEMENT?: number };
+
+/** Throws an error that says what is wrong, if `stored` is not a value in the stored form. */
+export function decodeValue(stored: unknown, surroundings: Surroundings = {}): unknown {
+  expect(Array.isArray(stored) && stored.length > 0, "a value", stored);
+  const nodes = stored.slice(1) as Node[];
+  const objects: (object | undefined)[] = [];
+  const read: Read = (slot) => {
+    if (!Array.isArray(slot) || typeof slot[0] !== "number") return readScalar(slot);
+    const object = objects[slot[0] - 1];
+    expect(object !== undefined, "the index of a node", slot[0]);
+    return object;
+  };
+  // All objects exist before any is filled, so that references may point anywhere.
+  for (const node of nodes) objects.push(create(node, surroundings));
+  nodes.forEach((node, i) => objects[i] ??= createView(node, read));
+  nodes.forEach((node, i) => fill(objects[i]!, node, read));
+  return read(stored[0]);
+}
+
+function expect(condition: boolean, what: string, found: unknown): asserts condition {
+  if (!condition) throw new TypeError(`expected ${what}, found ${describe(found)}`);
+}
+
+function text(part: unknown): string {
+  expect(typeof part === "string", "a string", part);
+  return part;
+}
+
+function count(part: unknown): number {
+  expect(Number.isSafeInteger(part) && (part as number) >= 0, "a whole number", part);
+  return part as number;
+}
+
+function readScalar(slot: unknown): unknown {
+  if (slot === null || typeof slot === "string" || typeof slot === "number" || typeof slot === "boolean") return slot;
+  expect(Array.isArray(slot), "a slot", slot);
+  const [tag, digits] = slot;
+  if (tag === "undefined") return undefined;
+  if (tag === "number") {
+    expect(/^(NaN|-?Infinity|-0)$/.test(text(digits)), "a number that JSON lacks", digits);
+    return Number(digits);
+  }
+  expect(tag === "bigint", "the tag of a scalar", tag);
+  expect(/^-?[\da-f]+$/.test(text(digits)), "hexadecimal digits", digits);
+  return digits[0] === "-" ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+}
+
+/** Returns `undefined` for a view, whose buffer may come later. */
+function create(node: Node, { errors = [], shared }: Surroundings): object | undefined {
+  expect(Array.isArray(node), "a node", node);
+  const [tag, first, second] = node;
+  switch (tag) {
+    case "object":
+      return {};
+    case "array":
+      return [];
+    case "sparse":
+      return createHoles(count(first));
+    case "map":
+      return new Map();
+    case "set":
+      return new Set();
+    case "date": {
+      const time = readScalar(first);
+      expect(typeof time === "number", "a time", time);
+      return new Date(time);
+    }
+    case "regexp":
+      return new RegExp(text(first), text(second));
+    case "boxed":
+      return Object(readScalar(first));
+    case "buffer":
+      return fromBase64(text(first));
+    case "view":
+      return undefined;
+    case "error": {
+      expect(Array.isArray(first), "a list of classes", first);
+      const head = { classes: first.map(text), base: text(second), name: text(node[3]), message: text(node[4]) };
+      return restoreError(head, errors);
+    }
+    default:
+      expect(tag === "shared", "the tag of a node", tag);
+      expect(shared?.has(text(first)) === true, "the id of a SharedData that the job lists", first);
+      return shared.get(first as string);
+  }
+}
+
+/** `new Array(length)` would let a few bytes claim hundreds of megabytes. */
+function createHoles(length: number): unknown[] {
+  expect(length < 2 ** 32, "the length of an array", length);
+  const array: unknown[] = [];
+  if (length > 0) {
+    array[length - 1] = undefined;
+    delete array[length - 1];
+  }
+  return array;
+}
+
+function createView([, type, slot, offset, byteLength]: Node, read: Read): object {
+  expect(VIEW_TYPES.includes(text(type)), "the type of a view", type);
+  const View: ViewClass | undefined = Reflect.get(globalThis, type as string);
+  if (!View) throw new TypeError(`this runtime has no ${type}`);
+  const buffer = read(slot);
+  expect(buffer instanceof ArrayBuffer, "a buffer", buffer);
+  return new View(buffer, count(offset), count(count(byteLength) / (View.BYTES_PER_ELEMENT ?? 1)));
+}
+
+function fill(object: object, node: Node, read: Read): void {
+  const [tag] = node;
+  if (tag === "object" || tag === "sparse") {
+    for (let i = tag === "object" ? 1 : 2; i < node.length; i += 2) define(object, text(node[i]), read(node[i + 1]));
+  } else if (tag === "array") {
+    for (let i = 1; i < node.length; i++) (object as unknown[]).push(read(node[i]));
+  } else if (tag === "set") {
+    for (let i = 1; i < node.length; i++) (object as Set<unknown>).add(read(node[i]));
+  } else if (tag === "map") {
+    for (let i = 1; i < node.length; i += 2) (object as Map<unknown, unknown>).set(read(node[i]), read(node[i + 1]));
+  } else if (tag === "error") {
+    define(object, "stack", node[5] === null ? undefined : text(node[5]), false);
+    for (let i = 6; i < node.length; i += 3) define(object, text(node[i]), read(node[i + 2]), node[i + 1] === true);
+    if ((object as Error).name !== node[3]) define(object, "name", node[3], false);
+  }
+}

@@ -1,0 +1,100 @@
+import { checkCount } from "../base/checks.ts";
+import type { Desk } from "../executor/calls/desk.ts";
+import { mapCalls } from "../executor/calls/map.ts";
+import { refuseOption } from "../executor/calls/settings.ts";
+import { checkTaskOptions } from "../executor/options.ts";
+import type { CallArguments, InputOf, MapControls, ResultOf, TaskExecutor, TaskOf } from "../executor/types.ts";
+import type { Stream } from "../stream/stream.ts";
+import type { Task } from "../task/task.ts";
+import type { AsyncTask } from "../worker/async_task.ts";
+import type { TaskRegistry } from "../worker/registry.ts";
+import { QueueBackend } from "./caller/queue_backend.ts";
+import { type QueueExecutorOptions, toQueueConfig } from "./options.ts";
+import type { QueueCallOptions, QueueTaskName } from "./types.ts";
+
+/**
+ * Runs tasks on the machines that serve a BullMQ queue, with the calls of `AsyncExecutor`.
+ *
+ * - **Delivery is at least once.** A task whose server dies runs again on another, so it must be safe to repeat.
+ * - Every accepted call settles exactly once. It waits for a server without limit, and for Redis up to `redisTimeout`.
+ * - Its connections keep the program alive until it is closed.
+ */
+export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
+  readonly #desk: Desk;
+
+  /** Creates the executor, and starts to connect. */
+  constructor(options: QueueExecutorOptions<Tasks>) {
+    const action = "create QueueExecutor";
+    const config = toQueueConfig(action, options);
+    const { registry, errors } = checkTaskOptions(action, options);
+    const { concurrency = 32 } = options;
+    checkCount(action, "concurrency", concurrency, 1);
+    this.#desk = new QueueBackend(config, registry, errors.byName, concurrency).desk;
+  }
+
+  /**
+   * Runs the task called `name`. An unknown name, an input that cannot be stored and a closed executor reject the task;
+   * only a bad option throws.
+   */
+  run<Name extends QueueTaskName<Tasks>>(
+    name: Name,
+    ...args: CallArguments<Tasks, Name, QueueCallOptions<TaskOf<Tasks, Name>["progress"]>>
+  ): Task<ResultOf<Tasks, Name>>;
+  /** Takes no call. A second signature lets the narrower names above stand in for those of `TaskExecutor`. */
+  run(name: never, ...args: never): never;
+  run(name: string, input?: unknown, options?: QueueCallOptions<never>): unknown {
+    return this.#desk.run(name, input, portable("run a task", options));
+  }
+
+  /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
+  execute<R, Progress>(
+    task: AsyncTask<unknown, R, unknown, unknown, Progress>,
+    options?: QueueCallOptions<Progress>,
+  ): Task<R> {
+    return this.#desk.execute(task, portable("execute a task", options)) as Task<unknown> as Task<R>;
+  }
+
+  /** Runs each of `tasks`, and returns their executions in the same order. */
+  executeAll<T extends AsyncTask<unknown>>(tasks: Iterable<T>, options?: QueueCallOptions): Task<T["result"]>[] {
+    return this.#desk.executeAll(tasks, portable("execute tasks", options));
+  }
+
+  /**
+   * Runs the task called `name` on each of `inputs`, which are read only as fast as results are taken. A failed item is an
+   * error event. It starts when it is first listened to.
+   */
+  map<Name extends QueueTaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<InputOf<Tasks, Name>> | AsyncIterable<InputOf<Tasks, Name>>,
+    options?: QueueCallOptions<TaskOf<Tasks, Name>["progress"]> & MapControls,
+  ): Stream<ResultOf<Tasks, Name>>;
+  /** Takes no call, as with `run`. */
+  map(name: never, ...args: never): never;
+  map(name: string, inputs?: unknown, options?: QueueCallOptions<never> & MapControls): unknown {
+    return mapCalls(this.#desk, name, inputs, portable("map a task", options));
+  }
+
+  /**
+   * Refuses new tasks, finishes the accepted ones and disconnects. Open `map`s end with `ExecutorClosedError`. `force`
+   * rejects everything at once, and cancels its jobs. It is safe to repeat.
+   */
+  close(options?: { readonly force?: boolean }): Promise<void> {
+    return this.#desk.close(options);
+  }
+
+  /** Closes gracefully, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** Private, so that TypeScript refuses the call. JavaScript gets the reason. */
+  private stream(): never {
+    throw new TypeError("Cannot stream a task: a generator cannot cross machines. Use map, or an AsyncExecutor.");
+  }
+}
+
+function portable<Options extends object | undefined>(action: string, options: Options): Options {
+  refuseOption(action, options, "key", "as the jobs of a queue go to any machine. Await each task before the next.");
+  refuseOption(action, options, "transfer", "as memory cannot move to another machine. Leave it out to send a copy.");
+  return options;
+}

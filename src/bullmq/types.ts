@@ -1,0 +1,34 @@
+// Turns what cannot cross machines into compile errors.
+import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../executor/types.ts";
+import type { SharedData } from "../transport/shared_data.ts";
+import type { TaskRegistry } from "../worker/registry.ts";
+
+/** The options of a call through a queue. */
+export interface QueueCallOptions<Progress = unknown> extends CallOptions<Progress> {
+  /** Not available: the jobs of one key would go to different machines. */
+  readonly key?: never;
+  /** Not available: memory cannot move to another machine. */
+  readonly transfer?: never;
+}
+
+/** Includes `true` if `T` is declared to hold shared memory, within four levels. */
+export type SharesMemory<T, Depth extends unknown[] = []> = Depth["length"] extends 5 ? false
+  : [T] extends [never] ? false
+  : [T] extends [SharedArrayBuffer | { readonly buffer: SharedArrayBuffer }] ? true
+  : T extends ArrayBufferLike | ArrayBufferView ? false
+  : T extends SharedData<infer Item> | readonly (infer Item)[] ? SharesMemory<Item, [...Depth, 0]>
+  : T extends object ? { [Key in keyof T]-?: SharesMemory<NonNullable<T[Key]>, [...Depth, 0]> }[keyof T]
+  : false;
+
+/** Includes `true` if a channel is declared to carry `Message`. */
+export type IsMessage<Message> = unknown extends Message ? false : [Message] extends [void] ? false : true;
+
+/** The names of the tasks that a queue can run: no generator, and none that declares a channel or shared memory. */
+export type QueueTaskName<Tasks extends TaskRegistry> = {
+  [Name in TaskName<Tasks>]: true extends
+    | IsMessage<TaskOf<Tasks, Name>["in"]>
+    | IsMessage<TaskOf<Tasks, Name>["out"]>
+    | SharesMemory<InputOf<Tasks, Name>>
+    | SharesMemory<ResultOf<Tasks, Name>> ? never
+    : Name;
+}[TaskName<Tasks>];
