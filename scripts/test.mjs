@@ -9,7 +9,8 @@ installMissing();
 const { RUNTIMES } = await import("./test/runtimes.mjs");
 const { BROWSERS } = await import("./test/browsers.mjs");
 const { CHECKS } = await import("./test/checks.mjs");
-const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS };
+const { needsRedis, redis } = await import("./test/redis.mjs");
+const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS, redis };
 
 const args = process.argv.slice(2);
 const only = args.find((arg) => arg.startsWith("--only="))?.slice("--only=".length) ?? "";
@@ -29,7 +30,14 @@ const files = readdirSync(join(root, "tests"), { recursive: true })
 const total = { passed: 0, failed: 0 };
 for (const name of named.length > 0 ? named : Object.keys(TARGETS)) {
   const start = Date.now();
-  const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](files);
+  const own = files.filter((file) => needsRedis(file) === (name === "redis"));
+  // Given no file, a runner would look for tests itself.
+  if (own.length === 0 && !(name in CHECKS)) {
+    console.log(`${name}: none of its test files matches "${only}"`);
+    total.failed += Number(named.length > 0 || files.length === 0);
+    continue;
+  }
+  const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](own);
   if (missing) {
     const isRequired = process.env.CI === "true";
     console.log(`${name}: ${isRequired ? "FAILED, as CI may skip nothing" : "SKIPPED"}. ${missing}`);

@@ -1,3 +1,5 @@
+import { messageOf } from "../transport/error_codec.ts";
+
 /** Redis did not answer within `redisTimeout`, or refused a command. The task may have run, or may still run. */
 export class QueueUnavailableError extends Error {
   /** The name of the class. */
@@ -12,4 +14,9 @@ export class QueueJobError extends Error {
   override readonly name = "QueueJobError";
   /** Identifies this kind of error in every release. */
   readonly code = "QUEUE_JOB";
+}
+
+/** The message of a cause without the name of its class, to end a sentence with. */
+export function reasonOf(cause: unknown): string {
+  return cause instanceof Error ? cause.message : messageOf(cause);
 }

@@ -1,6 +1,6 @@
 import { WorkerCrashedError } from "../../base/errors.ts";
-import { type ErrorClass, messageOf } from "../../transport/error_codec.ts";
-import { QueueJobError } from "../errors.ts";
+import type { ErrorClass } from "../../transport/error_codec.ts";
+import { QueueJobError, reasonOf } from "../errors.ts";
 import { readParcel } from "../format/documents.ts";
 import type { Letter } from "../redis/inbox.ts";
 
@@ -26,7 +26,7 @@ export function readReply(
       try {
         return { kind, ...readParcel(body, limit, errors) };
       } catch (cause) {
-        const message = `Cannot read the ${kind} of task "${taskName}": ${messageOf(cause)}`;
+        const message = `Cannot read the ${kind} of task "${taskName}": ${reasonOf(cause)}`;
         return { kind: "unreadable", value: new QueueJobError(message, { cause }) };
       }
     case "refused":

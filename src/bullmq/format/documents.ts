@@ -1,7 +1,8 @@
 // The JSON documents that are stored in Redis: jobs, and parcels that carry one value. See docs/bullmq.md.
 import { describe } from "../../base/checks.ts";
 import { CloneError } from "../../base/errors.ts";
-import { type ErrorClass, messageOf } from "../../transport/error_codec.ts";
+import type { ErrorClass } from "../../transport/error_codec.ts";
+import { reasonOf } from "../errors.ts";
 import { checkSize } from "./bytes.ts";
 import type { StoredValue } from "./nodes.ts";
 import { decodeValue } from "./value_decoder.ts";
@@ -35,7 +36,7 @@ function storing<T>({ role, taskName }: Origin, store: () => T): T {
   try {
     return store();
   } catch (cause) {
-    throw new CloneError(`Cannot clone the ${role} of task "${taskName}": ${messageOf(cause)}`, { cause });
+    throw new CloneError(`Cannot clone the ${role} of task "${taskName}": ${reasonOf(cause)}`, { cause });
   }
 }
 

@@ -1,6 +1,6 @@
 import { startTimer } from "../../base/timer.ts";
 import { messageOf } from "../../transport/error_codec.ts";
-import { QueueUnavailableError } from "../errors.ts";
+import { QueueUnavailableError, reasonOf } from "../errors.ts";
 import { baseOptions, type Queue, type QueueConfig, type RedisClient } from "./bullmq.ts";
 import { type ScriptName, scripts } from "./scripts.ts";
 
@@ -48,6 +48,8 @@ export class Connection {
   /** The latest trouble, to explain a silence. */
   lastError: unknown;
   readonly #onError: ((error: unknown) => void) | undefined;
+  /** Shared, so that a thousand waiting commands cost one timer. */
+  #nextChance: Promise<void> | undefined;
 
   constructor(config: QueueConfig, onError?: (error: unknown) => void) {
     this.config = config;
@@ -83,13 +85,13 @@ export class Connection {
    * closed. Nothing is handed to a client that is offline, which would send it whenever it is back, wanted or not.
    */
   async persist<T>(command: (client: RedisClient) => Promise<T>): Promise<T> {
-    for (; !this.isClosed; await pause()) {
+    for (; !this.isClosed; await (this.#nextChance ??= this.#waitForChance())) {
       if (!this.isReady) continue;
       try {
         return await command(this.client!);
       } catch (error) {
         this.noteError(error);
-        if (this.isReady && !PASSING_FAULT.test(messageOf(error).replace(/^\w*Error: /, ""))) throw error;
+        if (this.isReady && !PASSING_FAULT.test(reasonOf(error))) throw error;
       }
     }
     throw new QueueUnavailableError("The connection to Redis was closed");
@@ -113,5 +115,10 @@ export class Connection {
   async close(): Promise<void> {
     this.isClosed = true;
     await this.queue.getBackend().close(true).catch(this.noteError);
+  }
+
+  async #waitForChance(): Promise<void> {
+    do await pause(); while (!this.isReady && !this.isClosed);
+    this.#nextChance = undefined;
   }
 }

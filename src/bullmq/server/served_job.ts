@@ -1,6 +1,6 @@
 import { ExecutorClosedError } from "../../base/errors.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
-import { messageOf } from "../../transport/error_codec.ts";
+import { reasonOf } from "../errors.ts";
 import { type JobData, type Origin, readJob, replyAddressOf, writeParcel } from "../format/documents.ts";
 import { decodeValue } from "../format/value_decoder.ts";
 import type { Job } from "../redis/bullmq.ts";
@@ -66,7 +66,7 @@ export class ServedJob {
       input = decodeValue(data.input, { shared: copies });
     } catch (cause) {
       if (connection.isClosed) return false;
-      const reason = `the server cannot read the job: ${cause instanceof Error ? cause.message : messageOf(cause)}`;
+      const reason = `the server cannot read the job: ${reasonOf(cause)}`;
       await reply(connection, this.job, "refused", reason);
       throw new Error(reason, { cause });
     }

@@ -1,0 +1,67 @@
+import { spawn } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+const HOST = "127.0.0.1";
+
+function freePort() {
+  return new Promise((resolve, reject) => {
+    const probe = createServer().on("error", reject).listen(0, HOST, () => {
+      const { port } = probe.address();
+      probe.close(() => resolve(port));
+    });
+  });
+}
+
+/** Resolves when `child` has printed `text`, and rejects with its output if it ends first. */
+export function untilPrinted(child, text) {
+  let output = "";
+  return new Promise((resolve, reject) => {
+    child.stdout.on("data", (chunk) => (output += chunk).includes(text) && resolve());
+    child.stderr.on("data", (chunk) => output += chunk);
+    child.on("error", reject).on("close", () => reject(new Error(`It ended before "${text}":\n${output}`)));
+  });
+}
+
+/** Starts a redis-server on a free loopback port, in a temporary folder that `remove` deletes. */
+export async function startRedis({ persistent = false } = {}) {
+  const dir = mkdtempSync(join(tmpdir(), "async-task-redis-"));
+  let child, ended;
+  const redis = {
+    dir,
+    connection: { host: HOST, port: 0 },
+    start() {
+      const settings = {
+        bind: HOST,
+        port: redis.connection.port,
+        dir,
+        save: "",
+        appendonly: persistent ? "yes" : "no",
+      };
+      const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
+      child = spawn("redis-server", [...args, "--appendfsync", "always"], { stdio: ["ignore", "pipe", "pipe"] });
+      ended = new Promise((resolve) => child.on("close", resolve).on("error", resolve));
+      return untilPrinted(child, "Ready to accept connections");
+    },
+    signal: (name) => child.kill(name),
+    kill: () => (child.kill("SIGKILL"), ended),
+    async remove() {
+      await redis.kill();
+      rmSync(dir, { recursive: true, force: true });
+    },
+  };
+  // Another process may take the port between the probe and the start.
+  for (let triesLeft = 3;; triesLeft--) {
+    redis.connection.port = await freePort();
+    try {
+      await redis.start();
+      return redis;
+    } catch (error) {
+      if (triesLeft > 0 && /already in use/.test(error.message)) continue;
+      await redis.remove();
+      throw error;
+    }
+  }
+}

@@ -1,0 +1,99 @@
+// Compile-time tests: this file is type-checked and never run.
+import * as bullmq from "bullmq";
+import { Redis } from "ioredis";
+import {
+  AsyncExecutor,
+  AsyncTask,
+  defineTasks,
+  type SharedData,
+  type Stream,
+  type Task,
+  type TaskExecutor,
+  type WorkerContext,
+} from "@scope/async-task";
+import { QueueExecutor, type QueueServer, serveQueue } from "@scope/async-task/bullmq";
+
+type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+declare function typeOf<Actual>(
+  value: Actual,
+): { is<Expected>(...same: Equal<Actual, Expected> extends true ? [] : [never]): void };
+
+class Prime extends AsyncTask<number, boolean> {
+  run() {
+    return this.parameters === 2;
+  }
+}
+
+interface Tree {
+  children: Tree[];
+  bytes?: Uint8Array;
+  when: Map<string, Date>;
+}
+
+const tasks = defineTasks({
+  Prime,
+  length: (text: string) => text.length,
+  now: () => new Date(),
+  echo: (value: unknown) => value,
+  grow: (tree: Tree) => Promise.resolve(tree),
+  lookUp: ({ words }: { words: SharedData<string[]> }) => words.data[0],
+  count: (steps: number, context: WorkerContext<unknown, unknown, number>) => context.reportProgress(steps),
+  talk: (_input: void, context: WorkerContext<number, string>) => context.channel.waitMessage(),
+  fill: (input: { parts: Int32Array<SharedArrayBuffer>[] }) => input.parts.length,
+  allocate: () => new SharedArrayBuffer(8),
+  *scan() {
+    yield 1;
+  },
+});
+
+declare const connection: { host: string; port: number };
+declare const tree: Tree;
+declare const words: SharedData<string[]>;
+const local = new AsyncExecutor({ tasks });
+const executor = new QueueExecutor<typeof tasks>({ bullmq, connection, queue: "work" });
+
+typeOf(new QueueExecutor({ bullmq, connection: new Redis(connection), queue: "work", tasks })).is<typeof executor>();
+typeOf(await serveQueue({ bullmq, connection, queue: "work", executor: local })).is<QueueServer>();
+export const either: TaskExecutor<typeof tasks>[] = [local, executor];
+
+typeOf(executor.run("length", "abc", { timeout: 5, priority: 1, retry: { maxRetries: 1 } })).is<Task<number>>();
+typeOf(executor.run("now")).is<Task<Date>>();
+typeOf(executor.run("echo", 1)).is<Task<unknown>>();
+typeOf(executor.run("grow", tree)).is<Task<Tree>>();
+typeOf(executor.run("lookUp", { words })).is<Task<string>>();
+typeOf(executor.run("Prime", 2)).is<Task<boolean>>();
+typeOf(executor.execute(new Prime(2))).is<Task<boolean>>();
+typeOf(executor.executeAll([new Prime(2)])).is<Task<boolean>[]>();
+typeOf(executor.map("length", ["a"], { ordered: false })).is<Stream<number>>();
+executor.run("count", 3, { onProgress: (value) => typeOf(value).is<number>() });
+typeOf(new QueueExecutor({ bullmq, connection, queue: "untyped" }).run("any", 1)).is<Task<unknown>>();
+
+const keyed = { timeout: 1, key: "a" };
+// @ts-expect-error: no such task
+executor.run("nothing");
+// @ts-expect-error: the wrong input
+executor.run("length", 1);
+// @ts-expect-error: the input is missing
+executor.run("length");
+// @ts-expect-error: a key, even in a variable
+executor.run("length", "a", keyed);
+// @ts-expect-error: a key
+executor.map("length", ["a"], keyed);
+// @ts-expect-error: a transfer
+executor.execute(new Prime(2), { transfer: [] });
+// @ts-expect-error: a generator
+executor.run("scan");
+// @ts-expect-error: a generator
+executor.stream("scan");
+// @ts-expect-error: a channel
+executor.run("now").channel;
+// @ts-expect-error: a task that declares a channel
+executor.run("talk");
+// @ts-expect-error: shared memory in the input
+executor.run("fill", { parts: [] });
+// @ts-expect-error: shared memory as the result
+executor.map("allocate", [undefined]);
+// @ts-expect-error: not BullMQ
+new QueueExecutor({ bullmq: {}, connection, queue: "work" });
+// @ts-expect-error: only a local executor can serve
+serveQueue({ bullmq, connection, queue: "work", executor });
