@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import process from "node:process";
 
 const HOST = "127.0.0.1";
 
@@ -28,7 +29,7 @@ export function untilPrinted(child, text) {
 /** Starts a redis-server on a free loopback port, in a temporary folder that `remove` deletes. */
 export async function startRedis({ persistent = false } = {}) {
   const dir = mkdtempSync(join(tmpdir(), "async-task-redis-"));
-  let child, ended;
+  let child, ended, isRunning;
   const redis = {
     dir,
     connection: { host: HOST, port: 0 },
@@ -42,11 +43,14 @@ export async function startRedis({ persistent = false } = {}) {
       };
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
       child = spawn("redis-server", [...args, "--appendfsync", "always"], { stdio: ["ignore", "pipe", "pipe"] });
+      isRunning = child.pid !== undefined;
+      child.on("exit", () => isRunning = false);
       ended = new Promise((resolve) => child.on("close", resolve).on("error", resolve));
       return untilPrinted(child, "Ready to accept connections");
     },
-    signal: (name) => child.kill(name),
-    kill: () => (child.kill("SIGKILL"), ended),
+    // Not `child.kill`, which on Deno sends only the first signal.
+    signal: (name) => isRunning && process.kill(child.pid, name),
+    kill: () => (redis.signal("SIGKILL"), ended),
     async remove() {
       await redis.kill();
       rmSync(dir, { recursive: true, force: true });
