@@ -8,8 +8,8 @@ import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 /** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
 const MARK = 0x7a5c;
 /** The link's own kinds of frame. A batch holds other frames; a notice says which frame the next message is. */
-const BATCH = 0xfe;
-const NOTICE = 0xff;
+const BATCH = 0x7e;
+const NOTICE = 0x7f;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
 export type Post = (message: unknown, transfer?: readonly object[]) => void;

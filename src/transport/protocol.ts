@@ -83,7 +83,7 @@ export interface LastWords {
   readonly failure: unknown;
 }
 
-export const KIND_MASK = 0xff;
+export const KIND_MASK = 0x7f;
 
 // Flags of a TASK frame.
 
@@ -99,6 +99,9 @@ export const PACKED = 0x800;
 export const FOLLOWED = 0x1000;
 /** A core is free, so the worker may spin for its next task. */
 export const MAY_SPIN = 0x2000;
+
+/** The caller is on another machine, so the task has no channel. */
+export const REMOTE = 0x80;
 
 // Flags that a link adds on receipt.
 

@@ -135,6 +135,9 @@ export class ServedTask implements ContextSource {
   }
 
   #openChannel(): Channel {
+    if (this.kind & Protocol.REMOTE) {
+      throw new TypeError(`Task "${this.name}" used its channel, which cannot cross machines. Use reportProgress.`);
+    }
     const channel = this.#channel = new Channel({
       send: (message, transfer) => this.#send(Protocol.MESSAGE, "message", message, transfer),
       poll: () => void this.host.link.drain(),

@@ -206,7 +206,8 @@ testWithRedis("what cannot cross machines is refused with the reason", async ({ 
   const talker = new Double(1);
   talker.channel.send("early");
   await assert.rejects(executor.execute(talker), /a channel cannot cross machines/);
-  await assert.rejects(executor.run("talk"), /sent a message on its channel/);
+  await assert.rejects(executor.run("talk"), /used its channel, which cannot cross machines/);
+  await assert.rejects(executor.run("listen"), /used its channel, which cannot cross machines/);
 
   const input = await failureOf(executor.run("echo", [new SharedArrayBuffer(1)], { retry: { maxRetries: 1e9 } }));
   assert.ok(input instanceof CloneError);

@@ -1,5 +1,6 @@
 import { ExecutorClosedError } from "../../base/errors.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
+import { REMOTE_CALLER } from "../../executor/calls/settings.ts";
 import { reasonOf } from "../errors.ts";
 import { type JobData, type Origin, readJob, replyAddressOf, writeParcel } from "../format/documents.ts";
 import { decodeValue } from "../format/value_decoder.ts";
@@ -76,10 +77,9 @@ export class ServedJob {
   async #run({ timeout, progress }: JobData, input: unknown): Promise<boolean> {
     const { connection, executor } = this.#host;
     const onProgress = progress ? (value: unknown): void => this.#reportProgress(value) : undefined;
-    const execution = executor.run(this.job.name, input, { signal: this.#stop.signal, timeout, onProgress });
-    const listening = execution.channel.waitMessage().then(() => this.#fail(channelError(this.job.name)), () => {});
+    const options = { signal: this.#stop.signal, timeout, onProgress, [REMOTE_CALLER]: true };
+    const execution = executor.run(this.job.name, input, options);
     await Promise.allSettled([execution]);
-    await listening;
     if (this.#isCancelled) return true;
     const isCutOff = execution.isCancelled || (execution.isFailed && isClosedUnder(executor, execution.error));
     if (isCutOff && !this.#fault) return false;
@@ -127,10 +127,4 @@ export class ServedJob {
 
 function isClosedUnder(executor: AsyncExecutor, error: unknown): boolean {
   return error instanceof ExecutorClosedError && executor.info.status !== "open";
-}
-
-function channelError(taskName: string): TypeError {
-  return new TypeError(
-    `Task "${taskName}" sent a message on its channel, which cannot cross machines. Use reportProgress or the result.`,
-  );
 }

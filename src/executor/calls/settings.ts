@@ -4,7 +4,10 @@ import { checkRetryOptions } from "../../retry/retry.ts";
 import { checkTransfer } from "../../transport/channel.ts";
 import type { RunOptions } from "../types.ts";
 
-const MAX_PRIORITY = 1_000_000;
+export const MAX_PRIORITY = 1_000_000;
+
+/** The key of an option that only `serveQueue` gives: the real caller is on another machine. */
+export const REMOTE_CALLER: unique symbol = /* @__PURE__ */ Symbol("remote caller");
 
 /** The options of a call, checked, and safe from later changes by the caller. */
 export interface Settings {
@@ -17,6 +20,7 @@ export interface Settings {
   readonly onProgress: ((value: unknown) => unknown) | undefined;
   /** Whether a signal or a timeout may cancel the call. */
   readonly isGuarded: boolean;
+  readonly isRemote: boolean;
   /** Only for a broadcast: the one worker to run on. */
   readonly workerId: number | undefined;
 }
@@ -30,6 +34,7 @@ export const DEFAULT_SETTINGS: Settings = {
   retry: undefined,
   onProgress: undefined,
   isGuarded: false,
+  isRemote: false,
   workerId: undefined,
 };
 
@@ -64,6 +69,7 @@ export function toSettings(action: string, options: RunOptions<never> | undefine
       },
     onProgress: onProgress as Settings["onProgress"],
     isGuarded: options.signal !== undefined || timeout !== Infinity,
+    isRemote: REMOTE_CALLER in options,
     workerId: undefined,
   };
 }

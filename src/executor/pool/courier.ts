@@ -183,6 +183,7 @@ export class Courier implements Endpoint<PoolJob> {
     return Protocol.TASK |
       (call.settings.timeout !== Infinity || this.#deadlines.needsEveryStart ? Protocol.TIMED : 0) |
       (call.settings.onProgress ? Protocol.WATCHED : 0) |
+      (call.settings.isRemote ? Protocol.REMOTE : 0) |
       (call.sink ? Protocol.STREAMED : 0) |
       (call.cargo?.shared.length ? Protocol.PACKED : 0) |
       (this.ahead === "unrecallable" && weight < AHEAD_BUDGET ? Protocol.FOLLOWED : 0) |
