@@ -1,7 +1,7 @@
 // Makes the npm build in dist/. With --for-node, also a JavaScript copy of the tests, examples and benchmarks in build/,
 // because Node 20 does not run TypeScript. There "@scope/async-task" resolves to dist/, as it does for a user.
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import process from "node:process";
 import { root, run } from "./tools.mjs";
 import { build, transform } from "esbuild";
@@ -20,11 +20,35 @@ async function bundle() {
   });
 }
 
+function markAsCommonJs(folder) {
+  writeFileSync(join(root, "dist", folder, "package.json"), '{ "type": "commonjs", "sideEffects": false }\n');
+}
+
+/** For a Node that cannot require() an ES module. It goes file by file, so that entries still share their chunks. */
+async function copyAsCommonJs() {
+  const modules = readdirSync(join(root, "dist"), { recursive: true }).filter((file) => file.endsWith(".js"));
+  await build({
+    absWorkingDir: join(root, "dist"),
+    entryPoints: modules.map((file) => `./${file}`),
+    outbase: ".",
+    outdir: "cjs",
+    format: "cjs",
+    platform: "node",
+    target: TARGET,
+  });
+  markAsCommonJs("cjs");
+}
+
+/** The declarations are CommonJS, and ES modules re-export them: a second copy would make each class two types. */
 function declareTypes() {
   run(process.execPath, [join("node_modules", "typescript", "bin", "tsc"), "--project", "tsconfig.build.json"]);
-  // `using` needs these symbols, whatever the `lib` of the user's project.
-  const entry = join(root, "dist", "types", "mod.d.ts");
-  writeFileSync(entry, `/// <reference lib="esnext.disposable" />\n${readFileSync(entry, "utf8")}`);
+  markAsCommonJs("types");
+  for (const source of Object.values(JSON.parse(readFileSync(join(root, "jsr.json"), "utf8")).exports)) {
+    const stem = join(root, "dist", "types", source.replace(/\.ts$/, ""));
+    // `using` needs these symbols, whatever the `lib` of the user's project.
+    writeFileSync(`${stem}.d.ts`, `/// <reference lib="esnext.disposable" />\n${readFileSync(`${stem}.d.ts`, "utf8")}`);
+    writeFileSync(`${stem}.d.mts`, `export * from "./${basename(stem)}.js";\n`);
+  }
 }
 
 async function copyAsJavaScript(folder) {
@@ -42,6 +66,7 @@ async function copyAsJavaScript(folder) {
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
 await bundle();
+await copyAsCommonJs();
 if (!process.argv.includes("--no-types")) declareTypes();
 if (process.argv.includes("--for-node")) {
   for (const folder of ["src", "tests", "examples", "bench"]) await copyAsJavaScript(folder);

@@ -9,7 +9,8 @@ installMissing();
 const { RUNTIMES } = await import("./test/runtimes.mjs");
 const { BROWSERS } = await import("./test/browsers.mjs");
 const { CHECKS } = await import("./test/checks.mjs");
-const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS };
+const { PACKAGE } = await import("./test/package.mjs");
+const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS, ...PACKAGE };
 
 const args = process.argv.slice(2);
 const only = args.find((arg) => arg.startsWith("--only="))?.slice("--only=".length) ?? "";
@@ -29,7 +30,7 @@ const files = readdirSync(join(root, "tests"), { recursive: true })
 const total = { passed: 0, failed: 0 };
 for (const name of named.length > 0 ? named : Object.keys(TARGETS)) {
   const start = Date.now();
-  const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](files);
+  const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](files, only);
   if (missing) {
     const isRequired = process.env.CI === "true";
     console.log(`${name}: ${isRequired ? "FAILED, as CI may skip nothing" : "SKIPPED"}. ${missing}`);

@@ -7,6 +7,9 @@ import { fileURLToPath } from "node:url";
 
 export const root = fileURLToPath(new URL("..", import.meta.url));
 
+/** The names of the folders that hold no source. */
+export const GENERATED = [".git", "node_modules", "dist", "build"];
+
 /** The environment for child processes, with the installed Deno and Bun first on PATH. */
 export const env = { ...process.env, PATH: join(root, "node_modules", ".bin") + delimiter + process.env.PATH };
 
@@ -24,7 +27,8 @@ const manifest = (folder) => JSON.parse(readFileSync(join(folder, "package.json"
 export function installMissing(folder = root) {
   const isInstalled = ([name, version]) => {
     const installed = join(folder, "node_modules", name);
-    return existsSync(join(installed, "package.json")) && manifest(installed).version === version;
+    // An alias is pinned as "npm:name@version".
+    return existsSync(join(installed, "package.json")) && manifest(installed).version === version.split("@").at(-1);
   };
   if (Object.entries(manifest(folder).devDependencies).every(isInstalled)) return;
   run("npm", ["ci", "--include=dev", "--ignore-scripts=false", "--no-audit", "--no-fund"], folder);

@@ -36,7 +36,10 @@ export interface RunOptions<Progress = unknown> extends CallOptions<Progress> {
   readonly transfer?: readonly object[];
 }
 
-/** What `map` adds to the options of each task. */
+/**
+ * What `map` adds to the options of each task.
+ * @ignore
+ */
 export interface MapControls {
   /** Whether results keep the order of the inputs, rather than that of finishing. Default: true. */
   readonly ordered?: boolean;
@@ -53,7 +56,10 @@ export interface StreamOptions<Progress = unknown> extends Omit<RunOptions<Progr
   readonly buffer?: number;
 }
 
-/** Replaces `any`, so that none reaches a caller. */
+/**
+ * Replaces `any`, so that none reaches a caller.
+ * @ignore
+ */
 export type Known<T> = 0 extends 1 & T ? unknown : T;
 
 /** The types of a task that has this input, return value and context. */
@@ -78,10 +84,16 @@ export type SignatureOf<Definition> = Definition extends
     >
   : Signature<[input?: unknown], unknown, undefined>;
 
-/** The types of the task `Name` in a registry. */
+/**
+ * The types of the task `Name` in a registry.
+ * @ignore
+ */
 export type TaskOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = SignatureOf<Tasks["tasks"][Name]>;
 
-/** The values that a task yields, or `never` if it is no generator. */
+/**
+ * The values that a task yields, or `never` if it is no generator.
+ * @ignore
+ */
 export type YieldOf<Returned> = Returned extends
   Iterator<infer T, unknown, never> | AsyncIterator<infer T, unknown, never> ? Known<T>
   : never;
@@ -91,7 +103,10 @@ export type TaskName<Tasks extends TaskRegistry> = {
   [Name in keyof Tasks["tasks"] & string]: [YieldOf<TaskOf<Tasks, Name>["returned"]>] extends [never] ? Name : never;
 }[keyof Tasks["tasks"] & string];
 
-/** The names of the tasks that `stream` takes. */
+/**
+ * The names of the tasks that `stream` takes.
+ * @ignore
+ */
 export type GeneratorName<Tasks extends TaskRegistry> = string extends keyof Tasks["tasks"] ? string
   : Exclude<keyof Tasks["tasks"] & string, TaskName<Tasks>>;
 
@@ -103,12 +118,18 @@ export type ResultOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks
   Awaited<TaskOf<Tasks, Name>["returned"]>
 >;
 
-/** The arguments after a task's name: its input, which is optional if the task's is, and the options. */
+/**
+ * The arguments after a task's name: its input, which is optional if the task's is, and the options.
+ * @ignore
+ */
 export type CallArguments<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"], Options> = [] extends
   TaskOf<Tasks, Name>["args"] ? [input?: InputOf<Tasks, Name>, options?: Options]
   : [input: InputOf<Tasks, Name>, options?: Options];
 
-/** The execution of an `AsyncTask`. */
+/**
+ * The execution of an `AsyncTask`.
+ * @ignore
+ */
 export type ExecutionOf<T> = T extends AsyncTask<unknown, infer R, infer In, infer Out> ? Execution<R, In, Out> : never;
 
 /** What every executor can do, for code that should not care where its tasks run. */

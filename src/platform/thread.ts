@@ -55,8 +55,11 @@ const NOT_LOADED =
 
 /** The cause given for a worker that ended without an error. */
 export class WorkerExit extends Error {
-  constructor(readonly exitCode: unknown) {
+  readonly exitCode: unknown;
+
+  constructor(exitCode: unknown) {
     super(`The worker exited with code ${exitCode}`);
+    this.exitCode = exitCode;
   }
 }
 

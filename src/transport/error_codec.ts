@@ -14,7 +14,10 @@ import {
 } from "../base/errors.ts";
 import { clone } from "../platform/cloning.ts";
 
-/** A class of errors. Its constructor is never called, so it may take anything. */
+/**
+ * A class of errors. Its constructor is never called, so it may take anything.
+ * @ignore
+ */
 export type ErrorClass = abstract new (...args: never[]) => Error;
 
 /** A plain value, an error by its index in the table, or a list with errors in it. */

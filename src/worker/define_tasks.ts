@@ -1,7 +1,10 @@
 import { offerToHost } from "./boot.ts";
 import { type DefineTasksOptions, Registry, type TaskDefinition, type TaskRegistry } from "./registry.ts";
 
-/** Asks each subclass of `AsyncTask` that cannot be built from its parameters for a `static instantiate`. */
+/**
+ * Asks each subclass of `AsyncTask` that cannot be built from its parameters for a `static instantiate`.
+ * @ignore
+ */
 export type Rebuildable<T> = {
   [Name in keyof T]: T[Name] extends new (...args: never[]) => { readonly parameters: infer P }
     ? T[Name] extends new (parameters: P) => unknown ? unknown

@@ -3,7 +3,10 @@ import type { ErrorClass } from "../transport/error_codec.ts";
 import { AsyncTask, runAsyncTask } from "./async_task.ts";
 import type { WorkerContext } from "./context.ts";
 
-/** A function `(input, context)`, an async function, a generator, or a subclass of `AsyncTask`. */
+/**
+ * A function `(input, context)`, an async function, a generator, or a subclass of `AsyncTask`.
+ * @ignore
+ */
 export type TaskDefinition =
   // The type of a method, which unlike that of a function lets a task declare narrower parameters.
   | { task(input: unknown, context: WorkerContext): unknown }["task"]

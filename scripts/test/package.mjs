@@ -1,0 +1,37 @@
+// The targets that need the heavy tools of tests/package, which are installed only when one of them runs.
+import { mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { pack } from "../../tests/package/support/checkout.mjs";
+import { NODE_LATEST, TOOLS } from "../../tests/package/support/tools.mjs";
+import { missingBrowser } from "../browser.mjs";
+import { env, installMissing } from "../tools.mjs";
+import { count, NODE_OUTPUT, testOnNode } from "./runtimes.mjs";
+
+/** Packs the package once, and tries it as a user would. */
+async function tryPackage(_files, only) {
+  const missing = missingBrowser("chromium");
+  if (missing) return { missing };
+  installMissing(TOOLS);
+  const trials = readdirSync(TOOLS).map((file) => `tests/package/${file}`)
+    .filter((file) => file.endsWith(".test.mjs") && file.includes(only));
+  if (trials.length === 0) return { report: `No file in tests/package matches "${only}"` };
+  const folder = env.TRIALS_FOLDER = realpathSync(mkdtempSync(join(tmpdir(), "async-task-")));
+  try {
+    await pack(folder);
+    const outcome = await count("node", ["--test", "--test-reporter=spec", ...trials], NODE_OUTPUT);
+    for (const note of outcome.report.match(/^ *(ℹ size|﹣) .*/gm) ?? []) console.log(note.trim());
+    return outcome;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
+
+export const PACKAGE = {
+  /** This Node strips types, so it runs the tests and their task modules from the source. */
+  "node-latest"(files) {
+    installMissing(TOOLS);
+    return testOnNode(NODE_LATEST, files);
+  },
+  package: tryPackage,
+};
