@@ -19,7 +19,11 @@ async function tryPackage(_files, only) {
   const folder = env.TRIALS_FOLDER = realpathSync(mkdtempSync(join(tmpdir(), "async-task-")));
   try {
     await pack(folder);
-    const outcome = await count("node", ["--test", "--test-reporter=spec", ...trials], NODE_OUTPUT);
+    const outcome = await count(
+      "node",
+      ["--test", "--test-reporter=spec", "--test-concurrency=2", ...trials],
+      NODE_OUTPUT,
+    );
     for (const note of outcome.report.match(/^ *(ℹ size|﹣) .*/gm) ?? []) console.log(note.trim());
     return outcome;
   } finally {

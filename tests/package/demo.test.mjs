@@ -1,0 +1,89 @@
+import assert from "node:assert/strict";
+import { once } from "node:events";
+import { after, test } from "node:test";
+import { launch } from "../../scripts/browser.mjs";
+import { root } from "../../scripts/tools.mjs";
+import { attempt, start } from "./support/tools.mjs";
+
+const server = start(root, "node", ["scripts/demo.mjs", "0"]);
+after(() => server.kill());
+const [url] = /http\S+/.exec(await once(server.stdout, "data"));
+const browser = await launch("chromium");
+after(() => browser.close());
+
+/** Runs in the page. Resolves to what it shows once every tile is there. */
+async function whenRendered() {
+  const $ = (id) => document.getElementById(id);
+  do await new Promise(requestAnimationFrame); while ($("progress").value < 1 && !$("failure").textContent);
+  const { data } = $("picture").getContext("2d").getImageData(0, 0, $("picture").width, $("picture").height);
+  const pixels = new Uint32Array(data.buffer);
+  return {
+    ...Object.fromEntries(["failure", "tiles", "cancelled", "lane", "zoom"].map((id) => [id, $(id).textContent])),
+    rows: [...$("workers").children].map(({ children }) => [children[0].textContent, Number(children[2].textContent)]),
+    blankPixels: pixels.filter((pixel) => pixel >>> 24 !== 255).length,
+    colours: new Set(pixels).size,
+    digest: new Uint32Array(await crypto.subtle.digest("SHA-256", data)).join(),
+  };
+}
+
+/** Opens the demo and waits for its picture. Anything on the console fails the test. */
+async function withPage(hash, body) {
+  const page = await browser.newPage();
+  const complaints = [];
+  page.on("pageerror", (error) => complaints.push(error)).on("console", (message) => complaints.push(message.text()));
+  await page.setViewport({ width: 768, height: 480 });
+  await page.goto(url + hash);
+  const result = await body(page, await page.evaluate(whenRendered));
+  await page.close();
+  assert.deepEqual(complaints, []);
+  return result;
+}
+
+const TILES = 8 * 5;
+const tilesRun = ({ rows }) => rows.reduce((sum, [, count]) => sum + count, 0);
+
+test("the workers render every tile, and the meter counts frames", () =>
+  withPage("", async (page, shown) => {
+    assert.deepEqual([shown.failure, shown.tiles, shown.blankPixels], ["", `${TILES} of ${TILES}`, 0]);
+    assert.ok(shown.colours > 1000, `${shown.colours} colours`);
+    assert.equal(shown.lane, "shared memory");
+    assert.equal(shown.rows[0][0], "Worker 1");
+    assert.equal(tilesRun(shown), TILES);
+    await page.waitForFunction(() => Number(document.getElementById("fps").textContent) > 0);
+  }));
+
+test("a zoom cancels the stale tiles, and none of them reaches the picture", async () => {
+  const { digest, hash } = await withPage("", async (page, first) => {
+    await page.evaluate(async () => {
+      const zoomIn = document.getElementById("in");
+      zoomIn.click();
+      // Lets tiles go out to the workers, whose results cannot arrive before the next turn of the event loop.
+      await Promise.resolve();
+      zoomIn.click();
+    });
+    const shown = await page.evaluate(whenRendered);
+    assert.deepEqual([shown.cancelled, shown.zoom], [`${TILES}`, "4×"]);
+    assert.ok(tilesRun(shown) < 3 * TILES, "the stale tiles ran all the same");
+    assert.notEqual(shown.digest, first.digest);
+    await page.mouse.click(500, 200);
+    const clicked = await page.evaluate(whenRendered);
+    assert.equal(clicked.zoom, "12×");
+    return { digest: clicked.digest, hash: await page.evaluate(() => location.hash) };
+  });
+  await withPage(hash, (_page, fresh) => assert.equal(fresh.digest, digest));
+});
+
+test("the main thread renders the same picture, while the workers rest", () =>
+  withPage("", async (page, onPool) => {
+    await page.click("label:has([value=main])");
+    const onMain = await page.evaluate(whenRendered);
+    assert.deepEqual([onMain.lane, onMain.rows, onMain.digest], ["no workers", [["Main", TILES]], onPool.digest]);
+    await page.click("label:has([value=pool])");
+    assert.equal(tilesRun(await page.evaluate(whenRendered)), 2 * TILES);
+  }));
+
+test("a port that is taken or is no port is explained", async () => {
+  const complaint = async (port) => (await attempt(root, "node", ["scripts/demo.mjs", port])).stderr;
+  assert.match(await complaint(new URL(url).port), /^Cannot serve the demo: .*Choose another port/);
+  assert.match(await complaint("many"), /^Cannot serve the demo: the port must be/);
+});

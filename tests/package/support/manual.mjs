@@ -1,0 +1,29 @@
+// The examples that `deno test --doc` cannot run. Their fences say `ignore`, and their first lines name their files.
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { root } from "../../../scripts/tools.mjs";
+
+const SECTIONS = readFileSync(join(root, "docs", "bundlers.md"), "utf8").split(/^#+ /m);
+
+function section(heading) {
+  const text = SECTIONS.find((text) => text.startsWith(`${heading}\n`));
+  assert.ok(text, `docs/bundlers.md has no section "${heading}"`);
+  return text;
+}
+
+/** The headings that have such examples. */
+export const HEADINGS = SECTIONS.filter((text) => /^```\w+ ignore$/m.test(text)).map((text) => text.split("\n")[0]);
+
+/** The files of a section, as a map from name to text. */
+export function exampleFiles(heading) {
+  const blocks = [...section(heading).matchAll(/^```\w+ ignore\n(.*?)^```/gms)];
+  return Object.fromEntries(blocks.map(([, code]) => [/^\/\/ (\S+)/.exec(code)[1], code]));
+}
+
+/** The words of the line in a section's shell block that starts with `program`. */
+export function exampleCommand(heading, program) {
+  const lines = /^```sh\n(.*?)^```/ms.exec(section(heading))[1].split("\n");
+  const [command, ...args] = lines.find((line) => line.startsWith(`${program} `)).split(" ");
+  return [command, args];
+}
