@@ -24,7 +24,8 @@ async function tryPackage(_files, only) {
       ["--test", "--test-reporter=spec", "--test-concurrency=2", ...trials],
       NODE_OUTPUT,
     );
-    for (const note of outcome.report.match(/^ *(ℹ size|﹣) .*/gm) ?? []) console.log(note.trim());
+    // The measured sizes, and any trial that was skipped.
+    for (const note of new Set(outcome.report.match(/^(ℹ size|﹣) .*/gm))) console.log(note);
     return outcome;
   } finally {
     rmSync(folder, { recursive: true, force: true });

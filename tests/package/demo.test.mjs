@@ -15,7 +15,11 @@ after(() => browser.close());
 async function whenRendered() {
   const $ = (id) => document.getElementById(id);
   do await new Promise(requestAnimationFrame); while ($("progress").value < 1 && !$("failure").textContent);
-  const { data } = $("picture").getContext("2d").getImageData(0, 0, $("picture").width, $("picture").height);
+  // Chromium warns of repeated reads from one canvas.
+  const { width, height } = $("picture");
+  const copy = new OffscreenCanvas(width, height).getContext("2d");
+  copy.drawImage($("picture"), 0, 0);
+  const { data } = copy.getImageData(0, 0, width, height);
   const pixels = new Uint32Array(data.buffer);
   return {
     ...Object.fromEntries(["failure", "tiles", "cancelled", "lane", "zoom"].map((id) => [id, $(id).textContent])),
@@ -39,6 +43,8 @@ async function withPage(hash, body) {
   return result;
 }
 
+/** At 4×, and mostly outside the set, where pixels are cheap. */
+const VIEW = "#-0.2,1.1,0.65";
 const TILES = 8 * 5;
 const tilesRun = ({ rows }) => rows.reduce((sum, [, count]) => sum + count, 0);
 
@@ -53,7 +59,7 @@ test("the workers render every tile, and the meter counts frames", () =>
   }));
 
 test("a zoom cancels the stale tiles, and none of them reaches the picture", async () => {
-  const { digest, hash } = await withPage("", async (page, first) => {
+  const { digest, hash } = await withPage(VIEW, async (page, first) => {
     await page.evaluate(async () => {
       const zoomIn = document.getElementById("in");
       zoomIn.click();
@@ -62,19 +68,19 @@ test("a zoom cancels the stale tiles, and none of them reaches the picture", asy
       zoomIn.click();
     });
     const shown = await page.evaluate(whenRendered);
-    assert.deepEqual([shown.cancelled, shown.zoom], [`${TILES}`, "4×"]);
+    assert.deepEqual([shown.cancelled, shown.zoom], [`${TILES}`, "16×"]);
     assert.ok(tilesRun(shown) < 3 * TILES, "the stale tiles ran all the same");
     assert.notEqual(shown.digest, first.digest);
     await page.mouse.click(500, 200);
     const clicked = await page.evaluate(whenRendered);
-    assert.equal(clicked.zoom, "12×");
+    assert.equal(clicked.zoom, "48×");
     return { digest: clicked.digest, hash: await page.evaluate(() => location.hash) };
   });
   await withPage(hash, (_page, fresh) => assert.equal(fresh.digest, digest));
 });
 
 test("the main thread renders the same picture, while the workers rest", () =>
-  withPage("", async (page, onPool) => {
+  withPage(VIEW, async (page, onPool) => {
     await page.click("label:has([value=main])");
     const onMain = await page.evaluate(whenRendered);
     assert.deepEqual([onMain.lane, onMain.rows, onMain.digest], ["no workers", [["Main", TILES]], onPool.digest]);

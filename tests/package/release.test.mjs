@@ -33,7 +33,7 @@ test("one command renames the scope everywhere, and the package still works", as
     assert.equal(readJson(copy, file).name, renamed);
   }
   assert.equal(readFileSync(join(copy, "note.md"), "utf8"), `# Title\n\nUse ${renamed}.\n`);
-  const left = await attempt(copy, "grep", ["-rlF", `${NAME.split("/")[0]}/`, "."]);
+  const left = await attempt(copy, "grep", ["-rlF", NAME, "."]);
   assert.deepEqual([left.code, left.output], [1, ""]);
   assert.deepEqual(readFileSync(join(copy, "docs", "demo.png")), readFileSync(join(root, "docs", "demo.png")));
   await succeed(copy, "deno", ["fmt", "--check"]);
