@@ -68,7 +68,7 @@ test("a task module carries no scheduler, nor anything else of the executor", as
     (await bundle(contents, fromSource)).files.filter((file) => file.startsWith("src/executor/"));
   assert.ok((await executorFiles(EVERYTHING)).some((file) => file.includes("scheduler")));
   assert.deepEqual(await executorFiles(TASK_MODULE), []);
-  // The npm build is one file, so there the classes are told by name.
+  // The npm build merges the files, so there the classes are told by name.
   const executorClass = /\b(Scheduler|AsyncExecutor) = class\b/;
   assert.match((await bundle(EVERYTHING, { minify: false })).text, executorClass);
   assert.doesNotMatch((await bundle(TASK_MODULE, { minify: false })).text, executorClass);

@@ -4,8 +4,11 @@ import { AsyncLazy, catchError, Completer, isCancellation, latest, onError, Task
 import { assertRefused, fail, never, rejection } from "./support.ts";
 
 class HttpError extends Error {
-  constructor(readonly status: number) {
+  readonly status: number;
+
+  constructor(status: number) {
     super(`HTTP ${status}`);
+    this.status = status;
   }
 }
 
