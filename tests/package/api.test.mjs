@@ -10,11 +10,13 @@ import { attempt, TOOLS } from "./support/tools.mjs";
 
 const project = await installedProject();
 const types = join(project, "node_modules", NAME, "dist", "types");
+const declarationsOf = (source) => join(types, source.replace(/\.ts$/, ".d.ts"));
+const entries = ENTRIES.map(({ source }) => declarationsOf(source));
 
 for (const { key, specifier, source } of ENTRIES) {
   test(`the public API of ${specifier} is that of its snapshot`, async () => {
     const snapshot = join(TOOLS, "api", `${key.slice(2) || "mod"}.txt`);
-    const api = describeApi(join(types, source.replace(/\.ts$/, ".d.ts")), types);
+    const api = describeApi(declarationsOf(source), entries, types);
     if (process.env.UPDATE_API) writeFileSync(snapshot, api);
     const remedy = "If this is meant, run: UPDATE_API=true npm test -- package --only=api";
     assert.ok(existsSync(snapshot), `There is no snapshot. ${remedy}`);

@@ -4,9 +4,9 @@ import ts from "typescript";
 const printer = ts.createPrinter({ removeComments: true });
 const NOT_API = /^ *(#private;|private (?!constructor).*)\n/gm;
 
-/** `entry` is a declaration file, and `folder` holds all that are the package's own. */
-export function describeApi(entry, folder) {
-  const program = ts.createProgram([entry], { module: ts.ModuleKind.NodeNext, noLib: true, types: [] });
+/** `entry` is one of the declaration files `entries`, and `folder` holds all that are the package's own. */
+export function describeApi(entry, entries, folder) {
+  const program = ts.createProgram(entries, { module: ts.ModuleKind.NodeNext, noLib: true, types: [] });
   const checker = program.getTypeChecker();
   const resolve = (symbol) => symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
   const statementsOf = (symbol) =>
@@ -14,15 +14,18 @@ export function describeApi(entry, folder) {
       .map((node) => ts.isVariableDeclaration(node) ? node.parent.parent : node)
       .filter((node) => node.parent && ts.isSourceFile(node.parent) && node.parent.fileName.startsWith(folder));
 
-  const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)));
-  const headings = new Map(exported.map((symbol) => {
-    const isTypeOnly = symbol.declarations.some(ts.isTypeOnlyImportOrExportDeclaration);
-    return [resolve(symbol), `export ${isTypeOnly ? "type " : ""}${symbol.name}`];
-  }));
+  const exportsOf = (file) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)));
+  const publicSymbols = new Set(entries.flatMap(exportsOf).map(resolve));
+  const headings = new Map(
+    exportsOf(entry).map((symbol) => {
+      const isTypeOnly = symbol.declarations.some(ts.isTypeOnlyImportOrExportDeclaration);
+      return [resolve(symbol), `export ${isTypeOnly ? "type " : ""}${symbol.name}`];
+    }),
+  );
   function addMentioned(node) {
     const found = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
     const symbol = found && resolve(found);
-    if (symbol && !headings.has(symbol) && statementsOf(symbol).length > 0) {
+    if (symbol && !publicSymbols.has(symbol) && statementsOf(symbol).length > 0) {
       headings.set(symbol, `helper ${symbol.name}`);
     }
     ts.forEachChild(node, addMentioned);
