@@ -5,7 +5,10 @@ import type { ErrorClass } from "../transport/error_codec.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import type { BullMQ, QueueConfig } from "./redis/bullmq.ts";
 
-/** What both sides of a queue are given. Times are in milliseconds. */
+/**
+ * What both sides of a queue are given. Times are in milliseconds.
+ * @ignore
+ */
 export interface QueueOptions {
   /** The module itself: `import * as bullmq from "bullmq"`. */
   readonly bullmq: {

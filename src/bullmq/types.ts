@@ -3,7 +3,10 @@ import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../execut
 import type { SharedData } from "../transport/shared_data.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 
-/** The options of a call through a queue. */
+/**
+ * The options of a call through a queue.
+ * @ignore
+ */
 export interface QueueCallOptions<Progress = unknown> extends CallOptions<Progress> {
   /** Not available: the jobs of one key would go to different machines. */
   readonly key?: never;
@@ -23,7 +26,10 @@ export type SharesMemory<T, Depth extends unknown[] = []> = Depth["length"] exte
 /** Includes `true` if a channel is declared to carry `Message`. */
 export type IsMessage<Message> = unknown extends Message ? false : [Message] extends [void] ? false : true;
 
-/** The names of the tasks that a queue can run: no generator, and none that declares a channel or shared memory. */
+/**
+ * The names of the tasks that a queue can run: no generator, and none that declares a channel or shared memory.
+ * @ignore
+ */
 export type QueueTaskName<Tasks extends TaskRegistry> = {
   [Name in TaskName<Tasks>]: true extends
     | IsMessage<TaskOf<Tasks, Name>["in"]>
