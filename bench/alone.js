@@ -81,9 +81,11 @@ async function medianOf(times, measure) {
 }
 
 await executor.start();
+await microsecondsPerQueuedTask(1000);
+const idle = await idleCpuPercent();
 await microsecondsPerQueuedTask(100_000);
 console.log(JSON.stringify({
-  idle: await idleCpuPercent(),
+  idle,
   lateness: await timerLatenessMs(),
   small: await medianOf(5, () => microsecondsPerQueuedTask(100_000)),
   large: await medianOf(3, () => microsecondsPerQueuedTask(1_000_000)),

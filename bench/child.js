@@ -2,14 +2,13 @@ import { spawnSync } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { env } from "../scripts/tools.mjs";
 
-const TIME_LIMIT_MS = 120_000;
 const FLAGS = { node: [], deno: ["run", "--allow-all", "--no-config", "--node-modules-dir=manual"], bun: [] };
 const GC_FLAGS = { node: "--expose-gc", deno: "--v8-flags=--expose-gc", bun: "--expose-gc" };
 
 export const RUNTIMES = Object.keys(FLAGS);
 
 /** Runs a file of this folder, and returns the lines of JSON that it printed, and why it failed if it did. */
-export function runChild(runtime, file, input, { prefix = [], needsGc = false } = {}) {
+export function runChild(runtime, file, input, { prefix = [], needsGc = false, timeout = 180_000 } = {}) {
   const flags = [...FLAGS[runtime], ...needsGc ? [GC_FLAGS[runtime]] : []];
   const [command, ...args] = [...prefix, runtime, ...flags, file, JSON.stringify(input)];
   const cwd = fileURLToPath(new URL(".", import.meta.url));
@@ -17,7 +16,7 @@ export function runChild(runtime, file, input, { prefix = [], needsGc = false } 
     cwd,
     env: { ...env, NO_COLOR: "1" },
     encoding: "utf8",
-    timeout: TIME_LIMIT_MS,
+    timeout,
     killSignal: "SIGKILL",
   };
   const { stdout, stderr, status, error } = spawnSync(command, args, options);

@@ -22,11 +22,14 @@ export function compare(runtime, { names, rounds, workers, prefix, peers = PEERS
   };
   // The peers have no second lane, so their one figure serves both rows.
   const isShared = (name) => name === "messages" && names.includes("tiny");
-  const libraries = [OURS, ...peers];
+  const runs = (library) => {
+    const { failure } = runChild(runtime, "measure.js", { library, names: ["startup"], workers }, { timeout: 5000 });
+    if (failure) failures[library] = failure === "ETIMEDOUT" ? "its first task gives no result within 5 s" : failure;
+    return !failure;
+  };
+  const libraries = [OURS, ...peers].filter(runs);
   for (let round = 0; round < rounds; round++) {
     for (const library of libraries) {
-      // One that fails at once does not run on this runtime.
-      if (library in failures && !Object.values(samples).some((row) => library in row)) continue;
       measure(library, names.filter((name) => name !== "startup" && (library === OURS || !isShared(name))));
       for (let i = 0; i < STARTS_PER_ROUND; i++) measure(library, names.filter((name) => name === "startup"));
     }

@@ -30,6 +30,8 @@ async function measureWorkloads() {
       // So that no worker is still starting when the clock runs.
       await Promise.all(Array.from({ length: 2 * workers }, () => pool.run("crunch", 10 * stepsPerMs)));
       await pool.executor?.start();
+      // The peers get the dictionary as they start, and ours with its first task.
+      if (needsDictionary) await pool.executor?.broadcast("lookUp", { words: pool.words, index: 0 });
       poolKind = kind;
     }
     print(name, await timeWorkload(prepare(stepsPerMs), pool, cpuNow));

@@ -5,6 +5,8 @@
 // `speedUp` the ratio to one thread.
 import { crunch, total, wordAt } from "./work.js";
 
+const BUDGET_MS = 400;
+
 const range = (length) => Array.from({ length }, (_, index) => index);
 const isSame = (a, b) => a === b || JSON.stringify(a) === JSON.stringify(b);
 
@@ -49,6 +51,7 @@ export const WORKLOADS = {
     prepare: () => named("total", range(10_000).map(record), total),
   },
   latency: { title: "2,000 calls, one at a time", target: 4, prepare: () => oneAtATime(2000) },
+  paced: { title: "CPU for 50 calls, 10 ms apart", target: 1, isCpu: true, prepare: () => oneAtATime(50, 10) },
   short: {
     title: "4,000 tasks of 50 µs",
     speedUp: 1.4,
@@ -64,12 +67,6 @@ export const WORKLOADS = {
     title: "2,000 of 50 µs, four of 100 ms",
     target: 1,
     prepare: (stepsPerMs) => crunching(range(2004).map((n) => n % 501 === 200 ? 100 : 0.05), stepsPerMs),
-  },
-  lookups: {
-    title: "2,000 lookups in 8 MB",
-    target: 3,
-    needsDictionary: true,
-    prepare: () => batch(range(2000).map((n) => n * 97), (pool, index) => pool.lookUp(index), wordAt),
   },
   strings: {
     title: "50 strings of 1 MB",
@@ -99,8 +96,13 @@ export const WORKLOADS = {
       check: (buffers) => buffers.every((buffer) => buffer.byteLength === 2 ** 24 && new Uint8Array(buffer)[0] === 25),
     }),
   },
+  lookups: {
+    title: "2,000 lookups in 8 MB",
+    target: 3,
+    needsDictionary: true,
+    prepare: () => batch(range(2000).map((n) => n * 97), (pool, index) => pool.lookUp(index), wordAt),
+  },
   messages: { title: "n + 1 without shared memory", target: 2, sharedMemory: false, prepare: tiny },
-  paced: { title: "CPU for 100 calls, 10 ms apart", target: 1, isCpu: true, prepare: () => oneAtATime(100, 10) },
   // measure.js takes this one itself, as it needs a new process.
   startup: { title: "import to first result", target: 1 },
 };
@@ -121,18 +123,24 @@ export function calibrate() {
 }
 
 /**
- * Warms up with one run, and then repeats until `budgetMs` is used, or nine times. Returns the medians of the time and, if
- * `cpuNow` can tell, of the CPU time. Throws if any result is wrong.
+ * Warms up with as many runs as fit in `BUDGET_MS`, one at least, and then times as many again. Returns the medians of the
+ * time and, if `cpuNow` can tell, of the CPU time. Throws if any result is wrong.
  */
-export async function timeWorkload({ run, check }, pool, cpuNow = () => NaN, budgetMs = 300) {
-  const samples = [];
-  for (let used = 0; samples.length < 2 || (used < budgetMs && samples.length < 10);) {
-    const [start, cpuStart] = [performance.now(), cpuNow()];
-    const results = await run(pool);
-    samples.push({ ms: performance.now() - start, cpu: cpuNow() - cpuStart });
-    if (!check(results)) throw new Error("a result was wrong");
-    if (samples.length > 1) used += samples.at(-1).ms;
-  }
-  const timed = samples.slice(1);
+export async function timeWorkload({ run, check }, pool, cpuNow = () => NaN) {
+  const repeat = async () => {
+    const samples = [];
+    for (
+      const end = performance.now() + BUDGET_MS;
+      samples.length === 0 || performance.now() + samples.at(-1).ms < end;
+    ) {
+      const [start, cpuStart] = [performance.now(), cpuNow()];
+      const results = await run(pool);
+      samples.push({ ms: performance.now() - start, cpu: cpuNow() - cpuStart });
+      if (!check(results)) throw new Error("a result was wrong");
+    }
+    return samples;
+  };
+  await repeat();
+  const timed = await repeat();
   return { ms: median(timed.map(({ ms }) => ms)), cpu: median(timed.map(({ cpu }) => cpu)) };
 }

@@ -7,6 +7,7 @@ export function open({ workers, dictionary, sharedMemory }) {
   const words = dictionary && new SharedData(dictionary);
   return {
     executor,
+    words,
     run: (name, input) => executor.run(name, input),
     move: (buffer) => executor.run("stamp", buffer, { transfer: [buffer] }),
     lookUp: (index) => executor.run("lookUp", { words, index }),

@@ -33,3 +33,9 @@ export function clone<T>(value: T, transfer: readonly object[] = []): T {
   if (!box) throw new RangeError("could not deserialize the value");
   return box.value;
 }
+
+/** Whether reading `key` would run a getter. It makes no descriptor, which takes twice as long on Bun. */
+export function hasGetter(object: object, key: string): boolean {
+  return (Object.prototype as { __lookupGetter__?(key: string): unknown }).__lookupGetter__!.call(object, key) !==
+    undefined;
+}

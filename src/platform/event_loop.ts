@@ -1,6 +1,6 @@
 import { Deque } from "../base/deque.ts";
 import { startTimer } from "../base/timer.ts";
-import { builtin, globals, hostProcess } from "./runtime.ts";
+import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
 
 let schedule: ((callback: () => void) => unknown) | undefined;
 
@@ -38,4 +38,9 @@ export function onProgramEnd(listener: () => void): () => void {
   }
   globals.addEventListener?.("pagehide", listener);
   return () => globals.removeEventListener?.("pagehide", listener);
+}
+
+/** Whether the host may use `Atomics.wait`, which a page may not, and gains by it, which on Bun it does not. */
+export function mayBlock(): boolean {
+  return (runtime() === "node" || runtime() === "deno") && !("document" in globalThis);
 }

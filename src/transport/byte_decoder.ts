@@ -70,8 +70,11 @@ export class ByteDecoder {
     const bytes = this.#bytes;
     const start = this.#skip(length);
     if (length > SHORT_STRING) return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + length));
+    const end = start + length;
     let text = "";
-    for (let i = 0; i < length; i++) text += String.fromCharCode(bytes[start + i]);
+    let at = start;
+    for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);
+    for (; at < end; at++) text += String.fromCharCode(bytes[at]);
     return text;
   }
 

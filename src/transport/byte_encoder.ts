@@ -1,4 +1,4 @@
-import { isProxy } from "../platform/cloning.ts";
+import { hasGetter, isProxy } from "../platform/cloning.ts";
 import * as Format from "./byte_format.ts";
 
 /** The most bytes that a value other than a string, array or object takes. */
@@ -114,8 +114,8 @@ export class ByteEncoder {
     for (let i = 0; i < keys.length; i++) {
       const key = keys[i];
       // A getter must run once only, so it is left to structured cloning, which may yet get the value.
-      const field = Object.getOwnPropertyDescriptor(object, key)!;
-      if (field.get || key === "__proto__" || !this.#string(key) || !this.#value(field.value)) return false;
+      if (key === "__proto__" || hasGetter(object, key)) return false;
+      if (!this.#string(key) || !this.#value((object as Record<string, unknown>)[key])) return false;
     }
     return true;
   }

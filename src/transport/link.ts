@@ -18,6 +18,10 @@ export function createLinkMemory(): SharedArrayBuffer {
   return new SharedArrayBuffer(2 * RING_SIZE);
 }
 
+function isScalar(value: unknown): boolean {
+  return typeof value === "number" || typeof value === "boolean" || value === undefined;
+}
+
 /**
  * One end of an ordered stream of frames between two threads. Small plain values go through a ring, or in batches where
  * there is no shared memory. Any other value goes as a message of its own, and frames arrive in order either way.
@@ -45,6 +49,9 @@ export class Link {
 
   /** Sends a frame now. Throws if the value cannot be cloned, and then sends nothing. */
   send(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): void {
+    // A batch of one costs more than it saves.
+    const isLone = !this.#outbound && this.#batchWriter?.isEmpty !== false && !transfer && isScalar(value);
+    if (isLone) return this.#postFrame(kind, ticket, number, value);
     this.write(kind, ticket, number, value, transfer);
     this.flush();
   }

@@ -2,11 +2,12 @@
 import { nextTurn } from "../platform/event_loop.ts";
 
 /** The longest that library work goes on before timers and I/O get a turn. */
-export const SLICE_MS = 3;
+export const SLICE_MS = 2;
 /** A thread that has rested this long cannot have had the waking message queued, so its event loop has turned. */
 const REST_MS = 1;
-const SPIN_MS = 0.05;
-const MAX_SKIPS = 255;
+/** Just longer than waking a thread takes, or two that have dozed off would never catch each other again. */
+const SPIN_MS = 0.09;
+const MAX_SKIPS = 63;
 
 /** Measures how long the event loop has been held, across the microtasks and messages that give it no turn. */
 export class TimeSlice {
@@ -44,28 +45,35 @@ export class TimeSlice {
   }
 }
 
-/** Busy-waits for a few tens of microseconds. After each failure it sits out twice as many chances. */
-export class Spinner {
+/** Busy-waits for some tens of microseconds. Returns whether `isReady` came true. */
+export function spin(isReady: () => boolean): boolean {
+  const deadline = performance.now() + SPIN_MS;
+  do {
+    // Reading the clock costs more than looking.
+    for (let i = 0; i < 16; i++) if (isReady()) return true;
+  } while (performance.now() < deadline);
+  return false;
+}
+
+/** A way of waiting that is used only while it pays. After each failure it sits out twice as many chances. */
+export class Gamble {
+  readonly #wait: () => boolean;
   #penalty = 0;
   #skips = 0;
 
-  /** Returns whether `isReady` came true. */
-  spin(isReady: () => boolean): boolean {
+  constructor(wait: () => boolean) {
+    this.#wait = wait;
+  }
+
+  /** Returns whether the wait was made and succeeded. */
+  try(): boolean {
     if (this.#skips > 0) {
       this.#skips--;
       return false;
     }
-    const deadline = performance.now() + SPIN_MS;
-    do {
-      // Reading the clock costs more than looking.
-      for (let i = 0; i < 16; i++) {
-        if (!isReady()) continue;
-        this.#penalty = 0;
-        return true;
-      }
-    } while (performance.now() < deadline);
-    this.#skips = this.#penalty;
-    this.#penalty = Math.min(2 * this.#penalty + 1, MAX_SKIPS);
-    return false;
+    const isWon = this.#wait();
+    this.#skips = isWon ? 0 : this.#penalty;
+    this.#penalty = isWon ? 0 : Math.min(2 * this.#penalty + 1, MAX_SKIPS);
+    return isWon;
   }
 }

@@ -1,14 +1,20 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
-import { isProxy } from "../platform/cloning.ts";
+import { hasGetter, isProxy } from "../platform/cloning.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
 
 type Container = Record<string, unknown>;
 
 /**
- * A box around the input, then three entries for each gap that a SharedData left: the container, the key and the id.
- * Cloning keeps references within one value, so the containers arrive as the very objects that are in the input.
+ * The input, then three entries for each gap that a SharedData left: the container, the key and the id. Cloning keeps
+ * references within one value, so the containers arrive as the very objects that are in the input. If the input itself
+ * is the gap, its container is `null`.
  */
-export type PackedInput = [box: { input: unknown }, ...gaps: unknown[]];
+export type PackedInput = [input: unknown, ...gaps: unknown[]];
+
+interface Packing {
+  readonly packed: PackedInput;
+  readonly values: SharedValue[];
+}
 
 interface Node {
   readonly original: Container;
@@ -17,25 +23,34 @@ interface Node {
 }
 
 /** Returns `undefined` if the input holds no SharedData. The input itself is left as it is. */
-export function packInput(input: unknown): { packed: PackedInput; values: SharedValue[] } | undefined {
-  if (typeof input !== "object" || !isSharedDataInUse()) return undefined;
-  const root: Node = { original: { input }, referrers: [], copy: undefined };
+export function packInput(input: unknown): Packing | undefined {
+  if (!isObject(input) || !isSharedDataInUse()) return undefined;
+  if (!isContainer(input)) {
+    return input instanceof SharedData
+      ? { packed: [undefined, null, "", input.shared.id], values: [input.shared] }
+      : undefined;
+  }
+  const root: Node = { original: input, referrers: [], copy: undefined };
   const found = findSharedData(root);
   if (found.length === 0) return undefined;
-  copyAncestors(found.map(({ node }) => node));
-  const packed: PackedInput = [root.copy as { input: unknown }];
+  // The usual input, with its SharedData in a field of its own, needs no more than this.
+  if (root.referrers.length === 0 && found.every(({ node }) => node === root)) root.copy = shallowCopy(input);
+  else copyAncestors(found.map(({ node }) => node));
+  const packing: Packing = { packed: [root.copy], values: [] };
   for (const { node, key, value } of found) {
     node.copy![key] = undefined;
-    packed.push(node.copy, key, value.id);
+    packing.packed.push(node.copy, key, value.id);
+    packing.values.push(value);
   }
-  return { packed, values: found.map(({ value }) => value) };
+  return packing;
 }
 
 export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown): unknown {
+  if (packed[1] === null) return lookUp(packed[3] as number);
   for (let i = 1; i < packed.length; i += 3) {
     (packed[i] as Container)[packed[i + 1] as string] = lookUp(packed[i + 2] as number);
   }
-  return packed[0].input;
+  return packed[0];
 }
 
 function isContainer(value: object): value is Container {
@@ -46,27 +61,29 @@ function isContainer(value: object): value is Container {
 
 function findSharedData(root: Node): { node: Node; key: string; value: SharedValue }[] {
   const found = [];
-  const nodes = new Map<object, Node>().set(root.original, root);
-  // The map grows while it is iterated.
-  for (const node of nodes.values()) {
+  const pending = [root];
+  let nodes: Map<object, Node> | undefined;
+  for (let node; (node = pending.pop());) {
     for (const key of Object.keys(node.original)) {
       const child = fieldOf(node.original, key);
       if (!isObject(child)) continue;
-      if (isContainer(child)) {
-        if (!nodes.has(child) && !holdsObjects(child)) continue;
-        if (!nodes.has(child)) nodes.set(child, { original: child, referrers: [], copy: undefined });
+      if (!isContainer(child)) {
+        if (child instanceof SharedData) found.push({ node, key, value: child.shared });
+      } else if (nodes?.has(child) || holdsObjects(child)) {
+        nodes ??= new Map().set(root.original, root);
+        if (!nodes.has(child)) {
+          pending.push(nodes.set(child, { original: child, referrers: [], copy: undefined }).get(child)!);
+        }
         nodes.get(child)!.referrers.push({ node, key });
-      } else if (child instanceof SharedData) {
-        found.push({ node, key, value: child.shared });
       }
     }
   }
   return found;
 }
 
-/** Reads through the descriptor, because only the clone may run a getter. */
+/** Only the clone may run a getter. */
 function fieldOf(container: Container, key: string): unknown {
-  return Object.getOwnPropertyDescriptor(container, key)?.value;
+  return hasGetter(container, key) ? undefined : container[key];
 }
 
 function isObject(value: unknown): value is object {
@@ -76,17 +93,20 @@ function isObject(value: unknown): value is object {
 /** Most containers of a large input hold none, and then need no node. */
 function holdsObjects(container: Container): boolean {
   if (Array.isArray(container)) return Object.values(container).some(isObject);
-  return Object.keys(container).some((key) => isObject(fieldOf(container, key)));
+  for (const key in container) if (isObject(fieldOf(container, key))) return true;
+  return false;
+}
+
+function shallowCopy(original: Container): Container {
+  return Array.isArray(original) ? Object.assign(new Array(original.length), original as Container) : { ...original };
 }
 
 /** Copies the given containers and all that lead to them, and no others. */
 function copyAncestors(holders: Node[]): void {
   const ancestors = new Set(holders);
+  // The set grows while it is iterated.
   for (const node of ancestors) {
-    const { original } = node;
-    node.copy = Array.isArray(original)
-      ? Object.assign(new Array(original.length), original as Container)
-      : { ...original };
+    node.copy = shallowCopy(node.original);
     for (const referrer of node.referrers) ancestors.add(referrer.node);
   }
   for (const { copy, referrers } of ancestors) for (const { node, key } of referrers) node.copy![key] = copy;

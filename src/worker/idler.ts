@@ -1,4 +1,4 @@
-import { Spinner } from "../transport/pacing.ts";
+import { Gamble, spin } from "../transport/pacing.ts";
 import { ASLEEP, AWAKE, type RingReader } from "../transport/ring.ts";
 
 /** How long a worker blocks for its next task, if the last one came as quickly. Its timers are late by no more. */
@@ -7,8 +7,8 @@ const LINGER_MS = 1;
 /** How a worker on the shared-memory lane waits: by spinning, then by blocking briefly, then in its event loop. */
 export class Idler {
   readonly #ring: RingReader;
-  readonly #spinner = new Spinner();
   readonly #hasNews = (): boolean => this.#ring.hasFrames || this.#ring.expectsPost;
+  readonly #spinning = new Gamble(() => spin(this.#hasNews));
   #idleSince: number | undefined;
   #isInDemand = false;
   #maySpin = false;
@@ -31,7 +31,7 @@ export class Idler {
   linger(now: number): boolean {
     this.#idleSince ??= now;
     if (!this.#isInDemand) return false;
-    if (!(this.#maySpin && this.#spinner.spin(this.#hasNews))) this.#ring.wait(LINGER_MS);
+    if (!(this.#maySpin && this.#spinning.try())) this.#ring.wait(LINGER_MS);
     return this.#isInDemand = this.#ring.hasFrames;
   }
 

@@ -3,7 +3,7 @@ import { retry } from "../../retry/retry.ts";
 import { Task } from "../../task/task.ts";
 import { Channel } from "../../transport/channel.ts";
 import { Outbox } from "../../transport/outbox.ts";
-import { type Cargo, loadCargo } from "./cargo.ts";
+import { type Cargo, detachCargo, loadCargo } from "./cargo.ts";
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
 
@@ -128,6 +128,15 @@ export class Call extends Task<unknown> {
     }
     if (retry) this.#retry();
     else this.#owner.attempt(this);
+  }
+
+  /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
+  detachTransfer(): void {
+    try {
+      this.#extras!.cargo = detachCargo(this.#name, this.cargo!);
+    } catch (error) {
+      this.refuse(error);
+    }
   }
 
   reportProgress(value: unknown): void {

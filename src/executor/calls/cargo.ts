@@ -11,29 +11,38 @@ export interface Cargo {
   readonly transfer: readonly object[] | undefined;
 }
 
-/** Does what has to happen at the call: takes hold of each SharedData, and detaches what is transferred. */
+/** Takes hold of each SharedData in the input, which has to happen at the call. */
 export function loadCargo(
   taskName: string,
   input: unknown,
   transfer: readonly object[] | undefined,
 ): Cargo | undefined {
-  if (typeof input !== "object" && !transfer) return undefined;
   let found;
   try {
     found = packInput(input);
-    if (!found && !transfer) return undefined;
-    if (found?.values.some((each) => each.isDisposed)) throw new Error("its SharedData is disposed. Create a new one.");
-    const value = found ? found.packed : input;
-    const parcel = transfer ? snapshot(value, transfer) : { value, transfer };
-    const shared = found?.values ?? [];
-    for (const each of shared) each.retain();
-    return { value: parcel.value, shared, transfer: parcel.transfer };
   } catch (cause) {
-    throw cloneError("input", taskName, cause, found ? found.packed[0].input : input);
+    throw cloneError("input", taskName, cause);
+  }
+  if (!found) return transfer && { value: input, shared: [], transfer };
+  for (const value of found.values) {
+    if (value.isDisposed) {
+      throw cloneError("input", taskName, new Error("its SharedData is disposed. Create a new one."));
+    }
+  }
+  for (const value of found.values) value.retain();
+  return { value: found.packed, shared: found.values, transfer };
+}
+
+/** Moves what is to be transferred into a copy, for a task that has to wait. */
+export function detachCargo(taskName: string, cargo: Cargo): Cargo {
+  try {
+    return { shared: cargo.shared, ...snapshot(cargo.value, cargo.transfer) };
+  } catch (cause) {
+    throw cloneError("input", taskName, cause, visibleInput(cargo));
   }
 }
 
 /** The input as an error message should search it: without the SharedData that is rightly in it. */
 export function visibleInput(cargo: Cargo): unknown {
-  return cargo.shared.length > 0 ? (cargo.value as PackedInput)[0].input : cargo.value;
+  return cargo.shared.length > 0 ? (cargo.value as PackedInput)[0] : cargo.value;
 }

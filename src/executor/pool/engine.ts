@@ -43,6 +43,10 @@ export class Engine implements Backend, JobDriver, PumpClient {
     return this.pool.handles;
   }
 
+  get isBusy(): boolean {
+    return this.desk.isBusy;
+  }
+
   get hasFreeCore(): boolean {
     return this.scheduler.running < this.config.cores;
   }
@@ -55,7 +59,7 @@ export class Engine implements Backend, JobDriver, PumpClient {
   }
 
   rest(now: number): void {
-    this.pool.rest(now, this.desk.isBusy);
+    this.pool.rest(now, this.isBusy);
   }
 
   refusal(settings: Settings): Error | undefined {
@@ -87,8 +91,10 @@ export class Engine implements Backend, JobDriver, PumpClient {
     let pace = this.#paces.get(call.name);
     if (!pace) this.#paces.set(call.name, pace = new Pace());
     this.pump.request();
-    this.scheduler.add(call.attempt = new PoolJob(call, pace, this));
+    const job = call.attempt = new PoolJob(call, pace, this);
+    this.scheduler.add(job);
     this.scheduler.dispatch();
+    if (call.cargo?.transfer && !job.assignment) call.detachTransfer();
     this.pool.renew();
     this.pool.grow();
   }

@@ -1,15 +1,16 @@
-import { startBackgroundTimer } from "../../platform/event_loop.ts";
+import { mayBlock, startBackgroundTimer } from "../../platform/event_loop.ts";
 import type { Link } from "../../transport/link.ts";
-import { Spinner, TimeSlice } from "../../transport/pacing.ts";
-import { ASLEEP, AWAKE, DOZING } from "../../transport/ring.ts";
+import { Gamble, spin, TimeSlice } from "../../transport/pacing.ts";
+import { ASLEEP, AWAKE, DOZING, type RingReader } from "../../transport/ring.ts";
 import type { Job } from "../scheduler/job.ts";
 import type { Station } from "../scheduler/station.ts";
 
 /** While a worker has this many tasks waiting, its results are collected by a timer and need no doorbell each. */
 const DOZE_BACKLOG = 8;
 const DOZE_MS = 1;
-/** Spinning is worth it for a result that is due within this many microseconds. */
-const SPIN_LOAD = 30;
+/** A result that is due within this many microseconds is waited for without the event loop. */
+const IMMINENT = 30;
+const BLOCK_MS = 0.2;
 
 /** A worker as the pump sees it. */
 export interface Port {
@@ -21,6 +22,7 @@ export interface PumpClient {
   readonly ports: readonly Port[];
   /** Whether a thread is left over for the host to spin on. */
   readonly hasFreeCore: boolean;
+  readonly isBusy: boolean;
   /** Acts on what the frames have changed. */
   advance(now: number): void;
   /** The host is about to return to its event loop. */
@@ -33,8 +35,17 @@ export class Pump {
   now = 0;
   readonly #client: PumpClient;
   readonly #slice = new TimeSlice(() => this.#turn());
-  readonly #spinner = new Spinner();
+  readonly #spinning = new Gamble(() => spin(this.#hasNews));
+  /** Where host and worker share a core, spinning only keeps the worker from it. Blocking still beats the doorbell. */
+  readonly #blocking = new Gamble(() => {
+    this.#awaited!.wait(BLOCK_MS);
+    return this.#hasNews();
+  });
+  /** The ring on which a result is imminent. */
+  #awaited: RingReader | undefined;
   #isRequested = false;
+  /** While frames are being delivered, the scheduler's turn is about to come anyway. */
+  #isDelivering = false;
   #isAwake = false;
   #stopDozing: (() => void) | undefined;
   /** Whether any frame has come since the last doze began. If none has, a long task is running and polling is in vain. */
@@ -46,16 +57,17 @@ export class Pump {
 
   /** Takes a turn before the event loop goes on. Until then, workers need not ring. */
   request(): void {
-    if (this.#isRequested) return;
+    if (this.#isRequested || this.#isDelivering) return;
     this.#isRequested = true;
     this.#stayAwake();
     Promise.resolve().then(this.#requestedTurn);
   }
 
-  /** Takes a turn now, for a message or a timer. */
-  wake(): void {
-    this.now = performance.now();
-    this.#slice.wake(this.now);
+  /** Takes a turn now, for a timer, or for a `message` that came to `link`. */
+  wake(link?: Link, message?: unknown): void {
+    this.#slice.wake(this.now = performance.now());
+    this.#isDelivering = true;
+    link?.accept(message);
     this.#turn();
   }
 
@@ -64,34 +76,42 @@ export class Pump {
     this.#turn();
   };
 
-  readonly #hasFrames = (): boolean => this.#client.ports.some(({ link }) => link.inbound?.hasFrames);
+  readonly #hasNews = (): boolean => {
+    for (const { link: { inbound } } of this.#client.ports) if (inbound!.hasFrames || inbound!.expectsPost) return true;
+    return false;
+  };
 
-  readonly #hasNews = (): boolean =>
-    this.#client.ports.some(({ link: { inbound } }) => inbound!.hasFrames || inbound!.expectsPost);
+  #hasFrames(): boolean {
+    for (const { link } of this.#client.ports) if (link.inbound?.hasFrames) return true;
+    return false;
+  }
 
   #turn(): void {
     const client = this.#client;
     const isSpent = this.#slice.isYielding || this.#slice.isSpent(this.now = performance.now());
     let gotFrames = false;
+    this.#isDelivering = true;
     if (!isSpent) {
       this.#stayAwake();
       for (const { link } of client.ports) if (link.drain()) gotFrames = this.#isDozeWorthwhile = true;
     }
+    this.#isDelivering = false;
     client.advance(this.now);
     for (const { link } of client.ports) link.flush();
     if (this.#slice.isYielding || this.#isRequested) return;
     // The callers of the finished tasks go first, since they may have more.
-    if (gotFrames) return this.request();
-    const hasSpun = !isSpent && this.#isResultImminent() && this.#spinner.spin(this.#hasNews) && this.#hasFrames();
-    if (!hasSpun && this.#sleep()) client.rest(this.now);
+    if (gotFrames && client.isBusy) return this.request();
+    if ((isSpent || !this.#catchResult()) && this.#sleep()) client.rest(this.now);
     else if (isSpent) this.#slice.yield();
     else this.request();
   }
 
-  #isResultImminent(): boolean {
+  /** Waits a moment for a result that is imminent. Returns whether frames came. */
+  #catchResult(): boolean {
     const { ports, hasFreeCore } = this.#client;
-    return hasFreeCore &&
-      ports.some(({ link, station }) => link.inbound && station?.isIdle === false && station.load < SPIN_LOAD);
+    this.#awaited = ports.find(isImminent)?.link.inbound;
+    if (!this.#awaited) return false;
+    return ((hasFreeCore && this.#spinning.try()) || (mayBlock() && this.#blocking.try())) && this.#hasFrames();
   }
 
   #stayAwake(): void {
@@ -119,4 +139,8 @@ export class Pump {
     this.#isDozeWorthwhile = false;
     this.wake();
   };
+}
+
+function isImminent({ station }: Port): boolean {
+  return station?.isIdle === false && station.load < IMMINENT;
 }

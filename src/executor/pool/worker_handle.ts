@@ -108,9 +108,8 @@ export class WorkerHandle {
     const events: ThreadEvents = {
       message: (data) => {
         if (data === Protocol.HELLO) this.#initialize();
-        else this.link.accept(data);
+        pump.wake(this.link, data);
         if (this.#isAbandoned) this.#listenAlone();
-        pump.wake();
       },
       unreadable: (cause) => {
         this.link.acceptUnreadable(cause);
