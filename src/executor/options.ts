@@ -10,7 +10,8 @@ import {
 import { toModuleUrl } from "../platform/module_url.ts";
 import { coreCount } from "../platform/runtime.ts";
 import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
-import type { ErrorClass, KnownErrors } from "../transport/error_codec.ts";
+import type { ErrorClass } from "../transport/error_classes.ts";
+import type { KnownErrors } from "../transport/error_codec.ts";
 import { nameForWorkers } from "../worker/boot.ts";
 import { checkErrorClasses, Registry, type TaskRegistry } from "../worker/registry.ts";
 import { Logger, type LogLevel } from "./logger.ts";

@@ -1,36 +1,21 @@
 // Structured cloning drops an error's class, name and fields, and differently on each runtime. This keeps them.
-import {
-  CancelledError,
-  ChannelClosedError,
-  CloneError,
-  ExecutorClosedError,
-  QueueClosedError,
-  QueueFullError,
-  TaskStateError,
-  TimeoutError,
-  UnknownTaskError,
-  WorkerCrashedError,
-  WorkerStartError,
-} from "../base/errors.ts";
+import { CloneError } from "../base/errors.ts";
 import { clone } from "../platform/cloning.ts";
-
-/**
- * A class of errors. Its constructor is never called, so it may take anything.
- * @ignore
- */
-export type ErrorClass = abstract new (...args: never[]) => Error;
+import {
+  baseClasses,
+  defineField,
+  type ErrorBasics,
+  type ErrorClass,
+  inspectError,
+  reviveError,
+} from "./error_classes.ts";
 
 /** A plain value, an error by its index in the table, or a list with errors in it. */
 type Slot = { value: unknown } | { error: number } | { list: Slot[] };
 
-interface ErrorRecord {
+interface ErrorRecord extends ErrorBasics {
   /** The user's classes, nearest first: the name, and the index in the sender's `errors` or -1. */
   classes: [name: string, index: number][];
-  /** The nearest class that both sides know. */
-  base: string;
-  name: string;
-  message: string;
-  stack: unknown;
   fields: [key: string, isEnumerable: boolean, slot: Slot][];
 }
 
@@ -44,14 +29,6 @@ export interface EncodedError {
 export interface KnownErrors {
   readonly byIndex: readonly ErrorClass[];
   readonly byName: readonly ErrorClass[];
-}
-
-function baseClasses(): Record<string, ErrorClass> {
-  return {
-    ...{ Error, AggregateError, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, DOMException },
-    ...{ CancelledError, ChannelClosedError, CloneError, ExecutorClosedError, QueueClosedError, QueueFullError },
-    ...{ TaskStateError, TimeoutError, UnknownTaskError, WorkerCrashedError, WorkerStartError },
-  };
 }
 
 function isError(value: unknown): value is Error {
@@ -75,13 +52,12 @@ export function encodeError(thrown: unknown, listed: readonly ErrorClass[] = [])
 }
 
 function toRecord(error: Error, listed: readonly ErrorClass[], toSlot: (value: unknown) => Slot): ErrorRecord {
-  const { name, message, stack } = error;
-  const record: ErrorRecord = { classes: [], base: "", name: `${name}`, message: `${message}`, stack, fields: [] };
-  const bases = Object.entries(baseClasses());
-  for (let proto = Object.getPrototypeOf(error); proto && !record.base; proto = Object.getPrototypeOf(proto)) {
-    record.base = bases.find(([, base]) => base.prototype === proto)?.[0] ?? "";
-    if (!record.base) record.classes.push([`${proto.constructor?.name}`, listed.indexOf(proto.constructor)]);
-  }
+  const [basics, classes] = inspectError(error, baseClasses());
+  const record: ErrorRecord = {
+    ...basics,
+    classes: classes.map((each) => [`${each.name}`, listed.indexOf(each)]),
+    fields: [],
+  };
   for (const key of Object.getOwnPropertyNames(error)) {
     if (key === "stack" || key === "message") continue;
     try {
@@ -102,34 +78,17 @@ export function decodeError(encoded: unknown, known: KnownErrors = { byIndex: []
   const errors = table.map((record) => instantiate(record, known));
   const fromSlot = (slot: Slot): unknown =>
     "error" in slot ? errors[slot.error] : "list" in slot ? slot.list.map(fromSlot) : slot.value;
-  table.forEach(({ name, fields }, index) => {
-    const error = errors[index];
-    for (const [key, isEnumerable, slot] of fields) define(error, key, fromSlot(slot), isEnumerable);
-    if (inheritedName(error) !== name) define(error, "name", name, false);
+  table.forEach(({ fields }, index) => {
+    for (const [key, isEnumerable, slot] of fields) defineField(errors[index], key, fromSlot(slot), isEnumerable);
   });
   return fromSlot(root);
 }
 
-function instantiate({ classes, base, name, message, stack }: ErrorRecord, known: KnownErrors): Error {
-  const restored = classes
+function instantiate(record: ErrorRecord, known: KnownErrors): Error {
+  const restored = record.classes
     .map(([className, index]) => known.byIndex[index] ?? known.byName.find((each) => each.name === className))
     .find((each) => each !== undefined);
-  const error = base === "DOMException" ? new DOMException(message, name) : new Error(message);
-  // First, because V8 formats the old stack as it is replaced, which would run the getters of the class.
-  define(error, "stack", stack, false);
-  return Object.setPrototypeOf(error, (restored ?? baseClasses()[base] ?? Error).prototype);
-}
-
-function inheritedName(error: Error): unknown {
-  try {
-    return error.name;
-  } catch {
-    // A getter that needs a private field, which only the constructor could have made.
-  }
-}
-
-function define(error: Error, key: string, value: unknown, enumerable: boolean): void {
-  Object.defineProperty(error, key, { value, enumerable, writable: true, configurable: true });
+  return reviveError(record, restored ?? baseClasses()[record.base]);
 }
 
 /** `encodeError` for a cause or reason, where a description will do for a value that cannot be cloned. */

@@ -181,3 +181,14 @@ test("what version 1 stored still opens", () => {
 test("this release writes values as version 1 did, so that older machines can read them", () => {
   assert.deepEqual(encodeValue(decodeValue(fixture.result.value)), fixture.result.value);
 });
+
+test("an error whose name comes from a private field keeps that name", () => {
+  class HttpError extends Error {
+    #status = 404;
+    get name() {
+      return `Http${this.#status}Error`;
+    }
+  }
+  const error = roundTrip(new HttpError(), [HttpError]);
+  assert.deepEqual([error instanceof HttpError, error.name], [true, "Http404Error"]);
+});

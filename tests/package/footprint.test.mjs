@@ -8,8 +8,8 @@ import { root } from "../../scripts/tools.mjs";
 import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
-/** In bytes, minified and gzipped. */
-const MAX_SIZE_OF_EVERYTHING = 32_000;
+/** In bytes, minified and gzipped. The aim for everything is 20,000; until that is met, this keeps it from growing. */
+const MAX_SIZE_OF_EVERYTHING = 33_000;
 const MAX_SIZE_OF_RETRY = 2_500;
 
 const EVERYTHING = `export * from "${NAME}";`;

@@ -1,58 +1,36 @@
-// Names an error's class, and finds it again. Another machine may run other code, so only names will do.
+// Finds an error's class again. Another machine may run other code, so only names will do.
 import {
-  CancelledError,
-  ChannelClosedError,
-  CloneError,
-  ExecutorClosedError,
-  QueueClosedError,
-  QueueFullError,
-  TaskStateError,
-  TimeoutError,
-  UnknownTaskError,
-  WorkerCrashedError,
-  WorkerStartError,
-} from "../../base/errors.ts";
-import type { ErrorClass } from "../../transport/error_codec.ts";
+  baseClasses,
+  type ErrorBasics,
+  type ErrorClass,
+  inspectError,
+  reviveError,
+} from "../../transport/error_classes.ts";
 import { QueueJobError, QueueUnavailableError } from "../errors.ts";
 
-/** What is stored of an error besides its stack and fields. */
-export interface ErrorHead {
+/** What is stored of an error besides its fields. */
+export interface ErrorHead extends ErrorBasics {
   /** The user's classes, nearest first. */
   readonly classes: string[];
-  /** The nearest class that every release knows. */
-  readonly base: string;
-  readonly name: string;
-  readonly message: string;
 }
 
-/** The keys are stored, and stay the same when a bundler renames the classes. */
-function baseClasses(): [string, ErrorClass][] {
-  return Object.entries({
-    ...{ Error, AggregateError, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, DOMException },
-    ...{ CancelledError, ChannelClosedError, CloneError, ExecutorClosedError, QueueClosedError, QueueFullError },
-    ...{ TaskStateError, TimeoutError, UnknownTaskError, WorkerCrashedError, WorkerStartError },
-    ...{ QueueJobError, QueueUnavailableError },
-  });
+/** The keys are stored. */
+function storedClasses(): Record<string, ErrorClass> {
+  return { ...baseClasses(), QueueJobError, QueueUnavailableError };
 }
 
 export function headOf(error: Error): ErrorHead {
-  const bases = baseClasses();
-  const classes = [];
-  let base;
-  for (let proto = Object.getPrototypeOf(error); proto && !base; proto = Object.getPrototypeOf(proto)) {
-    base = bases.find(([, each]) => each.prototype === proto)?.[0];
-    if (!base) classes.push(`${proto.constructor?.name}`);
-  }
-  return { classes, base: base ?? "Error", name: `${error.name}`, message: `${error.message}` };
+  const [basics, classes] = inspectError(error, storedClasses());
+  return { ...basics, classes: classes.map(({ name }) => `${name}`) };
 }
 
-/** Makes an error of the nearest class that is known here, without running its constructor. */
-export function restoreError({ classes, base, name, message }: ErrorHead, known: readonly ErrorClass[]): Error {
-  const baseClass = baseClasses().find(([each]) => each === base)?.[1] ?? Error;
+/** Makes an error of the nearest class that is known here. */
+export function restoreError(head: ErrorHead, known: readonly ErrorClass[]): Error {
+  const bases = storedClasses();
+  const baseClass = Object.hasOwn(bases, head.base) ? bases[head.base] : Error;
   const named = (className: string): ErrorClass | undefined => known.find((each) => each.name === className);
   // A server that does not list the class has lost it on the way from its worker, but the error's name may still tell.
-  const guess = named(name);
-  const restored = classes.map(named).find(Boolean) ?? (guess?.prototype instanceof baseClass ? guess : undefined);
-  const error = base === "DOMException" ? new DOMException(message, name) : new Error(message);
-  return Object.setPrototypeOf(error, (restored ?? baseClass).prototype);
+  const guess = named(head.name);
+  const restored = head.classes.map(named).find(Boolean) ?? (guess?.prototype instanceof baseClass ? guess : undefined);
+  return reviveError(head, restored ?? baseClass);
 }

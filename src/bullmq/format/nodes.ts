@@ -26,8 +26,3 @@ export const VIEW_TYPES: readonly string[] = [
   "BigInt64Array",
   "BigUint64Array",
 ];
-
-/** Sets an own property, even one called `__proto__`. */
-export function define(object: object, key: string, value: unknown, enumerable = true): void {
-  Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
-}

@@ -1,9 +1,9 @@
 // Whoever can write to Redis chooses what is read here, so each part is checked before it is used.
 import { describe } from "../../base/checks.ts";
-import type { ErrorClass } from "../../transport/error_codec.ts";
+import { defineField, type ErrorClass } from "../../transport/error_classes.ts";
 import { fromBase64 } from "./bytes.ts";
 import { restoreError } from "./error_classes.ts";
-import { define, type Node, VIEW_TYPES } from "./nodes.ts";
+import { type Node, VIEW_TYPES } from "./nodes.ts";
 
 /** What stored data may refer to. */
 export interface Surroundings {
@@ -92,7 +92,7 @@ function create(node: Node, { errors = [], shared }: Surroundings): object | und
     case "error": {
       expect(Array.isArray(first), "a list of classes", first);
       const head = { classes: first.map(text), base: text(second), name: text(node[3]), message: text(node[4]) };
-      return restoreError(head, errors);
+      return restoreError({ ...head, stack: node[5] === null ? undefined : text(node[5]) }, errors);
     }
     default:
       expect(tag === "shared", "the tag of a node", tag);
@@ -124,7 +124,9 @@ function createView([, type, slot, offset, byteLength]: Node, read: Read): objec
 function fill(object: object, node: Node, read: Read): void {
   const [tag] = node;
   if (tag === "object" || tag === "sparse") {
-    for (let i = tag === "object" ? 1 : 2; i < node.length; i += 2) define(object, text(node[i]), read(node[i + 1]));
+    for (let i = tag === "object" ? 1 : 2; i < node.length; i += 2) {
+      defineField(object, text(node[i]), read(node[i + 1]));
+    }
   } else if (tag === "array") {
     for (let i = 1; i < node.length; i++) (object as unknown[]).push(read(node[i]));
   } else if (tag === "set") {
@@ -132,8 +134,10 @@ function fill(object: object, node: Node, read: Read): void {
   } else if (tag === "map") {
     for (let i = 1; i < node.length; i += 2) (object as Map<unknown, unknown>).set(read(node[i]), read(node[i + 1]));
   } else if (tag === "error") {
-    define(object, "stack", node[5] === null ? undefined : text(node[5]), false);
-    for (let i = 6; i < node.length; i += 3) define(object, text(node[i]), read(node[i + 2]), node[i + 1] === true);
-    if ((object as Error).name !== node[3]) define(object, "name", node[3], false);
+    for (let i = 6; i < node.length; i += 3) {
+      // The name stays text, or printing the error could run without end.
+      const value = node[i] === "name" ? node[3] : read(node[i + 2]);
+      defineField(object, text(node[i]), value, node[i + 1] === true);
+    }
   }
 }

@@ -1,0 +1,57 @@
+// Names an error's class, and makes an error of that class again, for the error codecs of threads and of machines.
+import * as library from "../base/errors.ts";
+
+/**
+ * A class of errors. Its constructor is never called, so it may take anything.
+ * @ignore
+ */
+export type ErrorClass = abstract new (...args: never[]) => Error;
+
+/** What makes an error, besides its class and fields. */
+export interface ErrorBasics {
+  /** The key of its nearest class among those that both sides know. */
+  readonly base: string;
+  readonly name: string;
+  readonly message: string;
+  readonly stack: unknown;
+}
+
+/** The classes that both sides know. The keys stay the same when a bundler renames the classes. */
+export function baseClasses(): Record<string, ErrorClass> {
+  const builtIn = { Error, AggregateError, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError };
+  return { ...builtIn, DOMException, ...library };
+}
+
+/** The basics of `error`, and the user's classes that it belongs to, nearest first. */
+export function inspectError(error: Error, bases: Record<string, ErrorClass>): [ErrorBasics, ErrorClass[]] {
+  const classes = [];
+  let base;
+  for (let proto = Object.getPrototypeOf(error); proto && !base; proto = Object.getPrototypeOf(proto)) {
+    base = Object.keys(bases).find((key) => bases[key].prototype === proto);
+    if (!base && proto.constructor) classes.push(proto.constructor);
+  }
+  return [{ base: base ?? "Error", name: `${error.name}`, message: `${error.message}`, stack: error.stack }, classes];
+}
+
+/** Makes an error of the class `type` without running its constructor. */
+export function reviveError({ base, name, message, stack }: ErrorBasics, type: ErrorClass): Error {
+  const error = base === "DOMException" ? new DOMException(message, name) : new Error(message);
+  // First, because V8 formats the old stack as it is replaced, which would run the getters of the class.
+  defineField(error, "stack", stack, false);
+  Object.setPrototypeOf(error, type.prototype);
+  if (nameOf(error) !== name) defineField(error, "name", name, false);
+  return error;
+}
+
+function nameOf(error: Error): unknown {
+  try {
+    return error.name;
+  } catch {
+    // A getter that needs a private field, which only the constructor could have made.
+  }
+}
+
+/** Sets a field without running a setter. */
+export function defineField(object: object, key: string, value: unknown, enumerable = true): void {
+  Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
+}
