@@ -22,7 +22,11 @@ async function read(path) {
     entryPoints: [file],
     absWorkingDir: root,
     alias: { "@scope/async-task": "./mod.ts" },
-    ...{ bundle: true, format: "esm", target: "es2022", sourcemap: "inline", write: false },
+    bundle: true,
+    format: "esm",
+    target: "es2022",
+    sourcemap: "inline",
+    write: false,
   });
   return outputFiles[0].text;
 }

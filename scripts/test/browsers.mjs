@@ -26,7 +26,9 @@ async function read(path) {
       stdin: { contents: BUNDLES[path], resolveDir: root },
       // The port of `assert` expects these of its bundler.
       banner: { js: "const global = globalThis, process = { env: {}, stderr: {} };" },
-      ...{ bundle: true, format: "esm", write: false },
+      bundle: true,
+      format: "esm",
+      write: false,
     });
     return outputFiles[0].text;
   }

@@ -157,7 +157,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   }
 
   /**
-   * Starts all workers, runs the task once on each before anything that is queued, and resolves to the results. Workers
+   * Starts all workers, runs the task once on each, and resolves to the results. Workers
    * that start later miss it, so state belongs in `setup`.
    */
   broadcast<Name extends TaskName<Tasks>>(

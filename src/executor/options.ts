@@ -132,8 +132,19 @@ export function toConfig(options: ExecutorOptions): Config {
   }
   const maxWorkers = source === undefined || sequential ? 1 : parallelism;
   return {
-    ...{ registry, errors, source, logger, cores, maxWorkers, sequential, tasksPerWorker },
-    ...{ maxQueue, killAfter, startTimeout, recycleAfter, setupInput: options.setupInput },
+    registry,
+    errors,
+    source,
+    logger,
+    cores,
+    maxWorkers,
+    sequential,
+    tasksPerWorker,
+    maxQueue,
+    killAfter,
+    startTimeout,
+    recycleAfter,
+    setupInput: options.setupInput,
     workerName: source === undefined ? "" : nameForWorkers(typeof source === "string" ? source : ""),
     minWorkers: Math.min(minWorkers, maxWorkers),
     idleTimeout: source === undefined ? Infinity : idleTimeout,

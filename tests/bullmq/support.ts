@@ -58,7 +58,10 @@ function createWorld(redis, defer) {
   const gate = join(redis.dir, "gate");
   const log = join(redis.dir, "log");
   return {
-    ...{ redis, client, common, gate },
+    redis,
+    client,
+    common,
+    gate,
     openGate: () => writeFileSync(gate, ""),
     /** Why the tasks that `hold` started were stopped. */
     stops: () => existsSync(log) ? readFileSync(log, "utf8").split("\n").slice(0, -1) : [],

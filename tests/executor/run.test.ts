@@ -11,7 +11,7 @@ import {
 } from "@scope/async-task";
 import tasks, { Square, Sum } from "../fixtures/tasks.ts";
 import { begin, failureOf, range, testEverywhere, testOnWorkers, testWithBoard, until } from "../support/executors.ts";
-import { fixture } from "../support/runtime.ts";
+import { fixture, runtime } from "../support/runtime.ts";
 
 testEverywhere("sync and async tasks give their results", async ({ create }) => {
   const executor = create();
@@ -253,3 +253,33 @@ test("defineTasks refuses what is no task", () => {
   assert.throws(() => defineTasks({ answer: 42 }), { name: "TypeError", message: /"answer" must be a function/ });
   assert.throws(() => defineTasks({}, { errors: [AsyncTask] }), { name: "TypeError", message: /"errors"/ });
 });
+
+testOnWorkers("a plain run makes no AbortController and no timer", async ({ create }) => {
+  const executor = create({ idleTimeout: Infinity });
+  await executor.start();
+  const { AbortController, setTimeout } = globalThis;
+  const made = [];
+  globalThis.AbortController = function () {
+    made.push("AbortController");
+    return new AbortController();
+  };
+  globalThis.setTimeout = (...args) => (made.push("timer"), setTimeout(...args));
+  try {
+    for (const n of range(100)) assert.equal(await executor.run("increment", n), n + 1);
+  } finally {
+    Object.assign(globalThis, { AbortController, setTimeout });
+  }
+  assert.deepEqual(made, []);
+});
+
+if (runtime === "browser") {
+  test("a platform without workers runs tasks in the calling thread, with a warning", async () => {
+    const { Worker } = globalThis;
+    const lines = [];
+    globalThis.Worker = undefined;
+    await using executor = new AsyncExecutor({ tasks, logger: (level, line) => lines.push(`${level} ${line}`) });
+    globalThis.Worker = Worker;
+    assert.deepEqual([await executor.run("increment", 1), executor.info.parallel], [2, false]);
+    assert.match(lines[0], /^warn .*no workers/);
+  });
+}

@@ -8,7 +8,7 @@ import { root } from "../../scripts/tools.mjs";
 import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
-/** In bytes, minified and gzipped. The aim for everything is 20,000; until that is met, this keeps it from growing. */
+/** In bytes, minified and gzipped. The first is above the aim of 20,000, and keeps the library from growing. */
 const MAX_SIZE_OF_EVERYTHING = 33_000;
 const MAX_SIZE_OF_RETRY = 2_500;
 
@@ -21,8 +21,14 @@ const project = await installedProject({ fixture: "footprint" });
 async function bundle(contents, options) {
   const { outputFiles: [{ text }], metafile } = await build({
     stdin: { contents, resolveDir: project },
-    ...{ bundle: true, minify: true, format: "esm", target: "es2022", write: false, metafile: true },
-    ...{ logLevel: "silent", ...options },
+    bundle: true,
+    minify: true,
+    format: "esm",
+    target: "es2022",
+    write: false,
+    metafile: true,
+    logLevel: "silent",
+    ...options,
   });
   const inputs = Object.entries(Object.values(metafile.outputs)[0].inputs);
   return { text, files: inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([file]) => file) };

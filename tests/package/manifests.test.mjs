@@ -25,7 +25,9 @@ test("each npm export is the build of the same source, under the same conditions
     const expected = {
       types: { require: `${types}.d.ts`, default: `${types}.d.mts` },
       // Whatever can require() an ES module does, and so loads one copy.
-      ...{ bun: module, module, "module-sync": module },
+      bun: module,
+      module,
+      "module-sync": module,
       require: module.replace("./dist/", "./dist/cjs/"),
       default: module,
     };

@@ -137,7 +137,11 @@ export class WorkerHandle {
     const { source, registry, tasksPerWorker, setupInput } = this.#context.config;
     const entryUrl = typeof source === "string" ? source : undefined;
     const init: Protocol.Init = {
-      ...{ type: Protocol.HELLO, workerId: this.id, tasksPerWorker, memory: this.#memory, entryUrl },
+      type: Protocol.HELLO,
+      workerId: this.id,
+      tasksPerWorker,
+      memory: this.#memory,
+      entryUrl,
       registryUrl: registry?.url ?? entryUrl,
       taskNames: registry && [...registry.runners.keys()],
     };
