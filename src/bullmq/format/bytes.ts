@@ -1,15 +1,4 @@
-import { builtin } from "../../platform/runtime.ts";
-
-interface NodeBuffer {
-  from(source: ArrayBuffer | string, encoding?: "base64"): Uint8Array & { toString(encoding: "base64"): string };
-  byteLength(text: string): number;
-  isBuffer(value: unknown): boolean;
-}
-
-/** Every runtime that can run BullMQ has it. */
-function nodeBuffer(): NodeBuffer {
-  return builtin<{ Buffer: NodeBuffer }>("node:buffer")!.Buffer;
-}
+import { nodeBuffer } from "../../platform/buffer.ts";
 
 export function toBase64(buffer: ArrayBuffer): string {
   // This throws for a detached buffer, which would otherwise pass as an empty one.
