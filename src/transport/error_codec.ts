@@ -100,6 +100,12 @@ export function encodeCause(cause: unknown, listed?: readonly ErrorClass[]): Enc
   }
 }
 
+/** `encodeCause` without stacks, which could make a reason too large for the ring, where a synchronous loop finds it. */
+export function encodeReason(reason: unknown): EncodedError {
+  const { root, table } = encodeCause(reason);
+  return { root, table: table.map((record) => ({ ...record, stack: `${record.name}: ${record.message}` })) };
+}
+
 /** The message of a thrown value, for use in another error's message. */
 export function messageOf(thrown: unknown): string {
   try {

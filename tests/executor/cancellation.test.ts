@@ -107,9 +107,9 @@ testOnSharedLane(
     const executor = create({ parallelism: 1, killAfter: Infinity });
     const execution = executor.run("step", { started: 0, poll: true });
     await untilMarked(board, 0);
-    execution.cancel();
+    execution.cancel(Object.assign(new RangeError("enough"), { stack: "long".repeat(5000) }));
     assert.ok(await failureOf(executor.run("step", { poll: true }, { timeout: 1 })) instanceof TimeoutError);
-    assert.deepEqual(await executor.run("takeLog"), ["threw AbortError", "threw TimeoutError"]);
+    assert.deepEqual(await executor.run("takeLog"), ["threw RangeError", "threw TimeoutError"]);
   },
 );
 

@@ -1,5 +1,5 @@
 import { cloneError } from "../../transport/clone.ts";
-import { decodeError, encodeCause, messageOf } from "../../transport/error_codec.ts";
+import { decodeError, encodeReason, messageOf } from "../../transport/error_codec.ts";
 import type { Link } from "../../transport/link.ts";
 import * as Protocol from "../../transport/protocol.ts";
 import { slotCount, type TaskFlags, TICKET_MASK } from "../../transport/task_flags.ts";
@@ -100,7 +100,7 @@ export class Courier implements Endpoint<PoolJob> {
   cancel(assignment: Assignment, reason: unknown): void {
     assignment.stopTimer?.();
     // The reason goes first, so that a loop that sees the flag finds it.
-    this.#link.send(Protocol.CANCEL, assignment.ticket, 0, encodeCause(reason));
+    this.#link.send(Protocol.CANCEL, assignment.ticket, 0, encodeReason(reason));
     this.#flags?.cancel(assignment.ticket);
     if (assignment.seatedAt !== undefined) this.#deadlines.startKill(assignment);
   }
