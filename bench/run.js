@@ -36,12 +36,12 @@ function compareOnEach(options, target) {
 
 /** Timers and starts do not depend on the number of workers. */
 const squeezed = (options) =>
-  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(3), ...options }, 1), 1);
+  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(1), ...options }, 1), 1);
 
 /** Each section prints its results, and returns them as Markdown for docs/performance.md. */
 const SECTIONS = {
   peers() {
-    const runs = compareOnEach({ workers: 2, rounds: roundsOr(5) });
+    const runs = compareOnEach({ workers: 2, rounds: roundsOr(3) });
     if (flags.write) writeFileSync(join(root, "docs", "performance.svg"), chart(runs));
     return Object.entries(runs).map(([title, outcome]) => `### ${title}\n\n${fullTable(outcome, peers)}`).join("\n\n");
   },
@@ -87,7 +87,7 @@ const SECTIONS = {
     const { BROWSER_PEERS, compareInBrowser } = await import("./browser/compare.js");
     const parts = [];
     for (const isolated of [true, false]) {
-      const outcome = await compareInBrowser(isolated, roundsOr(3));
+      const outcome = await compareInBrowser(isolated, roundsOr(2));
       const title = `Chromium ${/\d+/.exec(outcome.version)}, ${isolated ? "" : "not "}cross-origin isolated`;
       parts.push(`### ${title}\n\n${fullTable(outcome, BROWSER_PEERS, 0)}`);
       console.log(`\n${parts.at(-1)}`);

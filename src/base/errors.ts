@@ -98,3 +98,20 @@ export class TimeoutError extends Error {
   /** Identifies this kind of error in every release. */
   readonly code = "TIMEOUT";
 }
+
+/** Every class above, by its name. It is a function so that a bundler can drop the classes that are not used. */
+export function libraryErrors(): Record<string, abstract new (...args: never[]) => Error> {
+  return {
+    WorkerStartError,
+    WorkerCrashedError,
+    ExecutorClosedError,
+    QueueFullError,
+    UnknownTaskError,
+    CloneError,
+    ChannelClosedError,
+    QueueClosedError,
+    TaskStateError,
+    CancelledError,
+    TimeoutError,
+  };
+}

@@ -1,5 +1,5 @@
 // Names an error's class, and makes an error of that class again, for the error codecs of threads and of machines.
-import * as library from "../base/errors.ts";
+import { libraryErrors } from "../base/errors.ts";
 
 /**
  * A class of errors. Its constructor is never called, so it may take anything.
@@ -19,7 +19,7 @@ export interface ErrorBasics {
 /** The classes that both sides know. The keys stay the same when a bundler renames the classes. */
 export function baseClasses(): Record<string, ErrorClass> {
   const builtIn = { Error, AggregateError, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError };
-  return { ...builtIn, DOMException, ...library };
+  return { ...builtIn, DOMException, ...libraryErrors() };
 }
 
 /** The basics of `error`, and the user's classes that it belongs to, nearest first. */
