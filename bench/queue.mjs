@@ -6,8 +6,8 @@ import { once } from "node:events";
 import { availableParallelism, cpus } from "node:os";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { AsyncExecutor, defineTasks, isMainThread, SharedData } from "@scope/async-task";
-import { QueueExecutor, serveQueue } from "@scope/async-task/bullmq";
+import { AsyncExecutor, defineTasks, isMainThread, SharedData } from "../dist/mod.js";
+import { QueueExecutor, serveQueue } from "../dist/bullmq.js";
 
 const ROUNDS = 5;
 

@@ -7,7 +7,14 @@ export const total = ({ id, name, values }) => ({ id, name: `${name}!`, values: 
 /** Fixed work and not a fixed time, so that a thread that is pushed off its core gains nothing by it. */
 export function crunch(steps) {
   let state = 1;
-  for (let i = 0; i < steps; i++) state = (Math.imul(state, 1664525) + 1013904223) ^ (state >>> 15);
+  // In short calls, because one long loop runs at a speed that hangs on when the engine happened to compile it.
+  for (let left = steps; left > 0; left -= 500) state = mix(state, Math.min(left, 500));
+  return state;
+}
+
+/** Stays within 30 bits, so that no engine boxes a number. */
+function mix(state, steps) {
+  for (let i = 0; i < steps; i++) state = ((state & 0xffff) * 9301 + (state >> 7) + 1) & 0x3fffffff;
   return state;
 }
 
