@@ -67,8 +67,8 @@ function nodeScope(): Scope {
     },
     watchEnd: (onEnd) => void process.on("exit", () => onEnd()),
     flushOutput(): Promise<unknown> {
-      // Only Node relays a worker's output through the host, a piece at a time.
-      const streams = runtime() === "node" ? [process.stdout, process.stderr] : [];
+      // Node and Bun relay a worker's output through the host, a piece at a time.
+      const streams = runtime() === "deno" ? [] : [process.stdout, process.stderr];
       return Promise.all(streams.map((stream) => new Promise<void>((done) => stream.write("", done))));
     },
   };

@@ -33,7 +33,8 @@ for (const [mode, options] of Object.entries(modes)) {
 
   test(`what a worker printed is out before a graceful close resolves [${mode}]`, async () => {
     const { lines, stderr } = await lifetime("print", options);
-    assert.deepEqual(lines, [...range(500).map((line) => `line ${line}`), "teardown", "closed"]);
+    const numbered = (word) => range(500).map((line) => `${word} ${line}`);
+    assert.deepEqual(lines, [...numbered("line"), ...numbered("teardown"), "closed"]);
     assert.match(stderr, /last words/);
   });
 
@@ -60,7 +61,7 @@ for (const sharedMemory of [true, false]) {
 }
 
 test("a task may use an executor of its own, to a bounded depth", async () => {
-  assert.deepEqual((await lifetime("nested")).lines.filter((line) => line !== "teardown"), ["bottom", "WORKER_START"]);
+  assert.deepEqual((await lifetime("nested")).lines, ["bottom", "WORKER_START"]);
 });
 
 test("an execution that fails unobserved is reported once, and does not end the program", async () => {
