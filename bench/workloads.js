@@ -6,6 +6,8 @@
 import { crunch, total, wordAt } from "./work.js";
 
 const BUDGET_MS = 400;
+/** With two cores the compiler competes with the workers, and takes this long to finish with a loop of calls. */
+const WARM_UP_MS = 1500;
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 const isSame = (a, b) => a === b || JSON.stringify(a) === JSON.stringify(b);
@@ -84,17 +86,18 @@ export const WORKLOADS = {
   buffers: {
     title: "100 transfers of 16 MB",
     target: 1,
-    prepare: () => ({
-      run: (pool) =>
-        Promise.all(
-          range(4).map(async () => {
-            let buffer = new ArrayBuffer(2 ** 24);
-            for (let trip = 0; trip < 25; trip++) buffer = await pool.move(buffer);
-            return buffer;
-          }),
-        ),
-      check: (buffers) => buffers.every((buffer) => buffer.byteLength === 2 ** 24 && new Uint8Array(buffer)[0] === 25),
-    }),
+    prepare() {
+      // Allocating them takes longer than moving them, so every run uses the same four.
+      const buffers = range(4).map(() => new ArrayBuffer(2 ** 24));
+      const travel = async (pool, lane) => {
+        new Uint8Array(buffers[lane])[0] = 0;
+        for (let trip = 0; trip < 25; trip++) buffers[lane] = await pool.move(buffers[lane]);
+      };
+      return {
+        run: (pool) => Promise.all(range(4).map((lane) => travel(pool, lane))),
+        check: () => buffers.every((buffer) => buffer.byteLength === 2 ** 24 && new Uint8Array(buffer)[0] === 25),
+      };
+    },
   },
   lookups: {
     title: "2,000 lookups in 8 MB",
@@ -127,10 +130,10 @@ export function calibrate() {
  * time and, if `cpuNow` can tell, of the CPU time. Throws if any result is wrong.
  */
 export async function timeWorkload({ run, check }, pool, cpuNow = () => NaN) {
-  const repeat = async () => {
+  const repeat = async (budget) => {
     const samples = [];
     for (
-      const end = performance.now() + BUDGET_MS;
+      const end = performance.now() + budget;
       samples.length === 0 || performance.now() + samples.at(-1).ms < end;
     ) {
       const [start, cpuStart] = [performance.now(), cpuNow()];
@@ -140,7 +143,7 @@ export async function timeWorkload({ run, check }, pool, cpuNow = () => NaN) {
     }
     return samples;
   };
-  await repeat();
-  const timed = await repeat();
+  await repeat(WARM_UP_MS);
+  const timed = await repeat(BUDGET_MS);
   return { ms: median(timed.map(({ ms }) => ms)), cpu: median(timed.map(({ cpu }) => cpu)) };
 }

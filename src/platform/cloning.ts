@@ -22,6 +22,11 @@ export function postDeepValue(post: () => void): void {
   else post();
 }
 
+/** Whether the byte format beats structured cloning on many small objects. A browser could not rule out a Proxy. */
+export function clonesObjectsSlowly(): boolean {
+  return runtime() === "node" || runtime() === "deno";
+}
+
 /** Whether a clone that fails has detached its transfers all the same. */
 export function detachesBeforeCloning(): boolean {
   return runtime() === "deno";

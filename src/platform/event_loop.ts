@@ -40,7 +40,7 @@ export function onProgramEnd(listener: () => void): () => void {
   return () => globals.removeEventListener?.("pagehide", listener);
 }
 
-/** Whether the host may use `Atomics.wait`, which a page may not, and gains by it, which on Bun it does not. */
+/** Whether this thread may use `Atomics.wait`, which a page may not, and gains by it. On Bun a message is faster. */
 export function mayBlock(): boolean {
-  return (runtime() === "node" || runtime() === "deno") && !("document" in globalThis);
+  return runtime() !== "bun" && !("document" in globalThis);
 }

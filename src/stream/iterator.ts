@@ -34,9 +34,12 @@ export function iterate<T>(source: Source<T>): Required<Omit<AsyncIterableIterat
   return {
     next() {
       if (isOver) return Promise.resolve(done);
+      const ready = readers.size === 0 ? source.tryNext?.() : undefined;
+      if (ready?.kind === "data") return Promise.resolve({ done: false, value: ready.value });
       const reader = deferred<IteratorResult<T, undefined>>();
       readers.push(reader);
-      if (readers.size === 1) source.next().then(deliver);
+      if (ready) deliver(ready);
+      else if (readers.size === 1) source.next().then(deliver);
       return reader.promise;
     },
     async return() {

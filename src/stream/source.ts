@@ -8,6 +8,8 @@ export interface Source<T> {
    * error event: `next` itself neither throws nor rejects.
    */
   next(): Promise<StreamEvent<T>>;
+  /** May be called in place of `next`, for an event that is ready. It saves promises where there are many. */
+  tryNext?(): StreamEvent<T> | undefined;
   /** Called at most once, unless the listener has seen `done`. A `next` may be pending; it then need not settle. */
   cancel(): void | Promise<void>;
 }

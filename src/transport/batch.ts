@@ -1,8 +1,16 @@
+// On the message lane, frames go in batches. A batch is posted as a string with one character for each byte, which
+// every runtime clones faster than an array or a buffer.
 import { FrameReader, FrameWriter, MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 
-const BATCH_SIZE = 32_768;
+/** Tells a batch from any string that a task posts itself. */
+const PREFIX = "\0at\0";
+const BATCH_SIZE = 4096;
 
-/** Collects frames on the message lane, so that many cost one message. */
+export function isBatch(message: unknown): message is string {
+  return typeof message === "string" && message.startsWith(PREFIX);
+}
+
+/** Collects frames, so that many cost one message. */
 export class BatchWriter {
   readonly #bytes = new Uint8Array(BATCH_SIZE + MAX_FRAME_SIZE);
   readonly #frames = new FrameWriter(this.#bytes.buffer);
@@ -24,10 +32,10 @@ export class BatchWriter {
     return size > 0;
   }
 
-  take(): Uint8Array {
-    const bytes = this.#bytes.slice(0, this.#size);
+  take(): string {
+    const batch = PREFIX + Reflect.apply(String.fromCharCode, null, this.#bytes.subarray(0, this.#size));
     this.#size = 0;
-    return bytes;
+    return batch;
   }
 }
 
@@ -36,8 +44,9 @@ export class BatchReader {
   readonly #bytes = new Uint8Array(BATCH_SIZE + MAX_FRAME_SIZE);
   readonly #frames = new FrameReader(this.#bytes.buffer);
 
-  deliver(batch: Uint8Array, receive: Receiver): void {
-    this.#bytes.set(batch);
-    for (let at = 0; at < batch.length; at += this.#frames.size(at)) this.#frames.deliver(at, receive);
+  deliver(batch: string, receive: Receiver): void {
+    const size = batch.length - PREFIX.length;
+    for (let at = 0; at < size; at++) this.#bytes[at] = batch.charCodeAt(PREFIX.length + at);
+    for (let at = 0; at < size; at += this.#frames.size(at)) this.#frames.deliver(at, receive);
   }
 }

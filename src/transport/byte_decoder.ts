@@ -10,7 +10,8 @@ export class ByteDecoder {
   readonly #view: DataView;
   readonly #seen: (object | undefined)[] = [];
   /** An engine has to look up a new string before using it as a key, which costs more than all the rest. */
-  readonly #keys = new Array<string>(KEY_CACHE_SIZE).fill("");
+  readonly #keyCache = new Array<string>(KEY_CACHE_SIZE).fill("");
+  readonly #lastKeys = new Array<string[]>(Format.MAX_OBJECTS).fill([]);
   #seenCount = 0;
   #at = 0;
 
@@ -21,12 +22,12 @@ export class ByteDecoder {
 
   decode(start: number): unknown {
     this.#at = start;
-    const value = this.#value();
+    const value = this.#value(0);
     while (this.#seenCount > 0) this.#seen[--this.#seenCount] = undefined;
     return value;
   }
 
-  #value(): unknown {
+  #value(depth: number): unknown {
     const view = this.#view;
     const tag = this.#bytes[this.#at++];
     switch (tag) {
@@ -37,9 +38,11 @@ export class ByteDecoder {
       case Format.LATIN1:
         return this.#latin1(this.#count());
       case Format.OBJECT:
-        return this.#object(this.#count());
+        return this.#object(this.#lastKeys[depth] = this.#keys(this.#count()), depth + 1);
+      case Format.SAME_KEYS:
+        return this.#object(this.#lastKeys[depth], depth + 1);
       case Format.ARRAY:
-        return this.#array(this.#count());
+        return this.#array(this.#count(), depth + 1);
       case Format.UTF16:
         return this.#utf16(this.#count());
       case Format.BIGINT64:
@@ -63,7 +66,7 @@ export class ByteDecoder {
   }
 
   #count(): number {
-    return this.#view.getUint16(this.#skip(2), true);
+    return this.#view.getInt32(this.#skip(4), true);
   }
 
   #latin1(length: number): string {
@@ -80,8 +83,14 @@ export class ByteDecoder {
 
   #utf16(length: number): string {
     const codes = new Array<number>(length);
-    for (let i = 0; i < length; i++) codes[i] = this.#count();
+    for (let i = 0; i < length; i++) codes[i] = this.#view.getUint16(this.#skip(2), true);
     return Reflect.apply(String.fromCharCode, null, codes);
+  }
+
+  #keys(count: number): string[] {
+    const keys = new Array<string>(count);
+    for (let i = 0; i < count; i++) keys[i] = this.#key();
+    return keys;
   }
 
   #key(): string {
@@ -90,25 +99,26 @@ export class ByteDecoder {
     const length = this.#count();
     const start = this.#at;
     const slot = (length * 61 + bytes[start] * 17 + bytes[start + length - 1]) & (KEY_CACHE_SIZE - 1);
-    const cached = this.#keys[slot];
+    const cached = this.#keyCache[slot];
     let isCached = cached.length === length;
     for (let i = 0; isCached && i < length; i++) isCached = cached.charCodeAt(i) === bytes[start + i];
-    if (!isCached) return this.#keys[slot] = this.#latin1(length);
+    if (!isCached) return this.#keyCache[slot] = this.#latin1(length);
     this.#at += length;
     return cached;
   }
 
-  #array(length: number): unknown[] {
-    const array: unknown[] = [];
+  #array(length: number, depth: number): unknown[] {
+    // At its exact size: one that grows by `push` takes twice the memory, and collecting that is most of the cost.
+    const array = new Array<unknown>(length);
     this.#seen[this.#seenCount++] = array;
-    for (let i = 0; i < length; i++) array.push(this.#value());
+    for (let i = 0; i < length; i++) array[i] = this.#value(depth);
     return array;
   }
 
-  #object(size: number): object {
+  #object(keys: string[], depth: number): object {
     const object: Record<string, unknown> = {};
     this.#seen[this.#seenCount++] = object;
-    for (let i = 0; i < size; i++) object[this.#key()] = this.#value();
+    for (let i = 0; i < keys.length; i++) object[keys[i]] = this.#value(depth);
     return object;
   }
 }

@@ -3,12 +3,18 @@ import * as Format from "./byte_format.ts";
 
 /** The most bytes that a value other than a string, array or object takes. */
 const LARGEST_SCALAR = 9;
+const TAG_AND_COUNT = 5;
+/** The bytes that a large value may take before its objects have earned it more. */
+const FIRST_ALLOWANCE = 8192;
 
 /** Writes values in the byte format, and refuses any that it would not copy exactly as `structuredClone` does. */
 export class ByteEncoder {
-  readonly #bytes: Uint8Array;
-  readonly #view: DataView;
   readonly #seen: (object | undefined)[] = [];
+  /** Takes the place of `#seen` in a large value, which may also replace the buffer by a longer one. */
+  #indexes: Map<object, number> | undefined;
+  readonly #lastKeys = new Array<string[] | undefined>(Format.MAX_OBJECTS + 1).fill(undefined);
+  #bytes: Uint8Array;
+  #view: DataView;
   #seenCount = 0;
   #at = 0;
   #limit = 0;
@@ -18,23 +24,44 @@ export class ByteEncoder {
     this.#view = new DataView(buffer);
   }
 
+  /** Writes a value of many small objects into a buffer of its own. Returns `undefined` if it is refused. */
+  static encodeLarge(value: unknown): ArrayBuffer | undefined {
+    const encoder = new ByteEncoder(new ArrayBuffer(0));
+    encoder.#indexes = new Map();
+    return encoder.encode(value, 0, 0) < 0 ? undefined : encoder.#bytes.buffer as ArrayBuffer;
+  }
+
   /** Writes `value` from `start` and before `limit`. Returns where it ends, or -1 if it is refused. */
   encode(value: unknown, start: number, limit: number): number {
     this.#at = start;
     this.#limit = limit;
     try {
-      return this.#value(value) ? this.#at : -1;
+      return this.#value(value, 0) ? this.#at : -1;
     } catch {
-      // Only impostors throw, such as `Object.create(Date.prototype)`. Structured cloning knows what to do with them.
+      // An impostor such as `Object.create(Date.prototype)`, or no memory. Structured cloning knows what to do.
       return -1;
     } finally {
-      while (this.#seenCount > 0) this.#seen[--this.#seenCount] = undefined;
+      // No object lies deeper than the number of objects.
+      while (this.#seenCount > 0) this.#lastKeys[this.#seenCount] = this.#seen[--this.#seenCount] = undefined;
     }
   }
 
-  #value(value: unknown): boolean {
+  #hasRoom(size: number): boolean {
+    return this.#at + size <= this.#limit || this.#grow(this.#at + size);
+  }
+
+  #grow(end: number): boolean {
+    if (!this.#indexes || end > FIRST_ALLOWANCE + Format.BYTES_PER_OBJECT * this.#indexes.size) return false;
+    const bytes = new Uint8Array(this.#limit = 2 * end + 512);
+    bytes.set(this.#bytes);
+    this.#bytes = bytes;
+    this.#view = new DataView(bytes.buffer);
+    return true;
+  }
+
+  #value(value: unknown, depth: number): boolean {
+    if (!this.#hasRoom(LARGEST_SCALAR)) return false;
     const at = this.#at;
-    if (at + LARGEST_SCALAR > this.#limit) return false;
     if (typeof value === "number") {
       if ((value | 0) === value && (value !== 0 || 1 / value > 0)) {
         this.#view.setInt32(at + 1, value, true);
@@ -44,7 +71,7 @@ export class ByteEncoder {
       return this.#tag(Format.FLOAT64, 8);
     }
     if (typeof value === "string") return this.#string(value);
-    if (typeof value === "object") return value === null ? this.#tag(Format.NULL, 0) : this.#object(value);
+    if (typeof value === "object") return value === null ? this.#tag(Format.NULL, 0) : this.#object(value, depth + 1);
     if (typeof value === "boolean") return this.#tag(value ? Format.TRUE : Format.FALSE, 0);
     if (value === undefined) return this.#tag(Format.UNDEFINED, 0);
     if (typeof value !== "bigint" || BigInt.asIntN(64, value) !== value) return false;
@@ -60,14 +87,14 @@ export class ByteEncoder {
   }
 
   #tagWithCount(tag: number, count: number, size = 0): true {
-    this.#view.setUint16(this.#at + 1, count, true);
-    return this.#tag(tag, 2 + size);
+    this.#view.setInt32(this.#at + 1, count, true);
+    return this.#tag(tag, 4 + size);
   }
 
   #string(text: string): boolean {
     const { length } = text;
-    const start = this.#at + 3;
-    if (length > Format.MAX_STRING_LENGTH || start + length > this.#limit) return false;
+    if (length > Format.MAX_STRING_LENGTH || !this.#hasRoom(TAG_AND_COUNT + length)) return false;
+    const start = this.#at + TAG_AND_COUNT;
     const bytes = this.#bytes;
     let allBits = 0;
     for (let i = 0; i < length; i++) {
@@ -76,47 +103,61 @@ export class ByteEncoder {
       allBits |= code;
     }
     if (allBits <= 0xff) return this.#tagWithCount(Format.LATIN1, length, length);
-    if (start + 2 * length > this.#limit) return false;
+    if (!this.#hasRoom(TAG_AND_COUNT + 2 * length)) return false;
     for (let i = 0; i < length; i++) this.#view.setUint16(start + 2 * i, text.charCodeAt(i), true);
     return this.#tagWithCount(Format.UTF16, length, 2 * length);
   }
 
-  #object(value: object): boolean {
-    const seen = this.#seen;
-    const count = this.#seenCount;
-    for (let i = 0; i < count; i++) if (seen[i] === value) return this.#tagWithCount(Format.REPEAT, i);
-    if (count === Format.MAX_OBJECTS || isProxy(value)) return false;
-    seen[this.#seenCount++] = value;
-    if (Array.isArray(value)) return this.#array(value);
+  #object(value: object, depth: number): boolean {
+    const index = this.#indexOf(value);
+    if (index !== undefined) return this.#tagWithCount(Format.REPEAT, index);
+    if (this.#seenCount > Format.MAX_OBJECTS || depth > Format.MAX_OBJECTS || isProxy(value)) return false;
+    if (Array.isArray(value)) return this.#array(value, depth);
     const prototype = Object.getPrototypeOf(value);
-    if (prototype === Object.prototype) return this.#fields(value);
+    if (prototype === Object.prototype) return this.#fields(value, depth);
     if (prototype !== Date.prototype) return false;
     this.#view.setFloat64(this.#at + 1, Date.prototype.getTime.call(value), true);
     return this.#tag(Format.DATE, 8);
   }
 
-  #array(array: unknown[]): boolean {
-    const { length } = array;
-    if (length > this.#limit - this.#at) return false;
-    // Indexes are listed first, so this shows that there is neither a hole nor a named field.
-    const keys = Object.keys(array);
-    if (keys.length !== length || (length > 0 && keys[length - 1] !== `${length - 1}`)) return false;
-    this.#tagWithCount(Format.ARRAY, length);
-    for (let i = 0; i < length; i++) if (!this.#value(array[i])) return false;
-    return true;
+  /** The index of an object that came earlier. One that did not is given the next. */
+  #indexOf(value: object): number | undefined {
+    const indexes = this.#indexes;
+    if (indexes) return indexes.get(value) ?? void indexes.set(value, indexes.size);
+    const seen = this.#seen;
+    for (let i = 0; i < this.#seenCount; i++) if (seen[i] === value) return i;
+    seen[this.#seenCount++] = value;
   }
 
-  #fields(object: object): boolean {
+  #array(array: unknown[], depth: number): boolean {
+    const { length } = array;
+    this.#tagWithCount(Format.ARRAY, length);
+    for (let i = 0; i < length; i++) if (!this.#value(array[i], depth)) return false;
+    // Indexes are listed first, so this shows that there is neither a hole nor a named field. It is slow, and so last.
+    const keys = Object.keys(array);
+    return keys.length === length && (length === 0 || keys[length - 1] === `${length - 1}`);
+  }
+
+  #fields(object: object, depth: number): boolean {
     // `arguments` has the prototype of a plain object.
     if (Object.prototype.toString.call(object) !== "[object Object]") return false;
     const keys = Object.keys(object);
-    this.#tagWithCount(Format.OBJECT, keys.length);
+    if (!this.#keys(keys, depth)) return false;
     for (let i = 0; i < keys.length; i++) {
-      const key = keys[i];
       // A getter must run once only, so it is left to structured cloning, which may yet get the value.
-      if (key === "__proto__" || hasGetter(object, key)) return false;
-      if (!this.#string(key) || !this.#value((object as Record<string, unknown>)[key])) return false;
+      if (hasGetter(object, keys[i]) || !this.#value((object as Record<string, unknown>)[keys[i]], depth)) return false;
     }
+    return true;
+  }
+
+  #keys(keys: string[], depth: number): boolean {
+    const last = this.#lastKeys[depth];
+    let isSame = last?.length === keys.length;
+    for (let i = 0; isSame && i < keys.length; i++) isSame = last![i] === keys[i];
+    if (isSame) return this.#tag(Format.SAME_KEYS, 0);
+    this.#lastKeys[depth] = keys;
+    this.#tagWithCount(Format.OBJECT, keys.length);
+    for (let i = 0; i < keys.length; i++) if (keys[i] === "__proto__" || !this.#string(keys[i])) return false;
     return true;
   }
 }

@@ -1,5 +1,5 @@
 // The byte codec copies small plain values without a message. It is never stored, so it may change freely.
-// A value is one tag byte and what the tag says follows. Lengths and indexes take two bytes, little-endian.
+// A value is one tag byte and what the tag says follows. Lengths and indexes take four bytes, little-endian.
 
 export const UNDEFINED = 0;
 export const NULL = 1;
@@ -17,13 +17,18 @@ export const LATIN1 = 7;
 export const UTF16 = 8;
 /** A length, and the elements. */
 export const ARRAY = 9;
-/** A length, and a string and a value for each field. */
+/** A length, the keys as strings, and the values. */
 export const OBJECT = 10;
 /** Eight bytes of time. */
 export const DATE = 11;
 /** The index of an array, object or date that came earlier in the same value. */
 export const REPEAT = 12;
+/** The values alone. The keys are those of the last object at this depth of the same value, as in a list of rows. */
+export const SAME_KEYS = 13;
 
 /** Beyond these limits structured cloning is the faster. */
 export const MAX_STRING_LENGTH = 2048;
+/** How many bytes a large value may take for each object in it. It is objects that structured cloning is slow at. */
+export const BYTES_PER_OBJECT = 256;
+/** The most objects in a small value, and the deepest nesting in a large one. */
 export const MAX_OBJECTS = 128;

@@ -1,5 +1,7 @@
-import { postDeepValue } from "../platform/cloning.ts";
-import { BatchReader, BatchWriter } from "./batch.ts";
+import { clonesObjectsSlowly, postDeepValue } from "../platform/cloning.ts";
+import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
+import { ByteDecoder } from "./byte_decoder.ts";
+import { ByteEncoder } from "./byte_encoder.ts";
 import { checkBeforeTransfer } from "./clone.ts";
 import type { Receiver } from "./frames.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
@@ -7,19 +9,16 @@ import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 
 /** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
 const MARK = 0x7a5c;
-/** The link's own kinds of frame. A batch holds other frames; a notice says which frame the next message is. */
-const BATCH = 0x7e;
+/** The link's own kind of frame, which says what frame the next message is. */
 const NOTICE = 0x7f;
+/** The link's own flag, for a message whose value is a buffer in the byte format. */
+const ENCODED = 0x10000;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
 export type Post = (message: unknown, transfer?: readonly object[]) => void;
 
 export function createLinkMemory(): SharedArrayBuffer {
   return new SharedArrayBuffer(2 * RING_SIZE);
-}
-
-function isScalar(value: unknown): boolean {
-  return typeof value === "number" || typeof value === "boolean" || value === undefined;
 }
 
 /**
@@ -35,7 +34,9 @@ export class Link {
   #batchWriter: BatchWriter | undefined;
   #batchReader: BatchReader | undefined;
   #notice: { kind: number; ticket: number; number: number } | undefined;
-  #hasUnannounced = false;
+  /** Whether the ring has frames that were written since the last `flush`, and since the last `rouse`. */
+  #owesFlush = false;
+  #owesRouse = false;
 
   constructor(side: "host" | "worker", memory: SharedArrayBuffer | undefined, post: Post, receive: Receiver) {
     this.inbound = memory && new RingReader(memory, side === "host" ? 0 : RING_SIZE);
@@ -49,9 +50,6 @@ export class Link {
 
   /** Sends a frame now. Throws if the value cannot be cloned, and then sends nothing. */
   send(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): void {
-    // A batch of one costs more than it saves.
-    const isLone = !this.#outbound && this.#batchWriter?.isEmpty !== false && !transfer && isScalar(value);
-    if (isLone) return this.#postFrame(kind, ticket, number, value);
     this.write(kind, ticket, number, value, transfer);
     this.flush();
   }
@@ -61,42 +59,41 @@ export class Link {
     if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
     if (transfer) checkBeforeTransfer(value, transfer);
     const start = performance.now();
-    const isObject = typeof value === "object" && value !== null;
-    // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.
-    if (isObject && !this.#writeBytes(NOTICE, ticket, number, kind)) this.#postFrame(NOTICE, ticket, number, kind);
-    this.#postBatch();
-    const post = (): void => this.#postFrame(kind | BULKY, ticket, number, value, transfer);
-    if (isObject && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer)) postDeepValue(post);
-    else post();
+    const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
+    const bytes = mayNest && !transfer && clonesObjectsSlowly() && ByteEncoder.encodeLarge(value);
+    if (bytes) this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
+    else this.#postClone(kind, ticket, number, value, transfer, mayNest);
     return performance.now() - start;
   }
 
   /** Makes sure that the other side will see what has been written. */
   flush(): void {
     if (!this.#outbound) return this.#postBatch();
-    if (this.#hasUnannounced && this.#outbound.wakeReader(false)) this.#post(MARK);
-    this.#hasUnannounced = false;
+    if (this.#owesFlush && this.#outbound.wakeReader(false)) this.#ringDoorbell();
+    this.#owesFlush = false;
   }
 
-  /** Wakes the other side even if it dozes. */
+  /** As `flush`, but it wakes the other side even if that dozes. */
   rouse(): void {
-    if (this.#outbound?.wakeReader(true)) this.#post(MARK);
+    if (this.#owesRouse && this.#outbound!.wakeReader(true)) this.#ringDoorbell();
+    this.#owesRouse = false;
   }
 
-  /** Delivers the frames that are in the ring. Returns whether there were any. */
-  drain(): boolean {
-    return this.inbound !== undefined && this.inbound.drain(this.#receive);
+  /** Delivers the frames that are in the ring, or the first `most`. Returns whether there were any. */
+  drain(most?: number): boolean {
+    return this.inbound !== undefined && this.inbound.drain(this.#receive, most);
   }
 
   /** Takes a message from the port. Frames that follow it in the ring are left for `drain`. */
   accept(message: unknown): void {
     // This is how Chromium delivers what it cannot deserialize.
     if (message === null) return this.acceptUnreadable(undefined);
+    if (isBatch(message)) return (this.#batchReader ??= new BatchReader()).deliver(message, this.#receive);
     if (!Array.isArray(message) || message[0] !== MARK) return;
     const [, kind, ticket, number, value] = message as Posted;
-    if (kind === BATCH) return (this.#batchReader ??= new BatchReader()).deliver(value as Uint8Array, this.#receive);
     this.drain();
-    this.#deliverPosted(kind, ticket, number, value);
+    const decoded = kind & ENCODED ? new ByteDecoder(value as ArrayBuffer).decode(0) : value;
+    this.#deliverPosted(kind & ~ENCODED, ticket, number, decoded);
   }
 
   /** Takes the place of a message that could not be deserialized. */
@@ -122,20 +119,46 @@ export class Link {
   }
 
   #writeBytes(kind: number, ticket: number, number: number, value: unknown): boolean {
-    if (this.#outbound) return this.#outbound.write(kind, ticket, number, value) && (this.#hasUnannounced = true);
+    if (this.#outbound) {
+      return this.#outbound.write(kind, ticket, number, value) && (this.#owesFlush = this.#owesRouse = true);
+    }
     const batch = this.#batchWriter ??= new BatchWriter();
     if (batch.isFull) this.#postBatch();
     return batch.write(kind, ticket, number, value);
   }
 
   #postBatch(): void {
-    if (this.#batchWriter?.isEmpty === false) this.#postFrame(BATCH, 0, 0, this.#batchWriter.take());
+    if (this.#batchWriter?.isEmpty === false) this.#post(this.#batchWriter.take());
+  }
+
+  #postClone(
+    kind: number,
+    ticket: number,
+    number: number,
+    value: unknown,
+    transfer: readonly object[] | undefined,
+    mayNest: boolean,
+  ): void {
+    // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.
+    const mayBeUnreadable = typeof value === "object";
+    if (mayBeUnreadable && !this.#writeBytes(NOTICE, ticket, number, kind)) {
+      this.#postFrame(NOTICE, ticket, number, kind);
+    }
+    const post = (): void => this.#postFrame(kind | BULKY, ticket, number, value, transfer);
+    if (mayNest) postDeepValue(post);
+    else post();
   }
 
   #postFrame(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
+    this.#postBatch();
     this.#post([MARK, kind, ticket, number, value] satisfies Posted, transfer);
     this.#outbound?.countPost();
     // The message wakes the reader, which then finds everything written before it.
-    this.#hasUnannounced = false;
+    this.#owesFlush = this.#owesRouse = false;
+  }
+
+  #ringDoorbell(): void {
+    this.#post(MARK);
+    this.#owesRouse = false;
   }
 }

@@ -30,19 +30,9 @@ export function packInput(input: unknown): Packing | undefined {
       ? { packed: [undefined, null, "", input.shared.id], values: [input.shared] }
       : undefined;
   }
-  const root: Node = { original: input, referrers: [], copy: undefined };
-  const found = findSharedData(root);
-  if (found.length === 0) return undefined;
-  // The usual input, with its SharedData in a field of its own, needs no more than this.
-  if (root.referrers.length === 0 && found.every(({ node }) => node === root)) root.copy = shallowCopy(input);
-  else copyAncestors(found.map(({ node }) => node));
-  const packing: Packing = { packed: [root.copy], values: [] };
-  for (const { node, key, value } of found) {
-    node.copy![key] = undefined;
-    packing.packed.push(node.copy, key, value.id);
-    packing.values.push(value);
-  }
-  return packing;
+  const found = findInFields(input);
+  if (found?.length === 0) return undefined;
+  return found ? packFields(input, found) : packGraph(input);
 }
 
 export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown): unknown {
@@ -59,7 +49,43 @@ function isContainer(value: object): value is Container {
   return prototype === Object.prototype || prototype === null || Array.isArray(value);
 }
 
-function findSharedData(root: Node): { node: Node; key: string; value: SharedValue }[] {
+/** The keys of the SharedData in the usual input, which has no container in it. For any other it is `undefined`. */
+function findInFields(input: Container): string[] | undefined {
+  const found = [];
+  for (const key of Object.keys(input)) {
+    const child = fieldOf(input, key);
+    if (!isObject(child)) continue;
+    if (isContainer(child)) return undefined;
+    if (child instanceof SharedData) found.push(key);
+  }
+  return found;
+}
+
+function packFields(input: Container, keys: string[]): Packing {
+  const copy = shallowCopy(input);
+  const packing: Packing = { packed: [copy], values: [] };
+  for (const key of keys) leaveGap(packing, copy, key);
+  return packing;
+}
+
+function packGraph(input: Container): Packing | undefined {
+  const root: Node = { original: input, referrers: [], copy: undefined };
+  const found = findSharedData(root);
+  if (found.length === 0) return undefined;
+  copyAncestors(found.map(({ node }) => node));
+  const packing: Packing = { packed: [root.copy], values: [] };
+  for (const { node, key } of found) leaveGap(packing, node.copy!, key);
+  return packing;
+}
+
+function leaveGap({ packed, values }: Packing, copy: Container, key: string): void {
+  const { shared } = copy[key] as SharedData<unknown>;
+  copy[key] = undefined;
+  packed.push(copy, key, shared.id);
+  values.push(shared);
+}
+
+function findSharedData(root: Node): { node: Node; key: string }[] {
   const found = [];
   const pending = [root];
   let nodes: Map<object, Node> | undefined;
@@ -68,7 +94,7 @@ function findSharedData(root: Node): { node: Node; key: string; value: SharedVal
       const child = fieldOf(node.original, key);
       if (!isObject(child)) continue;
       if (!isContainer(child)) {
-        if (child instanceof SharedData) found.push({ node, key, value: child.shared });
+        if (child instanceof SharedData) found.push({ node, key });
       } else if (nodes?.has(child) || holdsObjects(child)) {
         nodes ??= new Map().set(root.original, root);
         if (!nodes.has(child)) {

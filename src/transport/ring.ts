@@ -109,11 +109,11 @@ export class RingReader {
     this.#postsReceived = (this.#postsReceived + 1) | 0;
   }
 
-  /** Delivers the frames written so far, up to one that has to wait for a message. `receive` may drain again. */
-  drain(receive: Receiver): boolean {
+  /** Delivers the frames written so far, up to `most` or one that waits for a message. `receive` may drain again. */
+  drain(receive: Receiver, most = CAPACITY): boolean {
     const written = Atomics.load(this.#words, WRITTEN);
     const before = this.#read;
-    while (((written - this.#read) | 0) > 0 && this.#isNextDue()) {
+    for (let left = most; left > 0 && ((written - this.#read) | 0) > 0 && this.#isNextDue(); left--) {
       const at = this.#next();
       this.#read = (this.#read + this.#frames.size(at)) | 0;
       this.#frames.deliver(at, receive);

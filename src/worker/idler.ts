@@ -1,3 +1,4 @@
+import { mayBlock } from "../platform/event_loop.ts";
 import { Gamble, spin } from "../transport/pacing.ts";
 import { ASLEEP, AWAKE, type RingReader } from "../transport/ring.ts";
 
@@ -31,7 +32,7 @@ export class Idler {
   linger(now: number): boolean {
     this.#idleSince ??= now;
     if (!this.#isInDemand) return false;
-    if (!(this.#maySpin && this.#spinning.try())) this.#ring.wait(LINGER_MS);
+    if (!(this.#maySpin && this.#spinning.try()) && mayBlock()) this.#ring.wait(LINGER_MS);
     return this.#isInDemand = this.#ring.hasFrames;
   }
 

@@ -13,6 +13,15 @@ testEverywhere("values arrive as structuredClone copies them", async ({ create }
   values.forEach((value, index) => assertSameValue(results[index], structuredClone(value)));
 });
 
+testEverywhere("a long list of rows arrives whole, also when its last row is not plain", async ({ create }) => {
+  const executor = create();
+  const owner = { name: "Ünïcode ✓" };
+  const rows = range(3000).map((id) => id % 9 ? { id, owner, at: new Date(id) } : { id, tags: [id / 2, null] });
+  for (const value of [rows, [...rows, new Set([owner])]]) assertSameValue(await executor.run("echo", value), value);
+  const { message } = await failureOf(executor.run("echo", [...rows, { act() {} }]));
+  assert.match(message, /input\[3000\]\.act is a function/);
+});
+
 testEverywhere("a getter in an input runs once, and prototypes stay behind", async ({ create }) => {
   let reads = 0;
   const input = {

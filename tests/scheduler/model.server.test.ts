@@ -11,9 +11,9 @@ class ModelJob extends Job {
   /** How it left the scheduler. */
   fate;
   constructor({ priority = 0, isShort = true, key, mayGoAhead = true, isGuarded = false, isBad = false }) {
-    super(priority, new Pace());
+    super(priority, key, new Pace());
     if (isShort) this.pace.record(10);
-    Object.assign(this, { key, mayGoAhead, isGuarded, isBad });
+    Object.assign(this, { mayGoAhead, isGuarded, isBad });
   }
   end(fate) {
     assert.equal(this.fate, undefined, "a job ended twice");

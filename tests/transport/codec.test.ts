@@ -3,7 +3,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { ByteDecoder } from "../../src/transport/byte_decoder.ts";
 import { ByteEncoder } from "../../src/transport/byte_encoder.ts";
-import { MAX_OBJECTS, MAX_STRING_LENGTH } from "../../src/transport/byte_format.ts";
+import { BYTES_PER_OBJECT, MAX_OBJECTS, MAX_STRING_LENGTH } from "../../src/transport/byte_format.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
 
 const SIZE = 16_384;
@@ -13,6 +13,11 @@ const [encoder, decoder] = [new ByteEncoder(buffer), new ByteDecoder(buffer)];
 
 function roundTrip(value, limit = SIZE) {
   return encoder.encode(value, 3, limit) < 0 ? REFUSED : decoder.decode(3);
+}
+
+function largeRoundTrip(value) {
+  const bytes = ByteEncoder.encodeLarge(value);
+  return bytes ? new ByteDecoder(bytes).decode(0) : REFUSED;
 }
 
 test("whatever the codec accepts equals structuredClone, and it accepts plenty", () => {
@@ -93,4 +98,49 @@ test("the encoder never writes past its limit", () => {
     }),
     { seed: 3, numRuns: 2000 },
   );
+});
+
+test("rows keep their own keys, whichever rows and values came before them", () => {
+  const row = fc.letrec((tie) => ({
+    row: fc.array(fc.tuple(fc.constantFrom("a", "b", "0"), tie("cell")), { maxLength: 2 }).map(Object.fromEntries),
+    cell: fc.oneof({ maxDepth: 3 }, fc.nat(9), tie("row"), fc.array(tie("row"), { maxLength: 2 })),
+  })).row;
+  fc.assert(
+    fc.property(fc.array(row, { maxLength: 6 }), fc.boolean(), (rows, followsRefusal) => {
+      if (followsRefusal) assert.equal(roundTrip([{ b: 1 }, { a: new Map() }]), REFUSED);
+      assertSameValue(roundTrip(rows), rows);
+    }),
+    { seed: 5, numRuns: 1000 },
+  );
+});
+
+test("a large value that the codec accepts equals structuredClone, and it accepts plenty", () => {
+  let accepted = 0;
+  fc.assert(
+    fc.property(fc.array(cloneable, { minLength: 1, maxLength: 2 }), (cells) => {
+      const rows = Array.from({ length: 200 }, (_, id) => ({ id, cell: cells[id % cells.length] }));
+      const copy = largeRoundTrip(rows);
+      if (copy === REFUSED) return;
+      accepted++;
+      assertSameValue(copy, structuredClone(rows));
+    }),
+    { seed: 6, numRuns: 200 },
+  );
+  assert.ok(accepted > 40, `accepted ${accepted}`);
+});
+
+test("a large value may have more objects than two bytes can count, and refer back to the last", () => {
+  const rows = Array.from({ length: 70_000 }, (_, id) => ({ id }));
+  const copy = largeRoundTrip([rows, rows.at(-1)]);
+  assert.equal(copy[1], copy[0].at(-1));
+  assert.ok(copy[0].length === rows.length && copy[0].every((row, id) => row.id === id));
+});
+
+test("a large value is refused if it is deep, or mostly something other than objects", () => {
+  const nested = (depth) => depth === 0 ? 1 : { inner: nested(depth - 1) };
+  assertSameValue(largeRoundTrip(nested(MAX_OBJECTS)), nested(MAX_OBJECTS));
+  const wordy = Array.from({ length: 1000 }, () => ({ text: "x".repeat(2 * BYTES_PER_OBJECT) }));
+  for (const value of [nested(MAX_OBJECTS + 1), wordy, new Array(100_000).fill(1), new Array(2 ** 32 - 1)]) {
+    assert.ok(largeRoundTrip(value) === REFUSED);
+  }
 });

@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { MAX_FRAME_SIZE } from "../../src/transport/frames.ts";
 import { createLinkMemory, Link } from "../../src/transport/link.ts";
 import { KIND_MASK, MESSAGE, UNREADABLE } from "../../src/transport/protocol.ts";
-import { ASLEEP, CAPACITY, RING_SIZE, RingReader, RingWriter } from "../../src/transport/ring.ts";
+import { ASLEEP, CAPACITY, DOZING, RING_SIZE, RingReader, RingWriter } from "../../src/transport/ring.ts";
 import { createFlagMemory, slotCount, TaskFlags } from "../../src/transport/task_flags.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
 
@@ -22,16 +22,17 @@ function connect(isShared) {
   return { sender, receiver, mail, received };
 }
 
-/** A list of strings whose frame is exactly `size` bytes, from 38. */
+/** A list of strings whose frame is exactly `size` bytes, from 50. */
 function valueOfFrameSize(size) {
-  const characters = size - 20 - 3 - 5 * 3;
+  const characters = size - 20 - 5 - 5 * 5;
   return [0, 1, 2, 3, 4].map((index) => `${index}`.repeat(Math.floor((characters + index) / 5)));
 }
 
 for (const lane of ["shared", "message"]) {
   test(`frames arrive whole and in order however sending and receiving interleave [${lane}]`, () => {
     const sized = fc.integer({ min: MAX_FRAME_SIZE - 12, max: MAX_FRAME_SIZE + 4 }).map(valueOfFrameSize);
-    const send = fc.record({ value: fc.oneof(cloneable, sized), times: fc.constantFrom(1, 1, 1, 20) });
+    const rows = cloneable.map((cell) => Array.from({ length: 130 }, (_, id) => ({ id, cell })));
+    const send = fc.record({ value: fc.oneof(cloneable, sized, rows), times: fc.constantFrom(1, 1, 1, 20) });
     const step = fc.oneof(send, fc.constantFrom("flush", "deliver", "drain", "uncloneable"));
     fc.assert(
       fc.property(fc.array(step, { minLength: 20, maxLength: 60 }), (steps) => {
@@ -87,13 +88,13 @@ test("a frame of any size may start at any distance from the end of the ring", (
     assert.deepEqual(values, [valueOfFrameSize(size)]);
     written += size;
   };
-  for (const size of [38, 39, 4000, MAX_FRAME_SIZE]) {
+  for (const size of [50, 51, 4000, MAX_FRAME_SIZE]) {
     for (const distance of [0, 1, 2, 19, 20, 21, size - 1, size, size + 1]) {
       const target = (Math.floor(written / CAPACITY) + 2) * CAPACITY - distance;
       while (target - written > 8000) pass(7000);
       pass(target - written);
       pass(size);
-      pass(50);
+      pass(60);
     }
   }
 });
@@ -101,7 +102,7 @@ test("a frame of any size may start at any distance from the end of the ring", (
 test("a full ring refuses frames, overwrites none, and takes more once it is read", () => {
   const memory = new SharedArrayBuffer(RING_SIZE);
   const [writer, reader] = [new RingWriter(memory, 0), new RingReader(memory, 0)];
-  for (const size of [38, 999, MAX_FRAME_SIZE, 5001]) {
+  for (const size of [50, 999, MAX_FRAME_SIZE, 5001]) {
     let count = 0;
     while (writer.write(MESSAGE, count, 0, valueOfFrameSize(size))) count++;
     assert.equal(count, Math.floor((CAPACITY - MAX_FRAME_SIZE) / size) + 1);
@@ -121,6 +122,34 @@ test("the doorbell rings once for a sleeper, and never for a side that is awake"
   sender.send(MESSAGE, 0, 0, 2);
   sender.send(MESSAGE, 0, 0, 3);
   assert.equal(mail.length, 1);
+});
+
+test("rousing rings only for frames that no doorbell or message has announced", () => {
+  const { sender, receiver, mail } = connect(true);
+  const messagesAfter = (state, value) => {
+    receiver.inbound.setState(state);
+    sender.send(MESSAGE, 0, 0, value);
+    // It has read them and gone back to sleep, or is still dozing.
+    receiver.inbound.setState(state);
+    sender.rouse();
+    return mail.splice(0).length;
+  };
+  assert.deepEqual([messagesAfter(ASLEEP, 1), messagesAfter(ASLEEP, new Map()), messagesAfter(DOZING, 1)], [1, 1, 1]);
+});
+
+test("a drain that stops at its limit leaves the rest for the next", () => {
+  const { sender, receiver, received } = connect(true);
+  for (const value of [1, 2, 3]) sender.send(MESSAGE, 0, 0, value);
+  receiver.drain(2);
+  assert.deepEqual([received.length, receiver.inbound.hasFrames], [2, true]);
+  receiver.drain();
+  assert.deepEqual(received.map(({ value }) => value), [1, 2, 3]);
+});
+
+test("what a task posts itself is no frame", () => {
+  const { receiver, received } = connect(false);
+  for (const message of ["", "text".repeat(10), 1, [1, 2, 3], { kind: 1 }, undefined]) receiver.accept(message);
+  assert.deepEqual(received, []);
 });
 
 test("a side that sleeps again before the sender has counted its message still gets the next doorbell", () => {

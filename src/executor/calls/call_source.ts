@@ -45,7 +45,7 @@ export abstract class CallSource implements Source<unknown> {
   }
 
   next(): Promise<StreamEvent<unknown>> {
-    const event = this.#take();
+    const event = this.tryNext();
     return event ? Promise.resolve(event) : (this.#reader = deferred()).promise;
   }
 
@@ -59,12 +59,12 @@ export abstract class CallSource implements Source<unknown> {
     if (!reader) return;
     // Polling may start work that ends at once, and notifies again.
     this.#reader = undefined;
-    const event = this.#take();
+    const event = this.tryNext();
     if (event) reader.resolve(event);
     else this.#reader = reader;
   }
 
-  #take(): StreamEvent<unknown> | undefined {
+  tryNext(): StreamEvent<unknown> | undefined {
     const event = this.#dropsReady ? undefined : this.poll();
     if (event?.kind === "done") this.#release?.();
     if (event || !this.isStopped) return event;

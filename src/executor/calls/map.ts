@@ -14,6 +14,8 @@ import { refuseOption, type Settings, toSettings } from "./settings.ts";
 const ROUND_MS = 40;
 const MIN_WINDOW = 4;
 const MAX_WINDOW = 2048;
+/** Inputs are read once this much of the window is free, as a batch of calls wakes the workers only once. */
+const REFILL_SHARE = 1 / 16;
 
 type Inputs = Iterable<unknown> & AsyncIterable<unknown> & { length?: unknown; size?: unknown };
 
@@ -32,7 +34,7 @@ export function mapCalls(desk: Desk, name: string, inputs: unknown, options: Map
   return new Stream(() => new MapSource(desk, name, source, settings, { ordered, progress }));
 }
 
-/** Keeps a window of calls in flight, and reads an input only for each result that has been taken. */
+/** Keeps a window of calls in flight, and reads inputs only for results that have been taken. */
 class MapSource extends CallSource {
   readonly #name: string;
   readonly #settings: Settings;
@@ -79,7 +81,7 @@ class MapSource extends CallSource {
     if (!call.isTerminated || call.isCancelled) return undefined;
     this.#line.shift();
     if (++this.#takenInRound >= this.#window) this.#resizeWindow();
-    this.#fill();
+    if (this.#inFlight <= this.#window * (1 - REFILL_SHARE)) this.#fill();
     return call.isCompleted ? dataEvent(call.result) : errorEvent(call.error);
   }
 
@@ -112,8 +114,12 @@ class MapSource extends CallSource {
     this.#takenInRound = 0;
   }
 
+  get #inFlight(): number {
+    return this.#line.size + this.#unfinished.size;
+  }
+
   get #wantsInput(): boolean {
-    return this.#iterator !== undefined && this.#line.size + this.#unfinished.size < this.#window;
+    return this.#iterator !== undefined && this.#inFlight < this.#window;
   }
 
   #fill(): void {

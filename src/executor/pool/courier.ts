@@ -6,26 +6,17 @@ import { slotCount, type TaskFlags, TICKET_MASK } from "../../transport/task_fla
 import type { Call } from "../calls/call.ts";
 import { visibleInput } from "../calls/cargo.ts";
 import { unknownTaskError } from "../calls/desk.ts";
-import type { Config } from "../options.ts";
 import { AHEAD_BUDGET } from "../scheduler/job.ts";
-import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Endpoint, Station } from "../scheduler/station.ts";
 import { Deadlines } from "./deadlines.ts";
-import type { Assignment, PoolJob } from "./pool_job.ts";
-import type { Pump } from "./pump.ts";
+import type { Assignment, Carrier, PoolContext, PoolJob } from "./pool_job.ts";
 import { SharedHoldings } from "./shared_holdings.ts";
 
 /** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
 const BULKY_WEIGHT = 200;
 
-export interface CourierContext {
-  readonly config: Config;
-  readonly scheduler: Scheduler<PoolJob>;
-  readonly pump: Pump;
-}
-
 /** Carries jobs to one ready worker, and what the worker says about them back to their calls. */
-export class Courier implements Endpoint<PoolJob> {
+export class Courier implements Endpoint<PoolJob>, Carrier {
   readonly id: number;
   readonly ahead: Endpoint<PoolJob>["ahead"];
   readonly station: Station<PoolJob>;
@@ -35,7 +26,7 @@ export class Courier implements Endpoint<PoolJob> {
   /** Since when it has had nothing to do, as far as the pool has noticed. */
   idleSince: number | undefined;
 
-  readonly #context: CourierContext;
+  readonly #context: PoolContext;
   readonly #link: Link;
   readonly #flags: TaskFlags | undefined;
   readonly #taskIndexes: Map<string, number>;
@@ -48,7 +39,7 @@ export class Courier implements Endpoint<PoolJob> {
 
   /** `kill` is called with a cancelled job that has outstayed `killAfter`. */
   constructor(
-    context: CourierContext,
+    context: PoolContext,
     worker: { id: number; link: Link; flags: TaskFlags | undefined; taskNames: string[]; kill(job: PoolJob): void },
   ) {
     const { config, scheduler } = context;
@@ -103,6 +94,9 @@ export class Courier implements Endpoint<PoolJob> {
     this.#link.send(Protocol.CANCEL, assignment.ticket, 0, encodeReason(reason));
     this.#flags?.cancel(assignment.ticket);
     if (assignment.seatedAt !== undefined) this.#deadlines.startKill(assignment);
+    if (this.#context.config.logger.enabledExecution) {
+      this.#log(assignment.job.call, `was stopped: ${messageOf(reason)}`);
+    }
   }
 
   /** Sends a channel message, unless its task may yet be given back and sent elsewhere. */
@@ -166,10 +160,16 @@ export class Courier implements Endpoint<PoolJob> {
     this.#lastTicket = ticket;
     this.#flags?.offer(ticket);
     this.idleSince = undefined;
-    const seatedAt = isAhead ? undefined : performance.now();
-    const isSpent = job.call.settings.transfer !== undefined;
-    const assignment = { job, ticket, seatedAt, isSpent, hasStarted: false, stopTimer: undefined, gone: undefined };
-    return this.#slots[ticket & mask] = job.assignment = assignment;
+    return this.#slots[ticket & mask] = job.assignment = {
+      job,
+      carrier: this,
+      ticket,
+      seatedAt: isAhead ? undefined : performance.now(),
+      isSpent: job.call.settings.transfer !== undefined,
+      hasStarted: false,
+      stopTimer: undefined,
+      gone: undefined,
+    };
   }
 
   #release(assignment: Assignment): void {
@@ -233,18 +233,18 @@ export class Courier implements Endpoint<PoolJob> {
     if (job.isCancelled) return;
     job.pace.record(1000 * ms + (kind & Protocol.BULKY ? BULKY_WEIGHT : 0));
     if (kind === Protocol.RESULT || kind === (Protocol.RESULT | Protocol.BULKY)) {
-      if (config.logger.enabledExecution) this.log(job.call, `completed in ${ms.toFixed(2)} ms`);
+      if (config.logger.enabledExecution) this.#log(job.call, `completed in ${ms.toFixed(2)} ms`);
       return job.call.complete(value, ms);
     }
     const role = type === Protocol.RESULT ? "result" : "error";
     const error = kind & Protocol.UNREADABLE
       ? cloneError(role, job.call.name, value)
       : decodeError(value, config.errors);
-    if (config.logger.enabledExecution) this.log(job.call, `failed after ${ms.toFixed(2)} ms: ${messageOf(error)}`);
+    if (config.logger.enabledExecution) this.#log(job.call, `failed after ${ms.toFixed(2)} ms: ${messageOf(error)}`);
     job.call.fail(error, ms);
   }
 
-  log(call: Call, what: string): void {
+  #log(call: Call, what: string): void {
     this.#context.config.logger.write("debug", `worker ${this.id}: task "${call.name}" (#${call.id}) ${what}`);
   }
 

@@ -1,6 +1,4 @@
-import { deferred } from "../../base/deferred.ts";
 import { QueueFullError } from "../../base/errors.ts";
-import { messageOf } from "../../transport/error_codec.ts";
 import type { Call } from "../calls/call.ts";
 import { type Backend, closedError, Desk } from "../calls/desk.ts";
 import type { Settings } from "../calls/settings.ts";
@@ -8,16 +6,16 @@ import type { Config } from "../options.ts";
 import { type Key, Pace } from "../scheduler/job.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
 import { CapacityWaiters } from "./capacity.ts";
-import type { Courier } from "./courier.ts";
 import { Pool } from "./pool.ts";
-import { type JobDriver, PoolJob } from "./pool_job.ts";
+import { type PoolContext, PoolJob } from "./pool_job.ts";
 import { type Port, Pump, type PumpClient } from "./pump.ts";
 
 /** The one key that all tasks of a sequential executor share. */
 const SEQUENTIAL_KEY = 0;
+const MAX_PACES = 10_000;
 
 /** Runs calls on a pool of workers. It joins the desk, the scheduler, the pool and the pump. */
-export class Engine implements Backend, JobDriver, PumpClient {
+export class Engine implements Backend, PoolContext, PumpClient {
   readonly config: Config;
   readonly desk: Desk;
   readonly scheduler: Scheduler<PoolJob>;
@@ -88,19 +86,16 @@ export class Engine implements Backend, JobDriver, PumpClient {
   }
 
   attempt(call: Call): void {
-    let pace = this.#paces.get(call.name);
-    if (!pace) this.#paces.set(call.name, pace = new Pace());
     this.pump.request();
-    const job = call.attempt = new PoolJob(call, pace, this);
-    this.scheduler.add(job);
-    this.scheduler.dispatch();
+    const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#paceOf(call.name), this);
+    if (this.scheduler.add(job)) this.scheduler.dispatch();
     if (call.cargo?.transfer && !job.assignment) call.detachTransfer();
     this.pool.renew();
     this.pool.grow();
   }
 
   ended(call: Call): void {
-    const key = call.settings.retry && this.keyOf(call);
+    const key = call.settings.retry && this.#keyOf(call.settings);
     if (key !== undefined) this.scheduler.releaseKey(key, call);
     this.pump.request();
   }
@@ -120,39 +115,17 @@ export class Engine implements Backend, JobDriver, PumpClient {
     return this.pool.stop(force);
   }
 
-  keyOf({ settings }: Pick<Call, "settings">): Key | undefined {
+  #keyOf(settings: Settings): Key | undefined {
     return this.config.sequential ? SEQUENTIAL_KEY : settings.key;
   }
 
-  stopJob(job: PoolJob, reason: unknown): number | undefined {
-    const { assignment } = job;
-    const courier = this.#courierOf(job);
-    // Not dispatching here keeps the other tasks of the same signal from starting before their turn to be cancelled.
-    this.pump.request();
-    if (this.scheduler.withdraw(job)) return undefined;
-    courier!.cancel(assignment!, reason);
-    if (this.config.logger.enabledExecution) courier!.log(job.call, `was stopped: ${messageOf(reason)}`);
-    return performance.now() - (assignment!.seatedAt ?? performance.now());
-  }
-
-  forward(job: PoolJob, message: unknown, transfer: readonly object[] | undefined): boolean {
-    // A message could not be recalled with its task, so the task is recalled first.
-    if (this.scheduler.holdBack(job)) this.pump.request();
-    return this.#courierOf(job)?.forward(job.assignment!, message, transfer) ?? false;
-  }
-
-  grant(job: PoolJob, count: number): void {
-    this.#courierOf(job)?.grant(job.assignment!, count);
-  }
-
-  whenGone({ assignment }: PoolJob): Promise<void> | undefined {
-    if (!assignment) return undefined;
-    // Somebody waits for it, so it keeps the program alive.
-    return this.desk.hold(() => (assignment.gone ??= deferred()).promise).finally(() => this.pump.request());
-  }
-
-  #courierOf(job: PoolJob): Courier | undefined {
-    return this.scheduler.stationOf(job)?.endpoint as Courier | undefined;
+  #paceOf(name: string): Pace {
+    let pace = this.#paces.get(name);
+    if (pace) return pace;
+    // Without a registry any name gets this far, and a server may be sent new ones without end.
+    if (this.#paces.size >= MAX_PACES) this.#paces.clear();
+    this.#paces.set(name, pace = new Pace());
+    return pace;
   }
 
   /** A task that needs only a worker's start, or the next dispatch, does not count as waiting. */
@@ -160,7 +133,7 @@ export class Engine implements Backend, JobDriver, PumpClient {
     const { scheduler, config: { maxQueue } } = this;
     const queued = this.desk.outstanding - scheduler.running;
     return queued < maxQueue || queued - Math.min(scheduler.demand, scheduler.freeSeats) < maxQueue ||
-      scheduler.hasSeatFor(this.keyOf({ settings })) ||
+      scheduler.hasSeatFor(this.#keyOf(settings)) ||
       // After a failed start no worker is expected, until a task asks for one.
       (queued === 0 && scheduler.stations.length === 0);
   }

@@ -4,8 +4,7 @@ import { startBackgroundTimer } from "../../platform/event_loop.ts";
 import { startRemedy } from "../../platform/module_url.ts";
 import { messageOf } from "../../transport/error_codec.ts";
 import { closedError } from "../calls/desk.ts";
-import type { CourierContext } from "./courier.ts";
-import type { PoolJob } from "./pool_job.ts";
+import type { PoolContext, PoolJob } from "./pool_job.ts";
 import { type HandleEvents, WorkerHandle } from "./worker_handle.ts";
 
 /** Each abandoned worker beyond this many takes up a place in the pool, which bounds the number of threads. */
@@ -25,7 +24,7 @@ export class Pool implements HandleEvents {
   restarts = 0;
   isClosing = false;
 
-  readonly #context: CourierContext;
+  readonly #context: PoolContext;
   #minWorkers: number;
   #lastId = 0;
   #abandoned = 0;
@@ -39,7 +38,7 @@ export class Pool implements HandleEvents {
   #started: Deferred<void> | undefined;
   #stopped: Deferred<void> | undefined;
 
-  constructor(context: CourierContext) {
+  constructor(context: PoolContext) {
     this.#context = context;
     this.#minWorkers = context.config.minWorkers;
   }

@@ -1,19 +1,30 @@
-import type { Deferred } from "../../base/deferred.ts";
+import { type Deferred, deferred } from "../../base/deferred.ts";
 import type { Attempt, Call } from "../calls/call.ts";
+import type { Desk } from "../calls/desk.ts";
+import type { Config } from "../options.ts";
 import { Job, type Key, type Pace } from "../scheduler/job.ts";
+import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { Pump } from "./pump.ts";
 
-/** What carries out the commands that a call gives its attempt. */
-export interface JobDriver {
-  keyOf(call: Call): Key | undefined;
-  stopJob(job: PoolJob, reason: unknown): number | undefined;
-  forward(job: PoolJob, message: unknown, transfer: readonly object[] | undefined): boolean;
-  grant(job: PoolJob, count: number): void;
-  whenGone(job: PoolJob): Promise<void> | undefined;
+/** What all parts of one pool share. */
+export interface PoolContext {
+  readonly config: Config;
+  readonly desk: Desk;
+  readonly scheduler: Scheduler<PoolJob>;
+  readonly pump: Pump;
+}
+
+/** Reaches the worker that holds a job. */
+export interface Carrier {
+  cancel(assignment: Assignment, reason: unknown): void;
+  forward(assignment: Assignment, message: unknown, transfer: readonly object[] | undefined): boolean;
+  grant(assignment: Assignment, count: number): void;
 }
 
 /** What a job has only while a worker holds it. */
 export interface Assignment {
   readonly job: PoolJob;
+  readonly carrier: Carrier;
   readonly ticket: number;
   /** When it took its seat, or `undefined` while it is ahead. */
   seatedAt: number | undefined;
@@ -32,16 +43,12 @@ export class PoolJob extends Job implements Attempt {
   assignment: Assignment | undefined;
   /** How many workers have died while it was about to start in them. */
   lostSeats = 0;
-  readonly #driver: JobDriver;
+  readonly #context: PoolContext;
 
-  constructor(call: Call, pace: Pace, driver: JobDriver) {
-    super(call.settings.priority, pace);
+  constructor(call: Call, key: Key | undefined, pace: Pace, context: PoolContext) {
+    super(call.settings.priority, key, pace);
     this.call = call;
-    this.#driver = driver;
-  }
-
-  get key(): Key | undefined {
-    return this.#driver.keyOf(this.call);
+    this.#context = context;
   }
 
   get keyHolder(): object | undefined {
@@ -62,18 +69,29 @@ export class PoolJob extends Job implements Attempt {
   }
 
   stop(reason: unknown): number | undefined {
-    return this.#driver.stopJob(this, reason);
+    const { scheduler, pump } = this.#context;
+    // Not dispatching here keeps the other tasks of the same signal from starting before their turn to be cancelled.
+    pump.request();
+    if (scheduler.withdraw(this)) return undefined;
+    const assignment = this.assignment!;
+    assignment.carrier.cancel(assignment, reason);
+    return assignment.seatedAt === undefined ? 0 : performance.now() - assignment.seatedAt;
   }
 
   forward(message: unknown, transfer: readonly object[] | undefined): boolean {
-    return this.#driver.forward(this, message, transfer);
+    // A message could not be recalled with its task, so the task is recalled first.
+    if (this.#context.scheduler.holdBack(this)) this.#context.pump.request();
+    return this.assignment?.carrier.forward(this.assignment, message, transfer) ?? false;
   }
 
   grant(count: number): void {
-    this.#driver.grant(this, count);
+    this.assignment?.carrier.grant(this.assignment, count);
   }
 
   whenGone(): Promise<void> | undefined {
-    return this.#driver.whenGone(this);
+    const { assignment } = this;
+    const { desk, pump } = this.#context;
+    // Somebody waits for it, so it keeps the program alive.
+    return assignment && desk.hold(() => (assignment.gone ??= deferred()).promise).finally(() => pump.request());
   }
 }

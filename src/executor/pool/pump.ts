@@ -11,6 +11,8 @@ const DOZE_MS = 1;
 /** A result that is due within this many microseconds is waited for without the event loop. */
 const IMMINENT = 30;
 const BLOCK_MS = 0.2;
+/** The clock is read once a turn, so a turn and the callers that it resumes have to be well within a time slice. */
+const FRAMES_PER_TURN = 128;
 
 /** A worker as the pump sees it. */
 export interface Port {
@@ -34,7 +36,7 @@ export class Pump {
   /** When the current turn began. */
   now = 0;
   readonly #client: PumpClient;
-  readonly #slice = new TimeSlice(() => this.#turn());
+  readonly #slice = new TimeSlice(() => this.#turn(performance.now()));
   readonly #spinning = new Gamble(() => spin(this.#hasNews));
   /** Where host and worker share a core, spinning only keeps the worker from it. Blocking still beats the doorbell. */
   readonly #blocking = new Gamble(() => {
@@ -46,6 +48,7 @@ export class Pump {
   #isRequested = false;
   /** While frames are being delivered, the scheduler's turn is about to come anyway. */
   #isDelivering = false;
+  /** While it is false, whatever a worker writes is sure to be followed by a doorbell or the doze timer. */
   #isAwake = false;
   #stopDozing: (() => void) | undefined;
   /** Whether any frame has come since the last doze began. If none has, a long task is running and polling is in vain. */
@@ -59,21 +62,23 @@ export class Pump {
   request(): void {
     if (this.#isRequested || this.#isDelivering) return;
     this.#isRequested = true;
-    this.#stayAwake();
+    // A turn that may not read would only have to hand its frames on to the event loop, as the doorbell does.
+    if (!this.#isAwake && !this.#slice.wouldBeSpent(performance.now())) this.#stayAwake();
     Promise.resolve().then(this.#requestedTurn);
   }
 
   /** Takes a turn now, for a timer, or for a `message` that came to `link`. */
   wake(link?: Link, message?: unknown): void {
     this.#slice.wake(this.now = performance.now());
+    this.#stayAwake();
     this.#isDelivering = true;
     link?.accept(message);
-    this.#turn();
+    this.#turn(this.now);
   }
 
   readonly #requestedTurn = (): void => {
     this.#isRequested = false;
-    this.#turn();
+    this.#turn(performance.now());
   };
 
   readonly #hasNews = (): boolean => {
@@ -86,22 +91,23 @@ export class Pump {
     return false;
   }
 
-  #turn(): void {
+  #turn(now: number): void {
     const client = this.#client;
-    const isSpent = this.#slice.isYielding || this.#slice.isSpent(this.now = performance.now());
+    this.now = now;
+    const isSpent = this.#slice.isYielding || this.#slice.isSpent(now);
     let gotFrames = false;
     this.#isDelivering = true;
     if (!isSpent) {
       this.#stayAwake();
-      for (const { link } of client.ports) if (link.drain()) gotFrames = this.#isDozeWorthwhile = true;
+      for (const { link } of client.ports) if (link.drain(FRAMES_PER_TURN)) gotFrames = this.#isDozeWorthwhile = true;
     }
     this.#isDelivering = false;
-    client.advance(this.now);
+    client.advance(now);
     for (const { link } of client.ports) link.flush();
     if (this.#slice.isYielding || this.#isRequested) return;
     // The callers of the finished tasks go first, since they may have more.
     if (gotFrames && client.isBusy) return this.request();
-    if ((isSpent || !this.#catchResult()) && this.#sleep()) client.rest(this.now);
+    if (!this.#isAwake || ((isSpent || !this.#catchResult()) && this.#sleep())) client.rest(now);
     else if (isSpent) this.#slice.yield();
     else this.request();
   }
@@ -131,7 +137,8 @@ export class Pump {
     }
     if (dozes) this.#stopDozing ??= startBackgroundTimer(DOZE_MS, this.#endDoze);
     else if (this.#stopDozing) this.#stopDozing = void this.#stopDozing();
-    return !this.#hasFrames();
+    if (this.#hasFrames()) this.#stayAwake();
+    return !this.#isAwake;
   }
 
   readonly #endDoze = (): void => {

@@ -8,9 +8,9 @@ import * as Protocol from "../../transport/protocol.ts";
 import { ASLEEP } from "../../transport/ring.ts";
 import { createFlagMemory, TaskFlags } from "../../transport/task_flags.ts";
 import type { Station } from "../scheduler/station.ts";
-import { Courier, type CourierContext } from "./courier.ts";
+import { Courier } from "./courier.ts";
 import { spawnInThread } from "./in_thread.ts";
-import type { Assignment, PoolJob } from "./pool_job.ts";
+import type { Assignment, PoolContext, PoolJob } from "./pool_job.ts";
 
 const GREETING_INTERVAL_MS = 10;
 /** How long a worker that cannot be stopped by force has to stop by itself, before it counts as abandoned. */
@@ -39,7 +39,7 @@ export class WorkerHandle {
   /** Carries its tasks, from READY on. */
   courier: Courier | undefined;
 
-  readonly #context: CourierContext;
+  readonly #context: PoolContext;
   readonly #events: HandleEvents;
   readonly #memory: Protocol.Init["memory"];
   /** Absent if it could not be created, and once it has been terminated. */
@@ -50,7 +50,7 @@ export class WorkerHandle {
   /** What the worker said that it was running as it ended. */
   #lastRunning: readonly number[] | undefined;
 
-  constructor(id: number, context: CourierContext, events: HandleEvents) {
+  constructor(id: number, context: PoolContext, events: HandleEvents) {
     const { config } = context;
     this.id = id;
     this.#context = context;

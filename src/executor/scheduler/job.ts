@@ -26,6 +26,7 @@ export interface Place {
 /** One attempt at a task, as the scheduler sees it. It carries the links of its place, so that no node is allocated. */
 export abstract class Job {
   readonly priority: number;
+  readonly key: Key | undefined;
   readonly pace: Pace;
   /** Breaks ties between equal priorities. */
   order = 0;
@@ -38,12 +39,12 @@ export abstract class Job {
   /** Nobody waits for it any more, but its worker has not given it up yet. */
   isCancelled = false;
 
-  constructor(priority: number, pace: Pace) {
+  constructor(priority: number, key: Key | undefined, pace: Pace) {
     this.priority = priority;
+    this.key = key;
     this.pace = pace;
   }
 
-  abstract get key(): Key | undefined;
   /** What holds the key from one attempt to the next, if there may be another. */
   abstract get keyHolder(): object | undefined;
   /** The id of the one worker that it must run on. */

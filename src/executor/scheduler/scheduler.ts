@@ -69,10 +69,12 @@ export class Scheduler<J extends Job> {
     return isFewer;
   }
 
-  add(job: J): void {
+  /** Returns whether a `dispatch` could send it, which it cannot while the job waits in a row behind another. */
+  add(job: J): boolean {
     job.order = ++this.#lastOrder;
     if (job.key === undefined) this.#enqueue(job);
     else this.#lines.enter(job.key, job);
+    return job.previous === undefined;
   }
 
   /** Its worker is done with `job`. */
