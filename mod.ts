@@ -27,7 +27,8 @@ export { TimeoutCancellationToken, type TimeoutCancellationTokenOptions } from "
 export { CancellationToken } from "./src/cancellation/token.ts";
 export { asyncRetry, type AsyncRetryOptions } from "./src/retry/async_retry.ts";
 export { type BackoffOptions, exponentialBackoff } from "./src/retry/backoff.ts";
-export { retry, type RetryContext, type RetryOptions } from "./src/retry/retry.ts";
+export type { RetryContext, RetryOptions } from "./src/retry/options.ts";
+export { retry } from "./src/retry/retry.ts";
 export { BlockingQueue, type BlockingQueueOptions } from "./src/stream/blocking_queue.ts";
 export { StreamController, type StreamControllerOptions } from "./src/stream/controller.ts";
 export { Stream } from "./src/stream/stream.ts";

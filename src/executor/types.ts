@@ -1,6 +1,6 @@
 // The caller's types, derived from the tasks'.
 import type { SignalLike } from "../cancellation/signal.ts";
-import type { RetryOptions } from "../retry/retry.ts";
+import type { RetryOptions } from "../retry/options.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { Task } from "../task/task.ts";
 import type { AsyncTaskChannel } from "../transport/channel.ts";

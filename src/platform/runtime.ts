@@ -1,7 +1,7 @@
 // What the library uses of each runtime, typed here so that the source needs no runtime's own types.
 
 /** The part of Node's `process` that Node, Deno and Bun all have. */
-export interface Process {
+interface Process {
   readonly versions: Record<string, string | undefined>;
   readonly stdout: OutputStream;
   readonly stderr: OutputStream;
@@ -15,11 +15,12 @@ interface OutputStream {
 }
 
 /** The globals that only some runtimes have. */
-export interface Globals {
+interface Globals {
   readonly process?: Partial<Process>;
   readonly Deno?: { unrefTimer(id: number): void };
-  readonly Bun?: unknown;
-  readonly WorkerGlobalScope?: unknown;
+  readonly Bun?: { readonly isMainThread: boolean };
+  readonly Window?: new () => object;
+  readonly WorkerGlobalScope?: new () => object;
   readonly Worker?: new (url: string, options: { type: "module"; name: string }) => unknown;
   readonly navigator?: { readonly hardwareConcurrency?: number };
   readonly setImmediate?: (callback: () => void) => unknown;

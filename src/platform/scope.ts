@@ -21,16 +21,22 @@ interface ScopeEvent {
 }
 
 function isWebWorker(): boolean {
-  return globals.WorkerGlobalScope !== undefined && globalThis instanceof (globals.WorkerGlobalScope as typeof Object);
+  return globals.WorkerGlobalScope !== undefined && globalThis instanceof globals.WorkerGlobalScope;
 }
 
 function workerThreads(): WorkerThreads | undefined {
   return builtin<WorkerThreads>("node:worker_threads");
 }
 
+function detectMainThread(): boolean {
+  // Loading `node:worker_threads` would cost a program that starts no worker some 10 ms on Bun, and 40 on Deno.
+  if (globals.Bun) return globals.Bun.isMainThread;
+  if (globals.Deno && globals.Window && globalThis instanceof globals.Window) return true;
+  return !isWebWorker() && workerThreads()?.isMainThread !== false;
+}
+
 /** False in any worker, so that one file can hold both the tasks and the code that creates the executor. */
-export const isMainThread: boolean =
-  /* @__PURE__ */ (() => !isWebWorker() && workerThreads()?.isMainThread !== false)();
+export const isMainThread: boolean = /* @__PURE__ */ detectMainThread();
 
 let ownName: string | undefined;
 

@@ -3,8 +3,6 @@ import { exponentialBackoff } from "./backoff.ts";
 import { retryLoop } from "./loop.ts";
 import { checkRetryOptions, type RetryContext, type RetryOptions } from "./options.ts";
 
-export { checkRetryOptions, type RetryContext, type RetryOptions };
-
 /**
  * Calls `operation` until it succeeds, four times at most by default, and otherwise throws its last error. With neither
  * `retryDelay` nor `computeDelay` it waits by {@linkcode exponentialBackoff}. A cancellation is never retried.

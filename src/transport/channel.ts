@@ -1,8 +1,9 @@
 import { badOption, checkOptional } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
-import { ChannelClosedError, QueueClosedError } from "../base/errors.ts";
+import { ChannelClosedError } from "../base/errors.ts";
+import { WaitList } from "../base/wait_list.ts";
 import { type SignalLike, toSignal } from "../cancellation/signal.ts";
-import { BlockingQueue } from "../stream/blocking_queue.ts";
+import { cancellableWait } from "../cancellation/wait.ts";
 
 /**
  * One end of the line between a task and its caller. It receives `In` and sends `Out`.
@@ -47,11 +48,12 @@ type Delivery = { message: unknown } | { error: unknown };
 
 export class Channel<W extends Wire = Wire> implements AsyncTaskChannel {
   readonly wire: W;
-  readonly #inbox = new BlockingQueue<Delivery>();
-  /** What still arrives after `endInput`. */
-  #late: Deque<Delivery> | undefined;
+  // No BlockingQueue, because that takes nothing once it has ended its waits.
+  readonly #inbox = new Deque<Delivery>();
+  readonly #waiters = new WaitList<(delivery: Delivery | undefined) => void>();
   #isClosed = false;
-  #whyEnded = "";
+  /** Once it is set, a wait on the empty inbox ends at once. */
+  #whyEnded: string | undefined;
 
   constructor(wire: W) {
     this.wire = wire;
@@ -72,19 +74,15 @@ export class Channel<W extends Wire = Wire> implements AsyncTaskChannel {
 
   waitMessage(options?: { signal?: SignalLike }): Promise<unknown> {
     checkOptional("wait for a message", "options", options, "object");
-    const signal = toSignal("wait for a message", options?.signal);
-    if (this.#inbox.size === 0 && this.#late?.size && !signal?.aborted) {
-      return Promise.resolve(this.#late.shift()!).then(open);
-    }
-    return this.#inbox.take({ signal }).then(open, (error) => {
-      const isEnd = error instanceof QueueClosedError && error !== signal?.reason;
-      throw isEnd ? new ChannelClosedError(`No message will come: ${this.#whyEnded}`) : error;
+    return this.#next(toSignal("wait for a message", options?.signal)).then((delivery) => {
+      if (!delivery) throw new ChannelClosedError(`No message will come: ${this.#whyEnded}`);
+      return open(delivery);
     });
   }
 
   readMessage(): unknown {
     if (this.#inbox.size === 0) this.wire.poll?.();
-    const delivery = this.#inbox.tryTake() ?? this.#late?.shift();
+    const delivery = this.#inbox.shift();
     return delivery && open(delivery);
   }
 
@@ -104,23 +102,32 @@ export class Channel<W extends Wire = Wire> implements AsyncTaskChannel {
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<unknown> {
-    for await (const delivery of this.#inbox) yield open(delivery);
-    while (this.#late?.size) yield open(this.#late.shift()!);
+    for (let delivery; (delivery = await this.#next(undefined));) yield open(delivery);
   }
 
   deliver(delivery: Delivery): void {
-    if (!this.#inbox.tryAdd(delivery) && !this.#isClosed) (this.#late ??= new Deque()).push(delivery);
+    const waiter = this.#waiters.shift();
+    if (waiter) waiter(delivery);
+    else if (!this.#isClosed) this.#inbox.push(delivery);
   }
 
   /** Makes waits on an empty channel fail, while messages still pass both ways. */
   endInput(why: string): void {
-    this.#whyEnded ||= why;
-    this.#inbox.close();
+    this.#whyEnded ??= why;
+    for (let waiter; (waiter = this.#waiters.shift());) waiter(undefined);
   }
 
   close(): void {
     this.#isClosed = true;
     this.endInput("the task has ended");
+  }
+
+  /** Resolves to `undefined` if no message is to be waited for any more. */
+  #next(signal: AbortSignal | undefined): Promise<Delivery | undefined> {
+    return cancellableWait(signal, (resolve) => {
+      if (this.#inbox.size === 0 && this.#whyEnded === undefined) return this.#waiters.push(resolve);
+      resolve(this.#inbox.shift());
+    });
   }
 }
 

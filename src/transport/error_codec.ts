@@ -20,7 +20,7 @@ interface ErrorRecord extends ErrorBasics {
 }
 
 /** What was thrown. The table is flat, so that a cycle or a long chain of causes is no trouble. */
-export interface EncodedError {
+interface EncodedError {
   root: Slot;
   table: ErrorRecord[];
 }

@@ -15,7 +15,7 @@ const NOTICE = 0x7f;
 const ENCODED = 0x10000;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
-export type Post = (message: unknown, transfer?: readonly object[]) => void;
+type Post = (message: unknown, transfer?: readonly object[]) => void;
 
 export function createLinkMemory(): SharedArrayBuffer {
   return new SharedArrayBuffer(2 * RING_SIZE);

@@ -1,6 +1,6 @@
 import { badOption, checkDuration, checkNumber, checkOptional, checkType } from "../../base/checks.ts";
 import { toSignal } from "../../cancellation/signal.ts";
-import { checkRetryOptions } from "../../retry/retry.ts";
+import { checkRetryOptions } from "../../retry/options.ts";
 import { checkTransfer } from "../../transport/channel.ts";
 import type { RunOptions } from "../types.ts";
 
