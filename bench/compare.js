@@ -5,35 +5,29 @@ import { median, WORKLOADS } from "./workloads.js";
 export const OURS = "async-task";
 export const PEERS = ["piscina", "tinypool", "workerpool", "poolifier"];
 export const BASELINE = "one-thread";
-const STARTS_PER_ROUND = 3;
+const STARTS_PER_ROUND = 5;
 
 /** Returns `results[workload][library]` as `{ ms, cpu, spread }`, and for each library that failed, why. */
 export function compare(runtime, { names, rounds, workers, prefix, peers = PEERS }) {
   const { stepsPerMs } = runChild(runtime, "measure.js", {}).lines[0];
   const samples = Object.fromEntries(names.map((name) => [name, {}]));
   const failures = {};
-  const measure = (library, wanted) => {
-    if (wanted.length === 0) return;
-    const { lines, failure } = runChild(runtime, "measure.js", { library, names: wanted, workers, stepsPerMs }, {
-      prefix,
-    });
-    for (const { name, ...sample } of lines) (samples[name][library] ??= []).push(sample);
-    if (failure) failures[library] = failure;
+  const run = (library, name, options) => {
+    const { lines, failure } = runChild(runtime, "measure.js", { library, name, workers, stepsPerMs }, options);
+    if (failure) failures[library] = failure === "ETIMEDOUT" ? `"${WORKLOADS[name].title}" hangs` : failure;
+    return lines[0];
   };
   // The peers have no second lane, so their one figure serves both rows.
   const isShared = (name) => name === "messages" && names.includes("tiny");
-  const runs = (library) => {
-    const { failure } = runChild(runtime, "measure.js", { library, names: ["startup"], workers }, { timeout: 5000 });
-    if (failure) failures[library] = failure === "ETIMEDOUT" ? "its first task gives no result within 5 s" : failure;
-    return !failure;
-  };
-  const libraries = [OURS, ...peers].filter(runs);
+  const libraries = [OURS, ...peers].filter((library) => run(library, "startup", { timeout: 5000 }));
   for (let round = 0; round < rounds; round++) {
-    for (const library of libraries) {
-      measure(library, names.filter((name) => name !== "startup" && (library === OURS || !isShared(name))));
-      for (let i = 0; i < STARTS_PER_ROUND; i++) measure(library, names.filter((name) => name === "startup"));
+    // The libraries take turns within a workload, since the machine's speed drifts.
+    for (const name of names.flatMap((name) => name === "startup" ? Array(STARTS_PER_ROUND).fill(name) : name)) {
+      for (const library of isShared(name) ? [OURS] : WORKLOADS[name].speedUp ? [...libraries, BASELINE] : libraries) {
+        const sample = run(library, name, { prefix });
+        if (sample) (samples[name][library] ??= []).push(sample);
+      }
     }
-    measure(BASELINE, names.filter((name) => WORKLOADS[name].speedUp));
     libraries.push(libraries.shift());
   }
   if (isShared("messages") && samples.messages) samples.messages = { ...samples.tiny, [OURS]: samples.messages[OURS] };

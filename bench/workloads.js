@@ -6,8 +6,8 @@
 import { crunch, total, wordAt } from "./work.js";
 
 const BUDGET_MS = 400;
-/** With two cores the compiler competes with the workers, and takes this long to finish with a loop of calls. */
-const WARM_UP_MS = 1500;
+/** With two cores the compiler competes with the workers, and takes this long to finish with a loop of small calls. */
+const LONG_WARM_UP_MS = 1500;
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 const isSame = (a, b) => a === b || JSON.stringify(a) === JSON.stringify(b);
@@ -44,16 +44,27 @@ function oneAtATime(count, pause) {
 
 const record = (id) => ({ id, name: `item-${id}`, values: range(8).map((n) => id + n / 4) });
 const tiny = () => named("increment", range(10_000), (n) => n + 1);
+const latency = () => oneAtATime(2000);
 
 export const WORKLOADS = {
-  tiny: { title: "10,000 calls of n + 1", target: 6, prepare: tiny },
+  tiny: { title: "10,000 calls of n + 1", target: 6, warmUpMs: LONG_WARM_UP_MS, prepare: tiny },
+  cold: { title: "the same with no warm-up", warmUpMs: 0, prepare: tiny },
   records: {
     title: "10,000 small records",
     target: 3,
+    warmUpMs: LONG_WARM_UP_MS,
     prepare: () => named("total", range(10_000).map(record), total),
   },
-  latency: { title: "2,000 calls, one at a time", target: 4, prepare: () => oneAtATime(2000) },
-  paced: { title: "CPU for 50 calls, 10 ms apart", target: 1, isCpu: true, prepare: () => oneAtATime(50, 10) },
+  latency: { title: "2,000 calls, one at a time", target: 4, warmUpMs: LONG_WARM_UP_MS, prepare: latency },
+  paced: {
+    title: "CPU for 50 calls, 10 ms apart",
+    target: 1,
+    isCpu: true,
+    // At its own pace it would take minutes to reach the state of a long-running program.
+    warmUpWith: latency,
+    warmUpMs: LONG_WARM_UP_MS,
+    prepare: () => oneAtATime(50, 10),
+  },
   short: {
     title: "4,000 tasks of 50 µs",
     speedUp: 1.4,
@@ -102,10 +113,17 @@ export const WORKLOADS = {
   lookups: {
     title: "2,000 lookups in 8 MB",
     target: 3,
+    warmUpMs: LONG_WARM_UP_MS,
     needsDictionary: true,
     prepare: () => batch(range(2000).map((n) => n * 97), (pool, index) => pool.lookUp(index), wordAt),
   },
-  messages: { title: "n + 1 without shared memory", target: 2, sharedMemory: false, prepare: tiny },
+  messages: {
+    title: "n + 1 without shared memory",
+    target: 2,
+    warmUpMs: LONG_WARM_UP_MS,
+    sharedMemory: false,
+    prepare: tiny,
+  },
   // measure.js takes this one itself, as it needs a new process.
   startup: { title: "import to first result", target: 1 },
 };
@@ -125,25 +143,24 @@ export function calibrate() {
   return 2e6 / median(times);
 }
 
-/**
- * Warms up with as many runs as fit in `BUDGET_MS`, one at least, and then times as many again. Returns the medians of the
- * time and, if `cpuNow` can tell, of the CPU time. Throws if any result is wrong.
- */
-export async function timeWorkload({ run, check }, pool, cpuNow = () => NaN) {
-  const repeat = async (budget) => {
-    const samples = [];
-    for (
-      const end = performance.now() + budget;
-      samples.length === 0 || performance.now() + samples.at(-1).ms < end;
-    ) {
-      const [start, cpuStart] = [performance.now(), cpuNow()];
-      const results = await run(pool);
-      samples.push({ ms: performance.now() - start, cpu: cpuNow() - cpuStart });
-      if (!check(results)) throw new Error("a result was wrong");
-    }
-    return samples;
-  };
-  await repeat(WARM_UP_MS);
-  const timed = await repeat(BUDGET_MS);
+/** Makes as many runs as fit in `budgetMs`, one at least. Throws if any result is wrong. */
+async function repeat({ run, check }, pool, budgetMs, cpuNow) {
+  const samples = [];
+  const end = performance.now() + budgetMs;
+  do {
+    const [start, cpuStart] = [performance.now(), cpuNow()];
+    const results = await run(pool);
+    samples.push({ ms: performance.now() - start, cpu: cpuNow() - cpuStart });
+    if (!check(results)) throw new Error("a result was wrong");
+  } while (performance.now() + samples.at(-1).ms < end);
+  return samples;
+}
+
+/** Returns the medians of the time and, if `cpuNow` can tell, of the CPU time. With no warm-up, it is the first run's. */
+export async function timeWorkload(name, stepsPerMs, pool, cpuNow = () => NaN) {
+  const { prepare, warmUpWith, warmUpMs = BUDGET_MS } = WORKLOADS[name];
+  const workload = prepare(stepsPerMs);
+  if (warmUpMs > 0) await repeat(warmUpWith?.() ?? workload, pool, warmUpMs, cpuNow);
+  const timed = await repeat(workload, pool, warmUpMs > 0 ? BUDGET_MS : 0, cpuNow);
   return { ms: median(timed.map(({ ms }) => ms)), cpu: median(timed.map(({ cpu }) => cpu)) };
 }

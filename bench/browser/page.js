@@ -3,7 +3,7 @@ import * as Comlink from "../node_modules/comlink/dist/esm/comlink.mjs";
 import "../node_modules/workerpool/dist/workerpool.min.js";
 import { open as openOurs } from "../pools/async-task.js";
 import { open as openBaseline } from "../pools/one-thread.js";
-import { timeWorkload, WORKLOADS } from "../workloads.js";
+import { timeWorkload } from "../workloads.js";
 
 export { calibrate } from "../workloads.js";
 
@@ -34,7 +34,7 @@ export async function measure(library, names, stepsPerMs) {
   await pool.executor?.start();
   const samples = [];
   for (const name of names) {
-    samples.push({ name, ms: (await timeWorkload(WORKLOADS[name].prepare(stepsPerMs), pool)).ms });
+    samples.push({ name, ms: (await timeWorkload(name, stepsPerMs, pool)).ms });
   }
   return samples;
 }

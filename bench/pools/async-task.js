@@ -11,6 +11,5 @@ export function open({ workers, dictionary, sharedMemory }) {
     run: (name, input) => executor.run(name, input),
     move: (buffer) => executor.run("stamp", buffer, { transfer: [buffer] }),
     lookUp: (index) => executor.run("lookUp", { words, index }),
-    close: () => executor.close(),
   };
 }

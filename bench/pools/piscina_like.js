@@ -5,6 +5,5 @@ export function openLikePiscina(Pool, url, { workers, dictionary, isLazy }, extr
     run: (name, input) => pool.run(input, { name }),
     move: (buffer) => pool.run(buffer, { name: "stamp", transferList: [buffer] }),
     lookUp: (index) => pool.run(index, { name: "lookUp" }),
-    close: () => pool.destroy(),
   };
 }

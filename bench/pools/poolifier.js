@@ -10,6 +10,5 @@ export function open({ workers, dictionary, isLazy }) {
     // Poolifier cannot transfer a result.
     move: (buffer) => pool.execute(buffer, "stamp", undefined, [buffer]),
     lookUp: (index) => pool.execute(index, "lookUp"),
-    close: () => pool.destroy(),
   };
 }

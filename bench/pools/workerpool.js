@@ -12,6 +12,5 @@ export function open({ workers, dictionary, isLazy }) {
     run: (name, input) => pool.exec(name, [input]),
     move: (buffer) => pool.exec("stamp", [buffer], { transfer: [buffer] }),
     lookUp: (index) => pool.exec("lookUp", [index]),
-    close: () => pool.terminate(),
   };
 }
