@@ -10,7 +10,7 @@ import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { QueueBackend } from "./caller/queue_backend.ts";
 import { type QueueExecutorOptions, toQueueConfig } from "./options.ts";
-import type { QueueCallOptions, QueueTaskName } from "./types.ts";
+import type { AllWithoutChannel, QueueCallOptions, QueueTaskName, WithoutChannel } from "./types.ts";
 
 /**
  * Runs tasks on the machines that serve a BullMQ queue, with the calls of `AsyncExecutor`.
@@ -47,15 +47,18 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   }
 
   /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
-  execute<R, Progress>(
-    task: AsyncTask<unknown, R, unknown, unknown, Progress>,
+  execute<R, In, Out, Progress>(
+    task: AsyncTask<unknown, R, In, Out, Progress> & WithoutChannel<In, Out>,
     options?: QueueCallOptions<Progress>,
   ): Task<R> {
     return this.#desk.execute(task, portable("execute a task", options)) as Task<unknown> as Task<R>;
   }
 
   /** Runs each of `tasks`, and returns their executions in the same order. */
-  executeAll<T extends AsyncTask<unknown>>(tasks: Iterable<T>, options?: QueueCallOptions): Task<T["result"]>[] {
+  executeAll<T extends AsyncTask<unknown>>(
+    tasks: Iterable<T> & AllWithoutChannel<T>,
+    options?: QueueCallOptions,
+  ): Task<T["result"]>[] {
     return this.#desk.executeAll(tasks, portable("execute tasks", options));
   }
 

@@ -1,6 +1,7 @@
 // Turns what cannot cross machines into compile errors.
 import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../executor/types.ts";
 import type { SharedData } from "../transport/shared_data.ts";
+import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 
 /**
@@ -25,6 +26,20 @@ export type SharesMemory<T, Depth extends unknown[] = []> = Depth["length"] exte
 
 /** Includes `true` if a channel is declared to carry `Message`. */
 export type IsMessage<Message> = unknown extends Message ? false : [Message] extends [void] ? false : true;
+
+/**
+ * `never` if a task declares messages, so that no argument fits. Otherwise it asks for nothing.
+ * @ignore
+ */
+export type WithoutChannel<In, Out> = true extends IsMessage<In> | IsMessage<Out> ? never : unknown;
+
+/**
+ * The same for a union of `AsyncTask`s.
+ * @ignore
+ */
+export type AllWithoutChannel<T> = true extends
+  (T extends AsyncTask<unknown, unknown, infer In, infer Out> ? IsMessage<In> | IsMessage<Out> : never) ? never
+  : unknown;
 
 /**
  * The names of the tasks that a queue can run: no generator, and none that declares a channel or shared memory.

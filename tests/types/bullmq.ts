@@ -24,6 +24,23 @@ class Prime extends AsyncTask<number, boolean> {
   }
 }
 
+class Steps extends AsyncTask<number, string, void, void, number> {
+  run(context: WorkerContext<void, void, number>) {
+    context.reportProgress(1);
+    return "done";
+  }
+}
+
+class Listener extends AsyncTask<void, number, number> {
+  run(context: WorkerContext<number>) {
+    return context.channel.waitMessage();
+  }
+}
+
+class Speaker extends AsyncTask<void, void, unknown, string> {
+  run() {}
+}
+
 interface Tree {
   children: Tree[];
   bytes?: Uint8Array;
@@ -64,6 +81,10 @@ typeOf(executor.run("lookUp", { words })).is<Task<string>>();
 typeOf(executor.run("Prime", 2)).is<Task<boolean>>();
 typeOf(executor.execute(new Prime(2))).is<Task<boolean>>();
 typeOf(executor.executeAll([new Prime(2)])).is<Task<boolean>[]>();
+typeOf(executor.executeAll([new Prime(2), new Steps(2)])).is<Task<boolean | string>[]>();
+executor.execute(new Steps(2), { onProgress: (value) => typeOf(value).is<number>() });
+export const generic = <P, R>(task: AsyncTask<P, R>): Task<R> => executor.execute(task);
+export const genericAll = <P, R>(all: AsyncTask<P, R>[]): Task<R>[] => executor.executeAll(all);
 typeOf(executor.map("length", ["a"], { ordered: false })).is<Stream<number>>();
 executor.run("count", 3, { onProgress: (value) => typeOf(value).is<number>() });
 typeOf(new QueueExecutor({ bullmq, connection, queue: "untyped" }).run("any", 1)).is<Task<unknown>>();
@@ -89,6 +110,12 @@ executor.stream("scan");
 executor.run("now").channel;
 // @ts-expect-error: a task that declares a channel
 executor.run("talk");
+// @ts-expect-error: an AsyncTask that receives messages
+executor.execute(new Listener());
+// @ts-expect-error: an AsyncTask that sends messages
+executor.execute(new Speaker());
+// @ts-expect-error: one such task among others
+executor.executeAll([new Prime(2), new Listener()]);
 // @ts-expect-error: shared memory in the input
 executor.run("fill", { parts: [] });
 // @ts-expect-error: shared memory as the result
