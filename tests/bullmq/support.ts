@@ -9,6 +9,7 @@ import { AsyncExecutor, Completer, Task } from "@scope/async-task";
 import { QueueExecutor, serveQueue } from "@scope/async-task/bullmq";
 import tasks from "../fixtures/bullmq/tasks.ts";
 import { runtime } from "../support/runtime.ts";
+import { startProxy } from "./proxy.ts";
 import { startRedis, untilPrinted } from "./redis_server.ts";
 
 export const QUEUE = "work";
@@ -66,6 +67,12 @@ function createWorld(redis, defer) {
     /** Why the tasks that `hold` started were stopped. */
     stops: () => existsSync(log) ? readFileSync(log, "utf8").split("\n").slice(0, -1) : [],
     caller: (options) => closing(new QueueExecutor({ ...common, tasks, ...options })),
+
+    async proxy(options) {
+      const proxy = await startProxy(redis.connection, options);
+      defer(() => proxy.close());
+      return proxy;
+    },
 
     /** Serves in this process. In-thread tasks share their counter with earlier tests, and a worker's start afresh. */
     async serve({ parallelism = 0, ...options } = {}) {

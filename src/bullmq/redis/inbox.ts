@@ -1,9 +1,10 @@
 import { callSafely } from "../../base/report.ts";
-import { startBackgroundTimer } from "../../platform/event_loop.ts";
+import { nextTurn, startBackgroundTimer } from "../../platform/event_loop.ts";
 import type { RedisClient } from "./bullmq.ts";
 import { type Connection, defineScripts, pause, runScript } from "./connection.ts";
 
-const BLOCK_MS = 5000;
+const SHORTEST_BLOCK_MS = 100;
+const LONGEST_BLOCK_MS = 2500;
 const ENTRIES_PER_READ = 100;
 
 /** An entry of an inbox. Kinds that are not known are skipped, so that later releases can add some. */
@@ -23,6 +24,8 @@ export class Inbox {
   readonly key: string;
   readonly #connection: Connection;
   readonly #onLetter: (letter: Letter) => void;
+  /** How long Redis may hold a read. A read is overdue after twice this, which leaves half of `redisTimeout` to mend it. */
+  readonly #blockMs: number;
   /** A blocking read needs a client to itself. */
   #reader: RedisClient | undefined;
   #isClosed = false;
@@ -31,7 +34,9 @@ export class Inbox {
     this.key = connection.inboxKey(this.id);
     this.#connection = connection;
     this.#onLetter = onLetter;
-    this.#listen();
+    const quarter = Math.floor(connection.config.redisTimeout / 4);
+    this.#blockMs = Math.min(Math.max(quarter, SHORTEST_BLOCK_MS), LONGEST_BLOCK_MS);
+    this.#listen(ENTRIES_PER_READ);
   }
 
   close(): void {
@@ -39,32 +44,52 @@ export class Inbox {
     this.#reader?.disconnect();
   }
 
-  async #listen(): Promise<void> {
-    const { client, noteError } = this.#connection;
+  /** Reads on a new client, `count` entries at first, until that is replaced. */
+  async #listen(count: number): Promise<void> {
+    const { client, noteError, config: { redisTimeout } } = this.#connection;
     if (this.#isClosed) return;
-    if (!client) return void pause().then(() => this.#listen());
+    if (!client) return void pause().then(() => this.#listen(count));
     const reader = this.#reader = defineScripts(client.duplicate());
+    const isCurrent = (): boolean => this.#reader === reader && !this.#isClosed;
     reader.on("error", noteError);
-    while (this.#reader === reader && !this.#isClosed) {
-      // A connection can die without a word, and its read would then never end.
-      const stopTimer = startBackgroundTimer(BLOCK_MS + this.#connection.config.redisTimeout, () => {
-        reader.disconnect();
-        this.#listen();
-      });
+    while (isCurrent()) {
+      // A single entry cannot be split, so it gets all the time there is.
+      const stopWatching = this.#watch(reader, this.#blockMs + (count === 1 ? redisTimeout : this.#blockMs));
       try {
-        await this.#read(reader);
+        await this.#read(reader, count);
+        count = Math.min(count * 2, ENTRIES_PER_READ);
       } catch (error) {
-        if (this.#isClosed) return;
+        if (!isCurrent()) return;
         noteError(error);
         await pause();
       } finally {
-        stopTimer();
+        stopWatching();
       }
     }
   }
 
-  async #read(reader: RedisClient): Promise<void> {
-    const streams = await reader.xread([{ key: this.key, id: "0" }], { BLOCK: BLOCK_MS, COUNT: ENTRIES_PER_READ });
+  /** A connection can die without a word, and its read would then never end. Returns a function that stops the watch. */
+  #watch(reader: RedisClient, ms: number): () => void {
+    let isStopped = false;
+    const replace = (): void => {
+      if (isStopped) return;
+      if (reader.status === "ready") {
+        this.#connection.noteError(new Error("A connection to Redis fell silent, and is being replaced"));
+      }
+      reader.disconnect();
+      // The read may only have been too large for a slow network, so the next starts small.
+      this.#listen(1);
+    };
+    // If this thread was blocked, the answer is there and needs a turn to be seen.
+    const stopTimer = startBackgroundTimer(ms, () => nextTurn(replace));
+    return () => {
+      isStopped = true;
+      stopTimer();
+    };
+  }
+
+  async #read(reader: RedisClient, count: number): Promise<void> {
+    const streams = await reader.xread([{ key: this.key, id: "0" }], { BLOCK: this.#blockMs, COUNT: count });
     const entries = streams?.[0]?.[1] ?? [];
     if (entries.length === 0) return;
     // Not awaited: it is sent before the next read, which is all that matters.
