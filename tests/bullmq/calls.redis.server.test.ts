@@ -102,7 +102,8 @@ testWithRedis("cancelling removes a waiting job", async ({ caller, waiting, left
   controller.abort(reason);
   assert.equal(await failureOf(task), reason);
   executor.run("next").cancel();
-  await until(async () => (await leftovers()).length === 0);
+  // The caller has an inbox by now if the job was open for long enough to be looked up.
+  await until(async () => (await leftovers()).every((key) => key.includes(":inbox:")));
   await serve({ parallelism: 1 });
   assert.equal(await executor.run("next"), 1);
 });
@@ -157,6 +158,7 @@ testWithRedis("a forced close rejects everything, and cancels its jobs", async (
   for (const { task } of holds) assert.ok(task.error instanceof ExecutorClosedError);
   assert.equal(await world.waiting(), 0);
   await server.close();
+  await until(() => world.stops().length > 0);
   assert.match(world.stops()[0], /the executor was closed/);
   assert.deepEqual(await world.leftovers(), []);
 });

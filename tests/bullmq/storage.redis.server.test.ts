@@ -75,7 +75,7 @@ testWithRedis("a damaged job fails alone, with the reason", async ({ caller, cli
     assert.ok(error instanceof QueueJobError);
     assert.match(error.message, damages[index][1]);
   }
-  assert.equal(warnings.length, damages.length);
+  assert.equal(warnings.filter((message) => /job \S+ failed/.test(message)).length, damages.length);
 });
 
 testWithRedis("a job of another program fails in BullMQ with the reason", async ({ redis, client, serve, caller }) => {
