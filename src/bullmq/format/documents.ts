@@ -9,7 +9,7 @@ import { decodeValue } from "./value_decoder.ts";
 import { encodeValue, type SharedIdOf } from "./value_encoder.ts";
 
 /** Raise it for any change that an earlier release would misread, and go on reading every earlier version. */
-export const VERSION = 1;
+const VERSION = 1;
 
 /** The data of a BullMQ job, whose name is that of the task. */
 export interface JobData {
