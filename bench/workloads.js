@@ -97,6 +97,7 @@ export const WORKLOADS = {
   buffers: {
     title: "100 transfers of 16 MB",
     target: 1,
+    warmUpMs: LONG_WARM_UP_MS,
     prepare() {
       // Allocating them takes longer than moving them, so every run uses the same four.
       const buffers = range(4).map(() => new ArrayBuffer(2 ** 24));

@@ -1,5 +1,6 @@
 import { mayBlock } from "../platform/event_loop.ts";
 import { Gamble, spin } from "../transport/pacing.ts";
+import { BULKY, MAY_SPIN } from "../transport/protocol.ts";
 import { ASLEEP, AWAKE, type RingReader } from "../transport/ring.ts";
 
 /** How long a worker blocks for its next task, if the last one came as quickly. Its timers are late by no more. */
@@ -22,10 +23,13 @@ export class Idler {
     this.#ring.setState(AWAKE);
   }
 
-  taskStarts(now: number, maySpin: boolean): void {
-    if (this.#idleSince !== undefined) this.#isInDemand = now - this.#idleSince < LINGER_MS;
+  /** `kind` is that of the task's frame. */
+  taskStarts(now: number, kind: number): void {
+    // The next task is likely to be a message too, which only the event loop can deliver.
+    if (kind & BULKY) this.#isInDemand = false;
+    else if (this.#idleSince !== undefined) this.#isInDemand = now - this.#idleSince < LINGER_MS;
     this.#idleSince = undefined;
-    this.#maySpin = maySpin;
+    this.#maySpin = (kind & MAY_SPIN) !== 0;
   }
 
   /** Waits a moment for the next task, if one is likely. Returns whether frames came. */

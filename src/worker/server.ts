@@ -209,7 +209,7 @@ export class Server implements TaskHost {
 
   #start({ task, run }: { task: ServedTask; run: TaskRunner }, now: number): void {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
-    this.#idler?.taskStarts(now, (task.kind & Protocol.MAY_SPIN) !== 0);
+    this.#idler?.taskStarts(now, task.kind);
     this.#running++;
     task.isRunning = true;
     if (task.isCancelled) return this.#finish(task, false, undefined, now);
