@@ -34,13 +34,8 @@ export class TimeSlice {
     if (now - this.#lastActive > REST_MS) this.#start = now;
   }
 
-  /** Notes that work goes on, and says whether it is time to yield. */
   isSpent(now: number): boolean {
     this.#lastActive = now;
-    return this.wouldBeSpent(now);
-  }
-
-  wouldBeSpent(now: number): boolean {
     return now - this.#start > SLICE_MS;
   }
 

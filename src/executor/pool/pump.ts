@@ -48,7 +48,6 @@ export class Pump {
   #isRequested = false;
   /** While frames are being delivered, the scheduler's turn is about to come anyway. */
   #isDelivering = false;
-  /** While it is false, whatever a worker writes is sure to be followed by a doorbell or the doze timer. */
   #isAwake = false;
   #stopDozing: (() => void) | undefined;
   /** Whether any frame has come since the last doze began. If none has, a long task is running and polling is in vain. */
@@ -62,15 +61,13 @@ export class Pump {
   request(): void {
     if (this.#isRequested || this.#isDelivering) return;
     this.#isRequested = true;
-    // A turn that may not read would only have to hand its frames on to the event loop, as the doorbell does.
-    if (!this.#isAwake && !this.#slice.wouldBeSpent(performance.now())) this.#stayAwake();
+    this.#stayAwake();
     Promise.resolve().then(this.#requestedTurn);
   }
 
   /** Takes a turn now, for a timer, or for a `message` that came to `link`. */
   wake(link?: Link, message?: unknown): void {
     this.#slice.wake(this.now = performance.now());
-    this.#stayAwake();
     this.#isDelivering = true;
     link?.accept(message);
     this.#turn(this.now);
@@ -107,7 +104,7 @@ export class Pump {
     if (this.#slice.isYielding || this.#isRequested) return;
     // The callers of the finished tasks go first, since they may have more.
     if (gotFrames && client.isBusy) return this.request();
-    if (!this.#isAwake || ((isSpent || !this.#catchResult()) && this.#sleep())) client.rest(now);
+    if ((isSpent || !this.#catchResult()) && this.#sleep()) client.rest(now);
     else if (isSpent) this.#slice.yield();
     else this.request();
   }
@@ -137,8 +134,7 @@ export class Pump {
     }
     if (dozes) this.#stopDozing ??= startBackgroundTimer(DOZE_MS, this.#endDoze);
     else if (this.#stopDozing) this.#stopDozing = void this.#stopDozing();
-    if (this.#hasFrames()) this.#stayAwake();
-    return !this.#isAwake;
+    return !this.#hasFrames();
   }
 
   readonly #endDoze = (): void => {
