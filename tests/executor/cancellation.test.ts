@@ -127,6 +127,14 @@ testEverywhere(
   },
 );
 
+testEverywhere("by default a cancelled task is killed after a second", async ({ create }) => {
+  const lines = [];
+  const executor = create({ parallelism: 1, killAfter: undefined, logger: (_, line) => lines.push(line) });
+  (await begin(executor, "stubborn")).execution.cancel();
+  assert.equal(await executor.run("step"), 2);
+  assert.ok(lines.some((line) => line.includes("went on for 1000 ms")));
+});
+
 testWithBoard(
   "a blocked thread is replaced, the pool keeps its size, and what waited behind runs once",
   async ({ create, board }) => {
@@ -284,11 +292,18 @@ testOnSharedLane("a synchronous loop may poll context.signal", async ({ create, 
 });
 
 testWithBoard("a task that ended in time is not timed out by a host that was busy", async ({ create, board }) => {
-  const execution = create().run("announceThenBlock", { gate: 0, result: new Map() }, { timeout: 300 });
-  await execution.channel.waitMessage();
+  const timeout = 77;
+  const execution = create().run("blockThenMark", { gate: 0, sent: 1, result: new Map() }, { timeout });
+  // The timer is held back until the host is busy, so that it cannot fire while the task still runs.
+  const { setTimeout } = globalThis;
+  let expire;
+  globalThis.setTimeout = (callback, ms, ...args) =>
+    ms === timeout ? (expire = callback, setTimeout(() => {})) : setTimeout(callback, ms, ...args);
+  await until(() => expire).finally(() => globalThis.setTimeout = setTimeout);
   await Task.sleep();
+  setTimeout(expire);
   open(board, 0);
-  for (const end = performance.now() + 400; performance.now() < end;);
+  for (const end = performance.now() + 2 * timeout; Atomics.load(board, 1) === 0 || performance.now() < end;);
   assert.deepEqual(await execution, new Map());
 });
 

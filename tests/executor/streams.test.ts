@@ -160,8 +160,9 @@ testWithBoard(
 
     const inputs = range(100).map((n) => ({ result: n, gate: n === 0 ? 1 : undefined }));
     let taken = 0;
+    // By now "step" may be measured short. Without shared memory, a timeout keeps the window from waiting behind item 0.
     const { values } = await drain(
-      executor.map("step", inputs, { ordered: false }),
+      executor.map("step", inputs, { ordered: false, timeout: 1e9 }),
       () => ++taken === 50 && open(board, 1),
     );
     assert.ok(values.indexOf(0) >= 50);

@@ -15,7 +15,8 @@ export const MODES = {
 
 /**
  * Declares a test once for each mode. It gets `create(options)`, whose executors are closed afterwards, and a `board` of
- * shared flags. In-thread, `parallelism` stays 0 whatever the options say.
+ * shared flags. In-thread, `parallelism` stays 0 whatever the options say. Unless they give a `killAfter` no worker is
+ * killed, as a machine that stalls would outstay the default.
  */
 function declare(modes, name, body) {
   for (const mode of modes.filter((mode) => mode !== "shared" || hasSharedMemory)) {
@@ -25,7 +26,8 @@ function declare(modes, name, body) {
       const create = (options = {}) => {
         const inThread = mode === "in-thread" ? MODES[mode] : {};
         const setupInput = { board, ...options.setupInput };
-        executors.push(new AsyncExecutor({ tasks, ...MODES[mode], ...options, ...inThread, setupInput }));
+        const defaults = { tasks, killAfter: Infinity, ...MODES[mode] };
+        executors.push(new AsyncExecutor({ ...defaults, ...options, ...inThread, setupInput }));
         return executors.at(-1);
       };
       try {

@@ -19,6 +19,6 @@ test("a token's signal aborts a real fetch with the very reason", async () => {
 test("a loop around Task.sleep() lets I/O finish", async () => {
   let hasFinished = false;
   stat(".").then(() => hasFinished = true);
-  for (let i = 0; i < 1e6 && !hasFinished; i++) await Task.sleep();
+  for (const deadline = Date.now() + 30_000; !hasFinished && Date.now() < deadline;) await Task.sleep();
   assert.ok(hasFinished);
 });
