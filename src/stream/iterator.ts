@@ -33,8 +33,9 @@ export function iterate<T>(source: Source<T>): Required<Omit<AsyncIterableIterat
 
   return {
     next() {
+      const ready = isOver || readers.size > 0 ? undefined : source.tryNext?.();
+      // Asking may have run code that left the loop.
       if (isOver) return Promise.resolve(done);
-      const ready = readers.size === 0 ? source.tryNext?.() : undefined;
       if (ready?.kind === "data") return Promise.resolve({ done: false, value: ready.value });
       const reader = deferred<IteratorResult<T, undefined>>();
       readers.push(reader);

@@ -157,7 +157,8 @@ export class ByteEncoder {
     if (isSame) return this.#tag(Format.SAME_KEYS, 0);
     this.#lastKeys[depth] = keys;
     this.#tagWithCount(Format.OBJECT, keys.length);
-    for (let i = 0; i < keys.length; i++) if (keys[i] === "__proto__" || !this.#string(keys[i])) return false;
+    // The decoder assigns each field, which `__proto__` or a frozen `Object.prototype` would not allow.
+    for (let i = 0; i < keys.length; i++) if (keys[i] in Object.prototype || !this.#string(keys[i])) return false;
     return true;
   }
 }

@@ -43,6 +43,10 @@ for (const [mode, options] of Object.entries(modes)) {
     assert.match(stderr, /last words/);
   });
 
+  test(`a result may shadow a field of a frozen Object.prototype [${mode}]`, async () => {
+    assert.deepEqual((await lifetime("frozen", options)).lines, ["a word", "a word"]);
+  });
+
   test(`a SharedData that is collected is freed in the workers [${mode}]`, async () => {
     assert.match((await lifetime("collect", options)).lines[0], /1.* .*0/);
   });

@@ -215,3 +215,20 @@ testEverywhere("a signal or a close ends a map with one error, and cancels its i
   assert.deepEqual([executor.info.cancelled, executor.info.completed], [8, 0]);
   assert.equal((await failureOf(create().map("nope", [1]).toArray())).code, "UNKNOWN_TASK");
 });
+
+testEverywhere("a map that is left from within its input ends the pending read, and the input", async ({ create }) => {
+  const executor = create();
+  const state = { leave: undefined, isClosed: false };
+  function* inputs() {
+    try {
+      for (;; state.leave?.()) yield () => "cannot be cloned, so each item fails";
+    } finally {
+      state.isClosed = true;
+    }
+  }
+  const results = executor.map("echo", inputs())[Symbol.asyncIterator]();
+  await executor.idle();
+  state.leave = () => results.return();
+  assert.deepEqual(await results.next(), { done: true, value: undefined });
+  assert.ok(state.isClosed);
+});

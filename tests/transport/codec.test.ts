@@ -63,6 +63,7 @@ test("the codec refuses what it would not copy exactly, and runs no getter", () 
     ...[
       withGetter,
       JSON.parse('{"__proto__":1}'),
+      { constructor: "cannot be assigned where Object.prototype is frozen" },
       new Array(1),
       Object.assign(new Array(1), { extra: 1 }),
       "a".match(/a/),

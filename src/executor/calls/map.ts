@@ -96,7 +96,10 @@ class MapSource extends CallSource {
     const iterator = this.#iterator;
     this.#iterator = undefined;
     // Not awaited: the `return` of an async generator waits behind a `next` that may never settle.
-    callSafely(() => iterator?.return?.());
+    const close = (): void => callSafely(() => iterator?.return?.());
+    // A generator that ends the map itself cannot be closed until it has yielded.
+    if (this.#isFilling && !this.#isAsync) queueMicrotask(close);
+    else close();
   }
 
   #finalEvent(): StreamEvent<unknown> {
