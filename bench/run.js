@@ -36,7 +36,7 @@ function compareOnEach(options, target) {
 
 /** One call every 10 ms does not depend on the number of workers or cores. */
 const squeezed = (options) =>
-  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(2), ...options }, 1), 1);
+  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(1), ...options }, 1), 1);
 
 /** Each section prints its results, and returns them as Markdown for docs/performance.md. */
 const SECTIONS = {
