@@ -15,7 +15,7 @@ const ROUND_MS = 40;
 const MIN_WINDOW = 4;
 const MAX_WINDOW = 2048;
 /** Inputs are read once this much of the window is free, as a batch of calls wakes the workers only once. */
-const REFILL_SHARE = 1 / 16;
+const REFILL_SHARE = 0.0625;
 
 type Inputs = Iterable<unknown> & AsyncIterable<unknown> & { length?: unknown; size?: unknown };
 
