@@ -6,7 +6,7 @@
 import { crunch, total, wordAt } from "./work.js";
 
 const BUDGET_MS = 400;
-/** With two cores the compiler competes with the workers, and takes this long to finish with a loop of small calls. */
+/** With two cores the compiler competes with the workers, and needs at least this long for a loop of small calls. */
 const LONG_WARM_UP_MS = 1500;
 
 const range = (length) => Array.from({ length }, (_, index) => index);
