@@ -112,7 +112,8 @@ function createWorker(source: WorkerSource, name: string, memoryLimitMb: number 
   threads?.setEnvironmentData(WORKER_NAME_KEY, name);
   try {
     if (typeof source === "function") return source(name);
-    // Deno's standard Worker cannot be unref'd and ends silently, so it serves only what the other refuses to load.
+    // Deno's standard Worker cannot be unref'd and ends silently, and Bun's tells an error only as printed text. So they
+    // serve only what the other kind refuses to load.
     if (!threads || (runtime() !== "node" && !source.startsWith("file:"))) {
       return new globals.Worker!(source, { type: "module", name }) as AnyWorker;
     }

@@ -216,7 +216,8 @@ export class Server implements TaskHost {
     if (task.kind & Protocol.TIMED) this.link.send(Protocol.STARTED, task.ticket);
     let result;
     try {
-      result = run(task.input, new Context(task));
+      // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
+      result = Reflect.apply(run, undefined, [task.input, new Context(task)]);
       if (task.kind & Protocol.STREAMED) result = streamValues(task, result);
       if (isThenable(result)) return this.#await(task, result, now);
     } catch (error) {
