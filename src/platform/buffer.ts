@@ -1,7 +1,7 @@
 import { builtin } from "./runtime.ts";
 
 interface NodeBuffer {
-  from(source: ArrayBuffer | string, encoding?: "base64"): Uint8Array & { toString(encoding: "base64"): string };
+  from(source: ArrayBufferLike | string, encoding?: "base64"): Uint8Array & { toString(encoding: "base64"): string };
   byteLength(text: string): number;
   isBuffer(value: unknown): boolean;
 }

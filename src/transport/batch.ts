@@ -1,5 +1,6 @@
 // On the message lane, frames go in batches. A batch is posted as a string with one character for each byte, which
-// every runtime clones faster than an array or a buffer.
+// is cloned faster than an array or a buffer, or on Bun as fast.
+import { bytesOf, readLatin1, writeLatin1 } from "../platform/latin1.ts";
 import { FrameReader, FrameWriter, MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 
 /** Tells a batch from any string that a task posts itself. */
@@ -12,7 +13,7 @@ export function isBatch(message: unknown): message is string {
 
 /** Collects frames, so that many cost one message. */
 export class BatchWriter {
-  readonly #bytes = new Uint8Array(BATCH_SIZE + MAX_FRAME_SIZE);
+  readonly #bytes = bytesOf(new ArrayBuffer(BATCH_SIZE + MAX_FRAME_SIZE));
   readonly #frames = new FrameWriter(this.#bytes.buffer);
   #size = 0;
 
@@ -33,7 +34,7 @@ export class BatchWriter {
   }
 
   take(): string {
-    const batch = PREFIX + Reflect.apply(String.fromCharCode, null, this.#bytes.subarray(0, this.#size));
+    const batch = PREFIX + readLatin1(this.#bytes, 0, this.#size);
     this.#size = 0;
     return batch;
   }
@@ -41,12 +42,11 @@ export class BatchWriter {
 
 /** Reads batches, through one buffer so that the decoder keeps what it has cached. */
 export class BatchReader {
-  readonly #bytes = new Uint8Array(BATCH_SIZE + MAX_FRAME_SIZE);
+  readonly #bytes = bytesOf(new ArrayBuffer(PREFIX.length + BATCH_SIZE + MAX_FRAME_SIZE));
   readonly #frames = new FrameReader(this.#bytes.buffer);
 
   deliver(batch: string, receive: Receiver): void {
-    const size = batch.length - PREFIX.length;
-    for (let at = 0; at < size; at++) this.#bytes[at] = batch.charCodeAt(PREFIX.length + at);
-    for (let at = 0; at < size; at += this.#frames.size(at)) this.#frames.deliver(at, receive);
+    writeLatin1(this.#bytes, 0, batch);
+    for (let at = PREFIX.length; at < batch.length; at += this.#frames.size(at)) this.#frames.deliver(at, receive);
   }
 }

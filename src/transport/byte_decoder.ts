@@ -1,12 +1,11 @@
+import { type Bytes, bytesOf, readLatin1 } from "../platform/latin1.ts";
 import * as Format from "./byte_format.ts";
 
 const KEY_CACHE_SIZE = 256;
-/** Up to here, joining characters gives a flat string and is faster than one call with many arguments. */
-const SHORT_STRING = 12;
 
 /** Reads what a `ByteEncoder` wrote. */
 export class ByteDecoder {
-  readonly #bytes: Uint8Array;
+  readonly #bytes: Bytes;
   readonly #view: DataView;
   readonly #seen: (object | undefined)[] = [];
   /** An engine has to look up a new string before using it as a key, which costs more than all the rest. */
@@ -16,7 +15,7 @@ export class ByteDecoder {
   #at = 0;
 
   constructor(buffer: ArrayBufferLike) {
-    this.#bytes = new Uint8Array(buffer);
+    this.#bytes = bytesOf(buffer);
     this.#view = new DataView(buffer);
   }
 
@@ -70,15 +69,7 @@ export class ByteDecoder {
   }
 
   #latin1(length: number): string {
-    const bytes = this.#bytes;
-    const start = this.#skip(length);
-    if (length > SHORT_STRING) return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, start + length));
-    const end = start + length;
-    let text = "";
-    let at = start;
-    for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);
-    for (; at < end; at++) text += String.fromCharCode(bytes[at]);
-    return text;
+    return readLatin1(this.#bytes, this.#skip(length), this.#at);
   }
 
   #utf16(length: number): string {

@@ -1,4 +1,5 @@
 import { hasGetter, isProxy } from "../platform/cloning.ts";
+import { type Bytes, bytesOf, writeLatin1 } from "../platform/latin1.ts";
 import * as Format from "./byte_format.ts";
 
 /** The most bytes that a value other than a string, array or object takes. */
@@ -13,14 +14,14 @@ export class ByteEncoder {
   /** Takes the place of `#seen` in a large value, which may also replace the buffer by a longer one. */
   #indexes: Map<object, number> | undefined;
   readonly #lastKeys = new Array<string[] | undefined>(Format.MAX_OBJECTS + 1).fill(undefined);
-  #bytes: Uint8Array;
+  #bytes: Bytes;
   #view: DataView;
   #seenCount = 0;
   #at = 0;
   #limit = 0;
 
   constructor(buffer: ArrayBufferLike) {
-    this.#bytes = new Uint8Array(buffer);
+    this.#bytes = bytesOf(buffer);
     this.#view = new DataView(buffer);
   }
 
@@ -52,7 +53,7 @@ export class ByteEncoder {
 
   #grow(end: number): boolean {
     if (!this.#indexes || end > FIRST_ALLOWANCE + Format.BYTES_PER_OBJECT * this.#indexes.size) return false;
-    const bytes = new Uint8Array(this.#limit = 2 * end + 512);
+    const bytes = bytesOf(new ArrayBuffer(this.#limit = 2 * end + 512));
     bytes.set(this.#bytes);
     this.#bytes = bytes;
     this.#view = new DataView(bytes.buffer);
@@ -95,14 +96,7 @@ export class ByteEncoder {
     const { length } = text;
     if (length > Format.MAX_STRING_LENGTH || !this.#hasRoom(TAG_AND_COUNT + length)) return false;
     const start = this.#at + TAG_AND_COUNT;
-    const bytes = this.#bytes;
-    let allBits = 0;
-    for (let i = 0; i < length; i++) {
-      const code = text.charCodeAt(i);
-      bytes[start + i] = code;
-      allBits |= code;
-    }
-    if (allBits <= 0xff) return this.#tagWithCount(Format.LATIN1, length, length);
+    if (writeLatin1(this.#bytes, start, text)) return this.#tagWithCount(Format.LATIN1, length, length);
     if (!this.#hasRoom(TAG_AND_COUNT + 2 * length)) return false;
     for (let i = 0; i < length; i++) this.#view.setUint16(start + 2 * i, text.charCodeAt(i), true);
     return this.#tagWithCount(Format.UTF16, length, 2 * length);

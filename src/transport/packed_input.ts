@@ -63,9 +63,7 @@ function findInFields(input: Container): string[] | undefined {
 
 function packFields(input: Container, keys: string[]): Packing {
   const copy = shallowCopy(input);
-  const packing: Packing = { packed: [copy], values: [] };
-  for (const key of keys) leaveGap(packing, copy, key);
-  return packing;
+  return leaveGaps(copy, keys.map((key) => ({ node: { copy }, key })));
 }
 
 function packGraph(input: Container): Packing | undefined {
@@ -73,16 +71,22 @@ function packGraph(input: Container): Packing | undefined {
   const found = findSharedData(root);
   if (found.length === 0) return undefined;
   copyAncestors(found.map(({ node }) => node));
-  const packing: Packing = { packed: [root.copy], values: [] };
-  for (const { node, key } of found) leaveGap(packing, node.copy!, key);
-  return packing;
+  return leaveGaps(root.copy, found);
 }
 
-function leaveGap({ packed, values }: Packing, copy: Container, key: string): void {
-  const { shared } = copy[key] as SharedData<unknown>;
-  copy[key] = undefined;
-  packed.push(copy, key, shared.id);
-  values.push(shared);
+function leaveGaps(input: unknown, places: { node: Pick<Node, "copy">; key: string }[]): Packing {
+  // Both arrays are kept while the task waits, and one that grows by `push` takes several times the memory.
+  const packed = new Array(1 + 3 * places.length) as PackedInput;
+  packed[0] = input;
+  const values = places.map(({ node: { copy }, key }, i) => {
+    const { shared } = copy![key] as SharedData<unknown>;
+    copy![key] = undefined;
+    packed[3 * i + 1] = copy;
+    packed[3 * i + 2] = key;
+    packed[3 * i + 3] = shared.id;
+    return shared;
+  });
+  return { packed, values };
 }
 
 function findSharedData(root: Node): { node: Node; key: string }[] {

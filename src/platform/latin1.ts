@@ -1,0 +1,44 @@
+// Text with one byte for each character. A runtime's `Buffer` copies a long one dozens of times faster than a loop.
+import { nodeBuffer } from "./buffer.ts";
+import { hostProcess, runtime } from "./runtime.ts";
+
+/** Up to here, joining characters gives a flat string, and is faster than any one call. */
+const SHORT_READ = 12;
+const SHORT_WRITE = 32;
+
+/** A view of memory that is a `Buffer` wherever those exist. */
+export interface Bytes extends Uint8Array {
+  toString(encoding?: "latin1", start?: number, end?: number): string;
+  write?(text: string, start: number, encoding: "latin1"): number;
+}
+
+export function bytesOf(buffer: ArrayBufferLike): Bytes {
+  return hostProcess() ? nodeBuffer().from(buffer) as Uint8Array : new Uint8Array(buffer);
+}
+
+export function readLatin1(bytes: Bytes, start: number, end: number): string {
+  if (end - start > SHORT_READ) {
+    if (bytes.write) return bytes.toString("latin1", start, end);
+    return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, end));
+  }
+  let text = "";
+  let at = start;
+  for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);
+  for (; at < end; at++) text += String.fromCharCode(bytes[at]);
+  return text;
+}
+
+/** Returns false, and leaves rubbish, if a character needs more than one byte. */
+export function writeLatin1(bytes: Bytes, start: number, text: string): boolean {
+  // Deno's `write` is slower than the loop, and so is Bun's regular expression.
+  if (text.length > SHORT_WRITE && runtime() === "node") {
+    return !/[\u0100-\uffff]/.test(text) && bytes.write!(text, start, "latin1") === text.length;
+  }
+  let allBits = 0;
+  for (let i = 0; i < text.length; i++) {
+    const code = text.charCodeAt(i);
+    bytes[start + i] = code;
+    allBits |= code;
+  }
+  return allBits <= 0xff;
+}
