@@ -55,6 +55,11 @@ export const WORKLOADS = {
     warmUpMs: LONG_WARM_UP_MS,
     prepare: () => named("total", range(10_000).map(record), total),
   },
+  texts: {
+    title: "10,000 strings of 1 KB",
+    warmUpMs: LONG_WARM_UP_MS,
+    prepare: () => named("echo", range(10_000).map((n) => `${n}`.padEnd(1000, "x")), (text) => text),
+  },
   latency: { title: "2,000 calls, one at a time", target: 4, warmUpMs: LONG_WARM_UP_MS, prepare: latency },
   paced: {
     title: "CPU for 50 calls, 10 ms apart",

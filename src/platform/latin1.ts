@@ -1,15 +1,18 @@
-// Text with one byte for each character. A runtime's `Buffer` copies a long one dozens of times faster than a loop.
+// Text with one byte for each character. Outside browsers, native code copies a long one far faster than a loop.
 import { nodeBuffer } from "./buffer.ts";
-import { hostProcess, runtime } from "./runtime.ts";
+import { hostProcess } from "./runtime.ts";
 
 /** Up to here, joining characters gives a flat string, and is faster than any one call. */
 const SHORT_READ = 12;
-const SHORT_WRITE = 32;
+const SHORT_WRITE = 64;
+
+let encoder: TextEncoder | undefined;
 
 /** A view of memory that is a `Buffer` wherever those exist. */
 export interface Bytes extends Uint8Array {
   toString(encoding?: "latin1", start?: number, end?: number): string;
-  write?(text: string, start: number, encoding: "latin1"): number;
+  /** Only a `Buffer` has it. */
+  readonly write?: unknown;
 }
 
 export function bytesOf(buffer: ArrayBufferLike): Bytes {
@@ -30,9 +33,10 @@ export function readLatin1(bytes: Bytes, start: number, end: number): string {
 
 /** Returns false, and leaves rubbish, if a character needs more than one byte. */
 export function writeLatin1(bytes: Bytes, start: number, text: string): boolean {
-  // Deno's `write` is slower than the loop, and so is Bun's regular expression.
-  if (text.length > SHORT_WRITE && runtime() === "node") {
-    return !/[\u0100-\uffff]/.test(text) && bytes.write!(text, start, "latin1") === text.length;
+  // A browser may refuse shared memory here. UTF-8 fits only if it is all ASCII, and then it is Latin-1 too.
+  if (text.length > SHORT_WRITE && bytes.write) {
+    const { read } = (encoder ??= new TextEncoder()).encodeInto(text, new Uint8Array(bytes.buffer, start, text.length));
+    if (read === text.length) return true;
   }
   let allBits = 0;
   for (let i = 0; i < text.length; i++) {

@@ -3,7 +3,7 @@ import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
 import { ByteDecoder } from "./byte_decoder.ts";
 import { ByteEncoder } from "./byte_encoder.ts";
 import { checkBeforeTransfer } from "./clone.ts";
-import type { Receiver } from "./frames.ts";
+import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
 import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 
@@ -46,6 +46,11 @@ export class Link {
       if (kind === NOTICE) this.#notice = { kind: value as number, ticket, number };
       else receive(kind, ticket, number, value);
     };
+  }
+
+  /** Whether frames that can wait had better, so that neither they nor urgent ones overflow into messages. */
+  get isCongested(): boolean {
+    return this.#outbound?.hasRoom(2 * MAX_FRAME_SIZE) === false;
   }
 
   /** Sends a frame now. Throws if the value cannot be cloned, and then sends nothing. */

@@ -47,12 +47,16 @@ export class RingWriter {
     this.#start = offset + HEADER_SIZE;
   }
 
+  /** Whether `size` bytes are free. */
+  hasRoom(size: number): boolean {
+    if (((this.#written - this.#read) | 0) <= CAPACITY - size) return true;
+    this.#read = Atomics.load(this.#words, READ);
+    return ((this.#written - this.#read) | 0) <= CAPACITY - size;
+  }
+
   /** Publishes a frame. Returns false if the ring is full or the value is not small and plain. */
   write(kind: number, ticket: number, number: number, value: unknown): boolean {
-    if (this.#looksFull()) {
-      this.#read = Atomics.load(this.#words, READ);
-      if (this.#looksFull()) return false;
-    }
+    if (!this.hasRoom(MAX_FRAME_SIZE)) return false;
     const at = this.#start + (this.#written & (CAPACITY - 1));
     const size = this.#frames.write(at, this.#posted, kind, ticket, number, value);
     if (size === 0) return false;
@@ -74,10 +78,6 @@ export class RingWriter {
     const taken = Atomics.exchange(this.#words, STATE, AWAKE);
     if (taken === WAITING) Atomics.notify(this.#words, STATE);
     return taken === ASLEEP || taken === DOZING;
-  }
-
-  #looksFull(): boolean {
-    return ((this.#written - this.#read) | 0) > CAPACITY - MAX_FRAME_SIZE;
   }
 }
 

@@ -7,7 +7,7 @@ import process from "node:process";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { Worker as NodeWorker } from "node:worker_threads";
-import { WorkerCrashedError, WorkerStartError } from "@scope/async-task";
+import { AsyncExecutor, WorkerCrashedError, WorkerStartError } from "@scope/async-task";
 import { begin, failureOf, MODES, range, testOnWorkers } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
 import { fixture, runtime } from "../support/runtime.ts";
@@ -143,4 +143,23 @@ testOnWorkers("tasks that waited for a worker that does not start go to one that
   const executor = create({ worker, tasksPerWorker: 4 });
   await begin(executor, "hold", undefined, { key: "a" });
   assert.deepEqual(await Promise.all([executor.run("step"), executor.run("step", undefined, { key: "b" })]), [1, 1]);
+});
+
+test("inputs that would overflow the ring wait for room, and take no message each", async () => {
+  const posted = [];
+  class Watched extends NodeWorker {
+    postMessage(message, transfer) {
+      posted.push(message);
+      super.postMessage(message, transfer);
+    }
+  }
+  await using executor = new AsyncExecutor({
+    worker: (name) => new Watched(fixture("tasks"), { name }),
+    parallelism: 1,
+  });
+  await Promise.all(range(3000).map((n) => executor.run("echo", n)));
+  const texts = range(1000).map((n) => `${n}`.padEnd(2000, "x"));
+  assert.deepEqual(await Promise.all(texts.map((text) => executor.run("echo", text))), texts);
+  assert.ok(posted.length > 0);
+  assert.equal(posted.filter((message) => JSON.stringify(message).includes("xxx")).length, 0);
 });

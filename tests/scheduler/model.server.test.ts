@@ -30,6 +30,9 @@ class ModelWorker {
   constructor(model, id) {
     Object.assign(this, { model, id, ahead: model.ahead });
   }
+  get isCongested() {
+    return this.inbox.length >= this.model.room;
+  }
   send(job, isAhead) {
     if (job.isBad) throw new Error("cannot be cloned");
     this.model.checkSend(this, job, isAhead);
@@ -68,8 +71,8 @@ class Model {
   homes = new Map();
   now = 0;
   lastId = 0;
-  constructor({ seats, ahead, quota }) {
-    Object.assign(this, { seats, ahead, quota });
+  constructor({ seats, ahead, quota, room = Infinity }) {
+    Object.assign(this, { seats, ahead, quota, room });
     this.scheduler = new Scheduler(seats, (job) => job.end("refused"));
   }
   get live() {
@@ -81,7 +84,7 @@ class Model {
   checkSend(worker, job, isAhead) {
     assert.ok(worker.given < this.quota, "a worker was given more than its quota");
     assert.equal(worker.station.cancelled, 0, "a worker that may be killed was given a job");
-    if (isAhead) assert.ok(job.mayGoAhead && this.ahead !== "never");
+    if (isAhead) assert.ok(job.mayGoAhead && this.ahead !== "never" && !worker.isCongested);
     if (isAhead && this.ahead === "unrecallable") assert.ok(!job.isGuarded && job.pace.estimate < 1000);
     for (const other of this.unsent) {
       assert.ok(other.key !== undefined || !precedes(other, job), "a job overtook one that precedes it");
@@ -171,7 +174,12 @@ const command = fc.record({
 
 for (const ahead of ["recallable", "unrecallable", "never"]) {
   test(`every job ends once, starts at most once and keeps its order, with ${ahead} sending ahead`, () => {
-    const setUp = fc.record({ seats: mostly(1, 2, 3), ahead: fc.constant(ahead), quota: mostly(Infinity, 1, 5) });
+    const setUp = fc.record({
+      seats: mostly(1, 2, 3),
+      ahead: fc.constant(ahead),
+      quota: mostly(Infinity, 1, 5),
+      room: mostly(Infinity, 0, 3),
+    });
     const fates = new Set();
     fc.assert(
       fc.property(setUp, fc.array(command, { minLength: 30, maxLength: 80 }), (options, commands) => {

@@ -60,6 +60,19 @@ for (const lane of ["shared", "message"]) {
     );
   });
 
+  test(`text of any length arrives whole, wherever its one odd character is [${lane}]`, () => {
+    const { sender, receiver, mail, received } = connect(lane === "shared");
+    for (const length of [1, 12, 13, 64, 65, 2048]) {
+      for (const odd of ["\0", "\x7f", "\x80", "\x9f", "\xff", "\u0100", "\ufeff", "\ud800", "😀"]) {
+        const texts = [0, length >> 1, length - 1].map((at) => (".".repeat(at) + odd).padEnd(length, "x"));
+        for (const text of texts) sender.send(MESSAGE, 0, 0, text);
+        for (const message of mail.splice(0)) receiver.accept(message);
+        receiver.drain();
+        assert.deepEqual(received.splice(0).map(({ value }) => value), texts);
+      }
+    }
+  });
+
   test(`a message that cannot be read is pinned on its own frame [${lane}]`, () => {
     const { sender, receiver, mail, received } = connect(lane === "shared");
     sender.send(MESSAGE, 1, 0, new Set());

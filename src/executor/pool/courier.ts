@@ -57,6 +57,10 @@ export class Courier implements Endpoint<PoolJob>, Carrier {
     this.#deadlines = new Deadlines(config, context.pump, worker.link, this.station, worker.kill);
   }
 
+  get isCongested(): boolean {
+    return this.#link.isCongested;
+  }
+
   send(job: PoolJob, isAhead: boolean): number {
     const { call } = job;
     const index = this.#taskIndexes.get(call.name);

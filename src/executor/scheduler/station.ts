@@ -11,6 +11,8 @@ export interface Endpoint<J extends Job> {
   readonly id: number;
   /** Whether it can hold jobs that have no seat yet, and if so whether `recall` can get them back. */
   readonly ahead: "never" | "recallable" | "unrecallable";
+  /** Whether it has yet to read so much that more should not be sent ahead. */
+  readonly isCongested: boolean;
   /** Gives it the job, or throws. Returns the microseconds of load that sending added. */
   send(job: J, isAhead: boolean): number;
   /** Takes the job back, if it has not started. */
@@ -68,7 +70,7 @@ export class Station<J extends Job> {
     const share = this.#isFull ? 0.5 : 1;
     this.#isFull = this.load >= share * AHEAD_BUDGET || this.ahead.size >= share * MAX_AHEAD;
     if (this.#isFull || this.isStalled || this.cancelled > 0 || this.quota <= 0) return false;
-    if (this.seated.size < this.seats || this.pinned.size > 0) return false;
+    if (this.seated.size < this.seats || this.pinned.size > 0 || this.endpoint.isCongested) return false;
     const { ahead } = this.endpoint;
     return ahead === "recallable" || (ahead === "unrecallable" && this.weightOf(job) < AHEAD_BUDGET);
   }
