@@ -7,7 +7,7 @@ import { crunch, total, wordAt } from "./work.js";
 
 const BUDGET_MS = 400;
 /** With two cores the compiler competes with the workers, and needs at least this long for a loop of small calls. */
-const LONG_WARM_UP_MS = 1500;
+const WARM_UP_MS = 1500;
 
 const range = (length) => Array.from({ length }, (_, index) => index);
 const isSame = (a, b) => a === b || JSON.stringify(a) === JSON.stringify(b);
@@ -47,27 +47,24 @@ const tiny = () => named("increment", range(10_000), (n) => n + 1);
 const latency = () => oneAtATime(2000);
 
 export const WORKLOADS = {
-  tiny: { title: "10,000 calls of n + 1", target: 6, warmUpMs: LONG_WARM_UP_MS, prepare: tiny },
-  cold: { title: "the same with no warm-up", warmUpMs: 0, prepare: tiny },
+  tiny: { title: "10,000 calls of n + 1", target: 6, prepare: tiny },
+  cold: { title: "the same with no warm-up", isCold: true, prepare: tiny },
   records: {
     title: "10,000 small records",
     target: 3,
-    warmUpMs: LONG_WARM_UP_MS,
     prepare: () => named("total", range(10_000).map(record), total),
   },
   texts: {
     title: "10,000 strings of 1 KB",
-    warmUpMs: LONG_WARM_UP_MS,
     prepare: () => named("echo", range(10_000).map((n) => `${n}`.padEnd(1000, "x")), (text) => text),
   },
-  latency: { title: "2,000 calls, one at a time", target: 4, warmUpMs: LONG_WARM_UP_MS, prepare: latency },
+  latency: { title: "2,000 calls, one at a time", target: 4, prepare: latency },
   paced: {
     title: "CPU for 50 calls, 10 ms apart",
     target: 1,
     isCpu: true,
     // At its own pace it would take minutes to reach the state of a long-running program.
     warmUpWith: latency,
-    warmUpMs: LONG_WARM_UP_MS,
     prepare: () => oneAtATime(50, 10),
   },
   short: {
@@ -102,7 +99,6 @@ export const WORKLOADS = {
   buffers: {
     title: "100 transfers of 16 MB",
     target: 1,
-    warmUpMs: LONG_WARM_UP_MS,
     prepare() {
       // Allocating them takes longer than moving them, so every run uses the same four.
       const buffers = range(4).map(() => new ArrayBuffer(2 ** 24));
@@ -119,14 +115,12 @@ export const WORKLOADS = {
   lookups: {
     title: "2,000 lookups in 8 MB",
     target: 3,
-    warmUpMs: LONG_WARM_UP_MS,
     needsDictionary: true,
     prepare: () => batch(range(2000).map((n) => n * 97), (pool, index) => pool.lookUp(index), wordAt),
   },
   messages: {
     title: "n + 1 without shared memory",
     target: 2,
-    warmUpMs: LONG_WARM_UP_MS,
     sharedMemory: false,
     prepare: tiny,
   },
@@ -164,9 +158,9 @@ async function repeat({ run, check }, pool, budgetMs, cpuNow) {
 
 /** Returns the medians of the time and, if `cpuNow` can tell, of the CPU time. With no warm-up, it is the first run's. */
 export async function timeWorkload(name, stepsPerMs, pool, cpuNow = () => NaN) {
-  const { prepare, warmUpWith, warmUpMs = BUDGET_MS } = WORKLOADS[name];
+  const { prepare, warmUpWith, isCold } = WORKLOADS[name];
   const workload = prepare(stepsPerMs);
-  if (warmUpMs > 0) await repeat(warmUpWith?.() ?? workload, pool, warmUpMs, cpuNow);
-  const timed = await repeat(workload, pool, warmUpMs > 0 ? BUDGET_MS : 0, cpuNow);
+  if (!isCold) await repeat(warmUpWith?.() ?? workload, pool, WARM_UP_MS, cpuNow);
+  const timed = await repeat(workload, pool, isCold ? 0 : BUDGET_MS, cpuNow);
   return { ms: median(timed.map(({ ms }) => ms)), cpu: median(timed.map(({ cpu }) => cpu)) };
 }

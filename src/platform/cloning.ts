@@ -27,6 +27,11 @@ export function clonesObjectsSlowly(): boolean {
   return runtime() === "node" || runtime() === "deno";
 }
 
+/** Throws for a buffer that has been transferred, which would pass for an empty one, on Node 20 even in a message. */
+export function checkAttached(buffer: ArrayBuffer): void {
+  if (buffer.byteLength === 0) buffer.slice(0);
+}
+
 /** Whether a clone that fails has detached its transfers all the same. */
 export function detachesBeforeCloning(): boolean {
   return runtime() === "deno";

@@ -1,5 +1,5 @@
 import { CloneError } from "../base/errors.ts";
-import { clone, detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
+import { checkAttached, clone, detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
 import { messageOf } from "./error_codec.ts";
 import { SharedData } from "./shared_data.ts";
 
@@ -13,8 +13,7 @@ export interface Parcel {
 
 /** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
 export function checkBeforeTransfer(value: unknown, transfer: readonly object[]): void {
-  // This throws for a buffer that has been transferred before, which Node 20 would send as an empty one.
-  for (const object of transfer) if (object instanceof ArrayBuffer && object.byteLength === 0) object.slice(0);
+  for (const object of transfer) if (object instanceof ArrayBuffer) checkAttached(object);
   const culprit = detachesBeforeCloning() && findCulprit("value", value);
   if (culprit) throw new TypeError(culprit);
 }

@@ -1,8 +1,8 @@
 import { nodeBuffer } from "../../platform/buffer.ts";
+import { checkAttached } from "../../platform/cloning.ts";
 
 export function toBase64(buffer: ArrayBuffer): string {
-  // This throws for a detached buffer, which would otherwise pass as an empty one.
-  if (buffer.byteLength === 0) buffer.slice(0);
+  checkAttached(buffer);
   return nodeBuffer().from(buffer).toString("base64");
 }
 
