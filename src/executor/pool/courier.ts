@@ -14,6 +14,13 @@ import { SharedHoldings } from "./shared_holdings.ts";
 
 /** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
 const BULKY_WEIGHT = 200;
+/** A value that takes more milliseconds than this to post is large. */
+const LARGE = 0.15;
+
+/** Only one task waits behind a large value, as each further copy in flight needs fresh memory, which is slow. */
+function weightOfPosting(ms: number): number {
+  return Math.ceil(Math.max(2000 * ms + BULKY_WEIGHT, ms > LARGE ? AHEAD_BUDGET / 2 : 0));
+}
 
 /** Carries jobs to one ready worker, and what the worker says about them back to their calls. */
 export class Courier implements Endpoint<PoolJob>, Carrier {
@@ -71,7 +78,7 @@ export class Courier implements Endpoint<PoolJob>, Carrier {
     try {
       const ms = this.#write(assignment, index, this.#kindOf(job, isAhead));
       if (!isAhead) this.#link.flush();
-      return ms > 0 ? Math.ceil(2000 * ms + BULKY_WEIGHT) : 0;
+      return ms > 0 ? weightOfPosting(ms) : 0;
     } catch (error) {
       this.#release(assignment);
       throw error;
