@@ -17,7 +17,7 @@ const BULKY_WEIGHT = 200;
 /** A value that takes more milliseconds than this to post is large. */
 const LARGE = 0.15;
 
-/** Only one task waits behind a large value, as each further copy in flight needs fresh memory, which is slow. */
+/** One large value behind another keeps the worker fed, and more of them in flight only slow the copying. */
 function weightOfPosting(ms: number): number {
   return Math.ceil(Math.max(2000 * ms + BULKY_WEIGHT, ms > LARGE ? AHEAD_BUDGET / 2 : 0));
 }
