@@ -40,7 +40,7 @@ export { Task, type TaskContext, type TaskOptions, type TaskResults, type TaskSt
 export type { FinishedTask, WhenOptions } from "./src/task/waiting.ts";
 
 export { AsyncExecutor, type ExecutorInfo, type WorkerInfo } from "./src/executor/async_executor.ts";
-export type { ExecutorLogger, LogLevel } from "./src/executor/logger.ts";
+export type { ExecutorLogger, LogLevel } from "./src/pool/logger.ts";
 export type { ExecutorOptions } from "./src/executor/options.ts";
 export type {
   CallOptions,
@@ -52,11 +52,11 @@ export type {
   StreamOptions,
   TaskExecutor,
   TaskName,
-} from "./src/executor/types.ts";
+} from "./src/calls/types.ts";
 export { isMainThread } from "./src/platform/scope.ts";
 export type { WorkerLike } from "./src/platform/thread.ts";
-export type { AsyncTaskChannel } from "./src/transport/channel.ts";
-export { SharedData } from "./src/transport/shared_data.ts";
+export type { AsyncTaskChannel } from "./src/worker/channel.ts";
+export { SharedData } from "./src/values/shared_data.ts";
 export { AsyncTask } from "./src/worker/async_task.ts";
 export type { WorkerContext } from "./src/worker/context.ts";
 export { defineTasks } from "./src/worker/define_tasks.ts";

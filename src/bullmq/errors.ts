@@ -1,4 +1,4 @@
-import { messageOf } from "../transport/error_codec.ts";
+import { messageOf } from "../values/error_codec.ts";
 
 /** Redis did not answer within `redisTimeout`, or refused a command. The task may have run, or may still run. */
 export class QueueUnavailableError extends Error {

@@ -1,7 +1,7 @@
 import { badOption, checkCount, checkNumber, checkOptional, checkType } from "../base/checks.ts";
 import type { AsyncExecutor } from "../executor/async_executor.ts";
-import type { LogLevel } from "../executor/logger.ts";
-import type { ErrorClass } from "../transport/error_classes.ts";
+import type { LogLevel } from "../pool/logger.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import type { BullMQ, QueueConfig } from "./redis/bullmq.ts";
 

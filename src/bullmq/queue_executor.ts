@@ -1,9 +1,9 @@
 import { checkCount } from "../base/checks.ts";
-import type { Desk } from "../executor/calls/desk.ts";
-import { mapCalls } from "../executor/calls/map.ts";
-import { refuseOption } from "../executor/calls/settings.ts";
+import type { Desk } from "../calls/desk.ts";
+import { mapCalls } from "../calls/map.ts";
+import { refuseOption } from "../calls/settings.ts";
 import { checkTaskOptions } from "../executor/options.ts";
-import type { CallArguments, InputOf, MapControls, ResultOf, TaskExecutor, TaskOf } from "../executor/types.ts";
+import type { CallArguments, InputOf, MapControls, ResultOf, TaskExecutor, TaskOf } from "../calls/types.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { Task } from "../task/task.ts";
 import type { AsyncTask } from "../worker/async_task.ts";

@@ -1,6 +1,6 @@
 // Turns what cannot cross machines into compile errors.
-import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../executor/types.ts";
-import type { SharedData } from "../transport/shared_data.ts";
+import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../calls/types.ts";
+import type { SharedData } from "../values/shared_data.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 

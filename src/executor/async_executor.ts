@@ -1,13 +1,13 @@
 import type { Stream } from "../stream/stream.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
-import { streamCall } from "./calls/generator_stream.ts";
-import { mapCalls } from "./calls/map.ts";
-import { DEFAULT_SETTINGS } from "./calls/settings.ts";
-import type { ExecutorLogger } from "./logger.ts";
+import { streamCall } from "../calls/generator_stream.ts";
+import { mapCalls } from "../calls/map.ts";
+import { DEFAULT_SETTINGS } from "../calls/settings.ts";
+import type { ExecutorLogger } from "../pool/logger.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
-import { broadcast } from "./pool/broadcast.ts";
-import { Engine } from "./pool/engine.ts";
+import { broadcast } from "../pool/broadcast.ts";
+import { Engine } from "../pool/engine.ts";
 import type {
   CallArguments,
   Execution,
@@ -22,7 +22,7 @@ import type {
   TaskName,
   TaskOf,
   YieldOf,
-} from "./types.ts";
+} from "../calls/types.ts";
 
 /** One worker of an executor. */
 export interface WorkerInfo {

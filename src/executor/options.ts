@@ -10,11 +10,11 @@ import {
 import { toModuleUrl } from "../platform/module_url.ts";
 import { coreCount } from "../platform/runtime.ts";
 import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
-import type { ErrorClass } from "../transport/error_classes.ts";
-import type { KnownErrors } from "../transport/error_codec.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
+import type { KnownErrors } from "../values/error_codec.ts";
 import { nameForWorkers } from "../worker/boot.ts";
 import { checkErrorClasses, Registry, type TaskRegistry } from "../worker/registry.ts";
-import { Logger, type LogLevel } from "./logger.ts";
+import { Logger, type LogLevel } from "../pool/logger.ts";
 
 /** The options of an {@linkcode AsyncExecutor}. Times are in milliseconds, and `Infinity` means never. */
 export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> {

@@ -1,8 +1,8 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { TaskStateError } from "../base/errors.ts";
 import type { Task, TaskState } from "../task/task.ts";
-import { type AsyncTaskChannel, Channel } from "../transport/channel.ts";
-import { Outbox } from "../transport/outbox.ts";
+import { type AsyncTaskChannel, Channel } from "./channel.ts";
+import { Outbox } from "./outbox.ts";
 import type { WorkerContext } from "./context.ts";
 
 /** What ties an `AsyncTask` to its run. It is kept outside the object, so that subclasses may use any name. */

@@ -3,7 +3,7 @@ import { WorkerStartError } from "../base/errors.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
 import { mayListenForGreeting, type Scope, threadName, workerScope } from "../platform/scope.ts";
-import { GREETING, HELLO, type Init, NAME_PREFIX } from "../transport/protocol.ts";
+import { GREETING, HELLO, type Init, NAME_PREFIX } from "../wire/protocol.ts";
 import type { Registry } from "./registry.ts";
 import { Server } from "./server.ts";
 

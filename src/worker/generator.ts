@@ -1,5 +1,5 @@
 import { nextTurn } from "../platform/event_loop.ts";
-import { SLICE_MS } from "../transport/pacing.ts";
+import { SLICE_MS } from "../wire/pacing.ts";
 import type { ServedTask } from "./served_task.ts";
 
 /** Sends the values of a generator task for as long as the caller gives credit. Stopping early runs its `finally`. */

@@ -1,7 +1,7 @@
 import { mayBlock } from "../platform/event_loop.ts";
-import { Gamble, spin } from "../transport/pacing.ts";
-import { BULKY, MAY_SPIN } from "../transport/protocol.ts";
-import { ASLEEP, AWAKE, type RingReader } from "../transport/ring.ts";
+import { Gamble, spin } from "../wire/pacing.ts";
+import { BULKY, MAY_SPIN } from "../wire/protocol.ts";
+import { ASLEEP, AWAKE, type RingReader } from "../wire/ring.ts";
 
 /** How long a worker blocks for its next task, if the last one came as quickly. Its timers are late by no more. */
 const LINGER_MS = 1;

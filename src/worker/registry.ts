@@ -1,5 +1,5 @@
 import { badOption, checkOptional, checkType } from "../base/checks.ts";
-import type { ErrorClass } from "../transport/error_classes.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
 import { AsyncTask, runAsyncTask } from "./async_task.ts";
 import type { WorkerContext } from "./context.ts";
 

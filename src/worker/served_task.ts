@@ -1,12 +1,12 @@
 import { CancelledError } from "../base/errors.ts";
 import { CancellationToken } from "../cancellation/token.ts";
-import { Channel } from "../transport/channel.ts";
-import { cloneError } from "../transport/clone.ts";
-import type { ErrorClass } from "../transport/error_classes.ts";
-import { encodeError } from "../transport/error_codec.ts";
-import type { Link } from "../transport/link.ts";
-import * as Protocol from "../transport/protocol.ts";
-import type { TaskFlags } from "../transport/task_flags.ts";
+import { Channel } from "./channel.ts";
+import { cloneError } from "../values/clone.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
+import { encodeError } from "../values/error_codec.ts";
+import type { Link } from "../wire/link.ts";
+import * as Protocol from "../wire/protocol.ts";
+import type { TaskFlags } from "../wire/task_flags.ts";
 import type { ContextSource } from "./context.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
 

@@ -1,6 +1,6 @@
-import { cloneError } from "../transport/clone.ts";
-import { type PackedInput, unpackInput } from "../transport/packed_input.ts";
-import { SharedData } from "../transport/shared_data.ts";
+import { cloneError } from "../values/clone.ts";
+import { type PackedInput, unpackInput } from "../values/packed_input.ts";
+import { SharedData } from "../values/shared_data.ts";
 
 /** A worker's copies of the host's SharedData, by their ids on the host. */
 export class SharedCopies {

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { Job, Pace, precedes } from "../../src/executor/scheduler/job.ts";
-import { JobQueue } from "../../src/executor/scheduler/job_queue.ts";
-import { Scheduler } from "../../src/executor/scheduler/scheduler.ts";
+import { Job, Pace, precedes } from "../../src/scheduler/job.ts";
+import { JobQueue } from "../../src/scheduler/job_queue.ts";
+import { Scheduler } from "../../src/scheduler/scheduler.ts";
 
 class ModelJob extends Job {
   starts = 0;

@@ -1,8 +1,8 @@
 import { CancelledError } from "../../base/errors.ts";
-import type { Call } from "../../executor/calls/call.ts";
-import { type Backend, Desk } from "../../executor/calls/desk.ts";
-import type { ErrorClass } from "../../transport/error_classes.ts";
-import { messageOf } from "../../transport/error_codec.ts";
+import type { Call } from "../../calls/call.ts";
+import { type Backend, Desk } from "../../calls/desk.ts";
+import type { ErrorClass } from "../../values/error_classes.ts";
+import { messageOf } from "../../values/error_codec.ts";
 import type { Registry } from "../../worker/registry.ts";
 import { QueueUnavailableError } from "../errors.ts";
 import { writeJob, writeParcel } from "../format/documents.ts";

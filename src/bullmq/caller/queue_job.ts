@@ -1,4 +1,4 @@
-import type { Attempt, Call } from "../../executor/calls/call.ts";
+import type { Attempt, Call } from "../../calls/call.ts";
 import type { JobData } from "../format/documents.ts";
 
 /** One attempt at a call, as a BullMQ job. */

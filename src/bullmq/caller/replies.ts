@@ -1,5 +1,5 @@
 import { WorkerCrashedError } from "../../base/errors.ts";
-import type { ErrorClass } from "../../transport/error_classes.ts";
+import type { ErrorClass } from "../../values/error_classes.ts";
 import { QueueJobError, reasonOf } from "../errors.ts";
 import { readParcel } from "../format/documents.ts";
 import type { Letter } from "../redis/inbox.ts";

@@ -1,7 +1,7 @@
 import { deferred } from "../../base/deferred.ts";
 import { Deque } from "../../base/deque.ts";
-import { MAX_PRIORITY } from "../../executor/calls/settings.ts";
-import type { SharedValue } from "../../transport/shared_data.ts";
+import { MAX_PRIORITY } from "../../calls/settings.ts";
+import type { SharedValue } from "../../values/shared_data.ts";
 import type { RedisClient } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { QueueJob } from "./queue_job.ts";

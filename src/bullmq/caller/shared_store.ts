@@ -1,5 +1,5 @@
 import { startBackgroundTimer } from "../../platform/event_loop.ts";
-import type { SharedValue } from "../../transport/shared_data.ts";
+import type { SharedValue } from "../../values/shared_data.ts";
 import { writeParcel } from "../format/documents.ts";
 import type { RedisClient } from "../redis/bullmq.ts";
 import { type Connection, runScript } from "../redis/connection.ts";

@@ -1,7 +1,7 @@
 // The JSON documents that are stored in Redis: jobs, and parcels that carry one value. See docs/bullmq.md.
 import { describe } from "../../base/checks.ts";
 import { CloneError } from "../../base/errors.ts";
-import type { ErrorClass } from "../../transport/error_classes.ts";
+import type { ErrorClass } from "../../values/error_classes.ts";
 import { reasonOf } from "../errors.ts";
 import { checkSize } from "./bytes.ts";
 import type { StoredValue } from "./nodes.ts";

@@ -5,7 +5,7 @@ import {
   type ErrorClass,
   inspectError,
   reviveError,
-} from "../../transport/error_classes.ts";
+} from "../../values/error_classes.ts";
 import { QueueJobError, QueueUnavailableError } from "../errors.ts";
 
 /** What is stored of an error besides its fields. */

@@ -1,6 +1,6 @@
 // Whoever can write to Redis chooses what is read here, so each part is checked before it is used.
 import { describe } from "../../base/checks.ts";
-import { defineField, type ErrorClass } from "../../transport/error_classes.ts";
+import { defineField, type ErrorClass } from "../../values/error_classes.ts";
 import { fromBase64 } from "./bytes.ts";
 import { restoreError } from "./error_classes.ts";
 import { type Node, VIEW_TYPES } from "./nodes.ts";

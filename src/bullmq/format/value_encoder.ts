@@ -1,5 +1,5 @@
 import { clone, isProxy } from "../../platform/cloning.ts";
-import { SharedData } from "../../transport/shared_data.ts";
+import { SharedData } from "../../values/shared_data.ts";
 import { isNodeBuffer, toBase64 } from "./bytes.ts";
 import { headOf } from "./error_classes.ts";
 import { type Node, type Slot, type StoredValue, VIEW_TYPES } from "./nodes.ts";

@@ -1,5 +1,5 @@
 import { startTimer } from "../../base/timer.ts";
-import { messageOf } from "../../transport/error_codec.ts";
+import { messageOf } from "../../values/error_codec.ts";
 import { QueueUnavailableError, reasonOf } from "../errors.ts";
 import { baseOptions, type Queue, type QueueConfig, type RedisClient } from "./bullmq.ts";
 import { type ScriptName, scripts } from "./scripts.ts";

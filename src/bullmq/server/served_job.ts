@@ -1,6 +1,6 @@
 import { ExecutorClosedError } from "../../base/errors.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
-import { REMOTE_CALLER } from "../../executor/calls/settings.ts";
+import { REMOTE_CALLER } from "../../calls/settings.ts";
 import { reasonOf } from "../errors.ts";
 import { type JobData, type Origin, readJob, replyAddressOf, writeParcel } from "../format/documents.ts";
 import { decodeValue } from "../format/value_decoder.ts";

@@ -1,5 +1,5 @@
 import { startBackgroundTimer } from "../../platform/event_loop.ts";
-import { SharedData } from "../../transport/shared_data.ts";
+import { SharedData } from "../../values/shared_data.ts";
 import { readParcel } from "../format/documents.ts";
 import type { Connection } from "../redis/connection.ts";
 

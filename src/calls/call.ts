@@ -1,0 +1,197 @@
+import { type Deferred, deferred } from "../base/deferred.ts";
+import { retry } from "../retry/retry.ts";
+import { Task } from "../task/task.ts";
+import { Channel } from "../worker/channel.ts";
+import { Outbox } from "../worker/outbox.ts";
+import { type Cargo, detachCargo, loadCargo } from "./cargo.ts";
+import { ProgressRelay } from "./progress_relay.ts";
+import type { Settings } from "./settings.ts";
+
+/** One try at a call, wherever it runs. It answers through the call's `complete`, `fail` or `refuse`. */
+export interface Attempt {
+  /** The call has ended, so give up. Returns how long the task had run, if it had started. */
+  stop(reason: unknown): number | undefined;
+  /** Passes on a channel message, or returns false if the task has no worker yet. */
+  forward?(message: unknown, transfer: readonly object[] | undefined): boolean;
+  /** Lets a generator yield this many more values. */
+  grant?(count: number): void;
+  /** After `stop`: resolves when the task no longer runs. */
+  whenGone?(): Promise<void> | undefined;
+}
+
+/** Who a call answers to. */
+export interface CallOwner {
+  attempt(call: Call): void;
+  ended(call: Call, state: "completed" | "failed" | "cancelled"): void;
+}
+
+/** Where the values of a generator task go. */
+export interface ValueSink {
+  /** How many values the generator may yield before it is granted more. */
+  readonly buffer: number;
+  add(value: unknown): void;
+}
+
+/** What few calls have. It is kept apart so that a million queued ones stay small. */
+interface Extras {
+  channel?: Channel<Outbox>;
+  cargo?: Cargo;
+  sink?: ValueSink;
+  progress?: ProgressRelay;
+  /** Ends the retry loop. */
+  stopRetrying?: AbortController;
+  /** The outcome of the current attempt, for the retry loop. */
+  outcome?: Deferred<void>;
+  failedAfter?: number;
+}
+
+function elsewhere(): void {}
+
+/** A submitted task, across all its attempts. Callers know it as an `Execution`. */
+export class Call extends Task<unknown> {
+  readonly settings: Settings;
+  readonly #name: string;
+  readonly #owner: CallOwner;
+  #input: unknown;
+  #attempt: Attempt | undefined;
+  #extras: Extras | undefined;
+
+  constructor(owner: CallOwner, name: string, input: unknown, settings: Settings) {
+    super(elsewhere);
+    this.settings = settings;
+    this.#name = name;
+    this.#owner = owner;
+    this.#input = input;
+  }
+
+  override get name(): string {
+    return this.#name;
+  }
+
+  get channel(): Channel<Outbox> {
+    return this.#extras?.channel ?? this.adoptChannel(new Channel(new Outbox(this.#name)));
+  }
+
+  get input(): unknown {
+    return this.#input;
+  }
+
+  get cargo(): Cargo | undefined {
+    return this.#extras?.cargo;
+  }
+
+  get sink(): ValueSink | undefined {
+    return this.#extras?.sink;
+  }
+
+  /** The messages that wait for a worker, if the channel is in use. */
+  get outbox(): Outbox | undefined {
+    return this.#extras?.channel?.wire;
+  }
+
+  get attempt(): Attempt | undefined {
+    return this.#attempt;
+  }
+
+  set attempt(attempt: Attempt | undefined) {
+    this.#attempt = attempt;
+  }
+
+  adoptChannel(channel: Channel<Outbox>): Channel<Outbox> {
+    channel.wire.taskName = this.#name;
+    channel.wire.forward = (message, transfer) => this.#attempt?.forward?.(message, transfer) ?? false;
+    if (this.isTerminated) channel.close();
+    return (this.#extras ??= {}).channel = channel;
+  }
+
+  streamTo(sink: ValueSink): void {
+    (this.#extras ??= {}).sink = sink;
+  }
+
+  /** Gives the call a share in a cargo that was loaded earlier. */
+  carry(cargo: Cargo): void {
+    for (const value of cargo.shared) value.retain();
+    (this.#extras ??= {}).cargo = cargo;
+  }
+
+  /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
+  launch(refusal: Error | undefined): void {
+    const { signal, transfer, retry } = this.settings;
+    this.markRunning(signal);
+    if (refusal) this.refuse(refusal);
+    if (this.isTerminated) return;
+    try {
+      const cargo = this.cargo ?? loadCargo(this.#name, this.#input, transfer);
+      if (cargo) (this.#extras ??= {}).cargo = cargo;
+    } catch (error) {
+      return this.refuse(error);
+    }
+    if (retry) this.#retry();
+    else this.#owner.attempt(this);
+  }
+
+  /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
+  detachTransfer(): void {
+    try {
+      this.#extras!.cargo = detachCargo(this.#name, this.cargo!);
+    } catch (error) {
+      this.refuse(error);
+    }
+  }
+
+  reportProgress(value: unknown): void {
+    const { onProgress } = this.settings;
+    if (onProgress) ((this.#extras ??= {}).progress ??= new ProgressRelay(onProgress)).report(value);
+  }
+
+  complete(value: unknown, executionTime: number): void {
+    this.#attempt = undefined;
+    this.#extras?.progress?.flush();
+    this.#extras?.outcome?.resolve();
+    this.settle("completed", value, executionTime);
+  }
+
+  /** The attempt has failed. Another may follow. */
+  fail(error: unknown, executionTime: number | undefined): void {
+    const extras = this.#extras;
+    this.#attempt = undefined;
+    extras?.progress?.flush();
+    if (!extras?.outcome) return this.settle("failed", error, executionTime);
+    extras.failedAfter = executionTime;
+    extras.outcome.reject(error);
+  }
+
+  /** Fails the call for good, with an error that no retry could cure. */
+  refuse(error: unknown): void {
+    this.settle("failed", error);
+  }
+
+  protected override settle(state: "completed" | "failed" | "cancelled", outcome: unknown, time?: number): void {
+    if (this.isTerminated) return;
+    const attempt = this.#attempt;
+    const extras = this.#extras;
+    this.#attempt = this.#input = undefined;
+    const stoppedAfter = attempt?.stop(outcome);
+    if (extras) {
+      extras.channel?.close();
+      extras.channel?.wire.held.splice(0);
+      extras.progress?.stop();
+      extras.cargo?.shared.forEach((value) => value.release());
+      extras.cargo = undefined;
+      if (state !== "completed") extras.stopRetrying?.abort(outcome);
+    }
+    // First, so that `info` is already right in the caller's exit handlers.
+    this.#owner.ended(this, state);
+    super.settle(state, outcome, time ?? stoppedAfter);
+  }
+
+  #retry(): void {
+    const extras = this.#extras ??= {};
+    const { signal } = extras.stopRetrying = new AbortController();
+    retry(() => {
+      const { promise } = extras.outcome = deferred();
+      this.#owner.attempt(this);
+      return promise;
+    }, { ...this.settings.retry, signal }).catch((error) => this.settle("failed", error, extras.failedAfter));
+  }
+}

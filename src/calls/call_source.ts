@@ -1,0 +1,88 @@
+import { type Deferred, deferred } from "../base/deferred.ts";
+import { onAbort } from "../cancellation/signal.ts";
+import { DONE, errorEvent, type Source, type StreamEvent } from "../stream/source.ts";
+import { closedError, type Desk } from "./desk.ts";
+
+/** What `map` and `stream` share: one waiting reader, and an early end when the signal aborts or the executor closes. */
+export abstract class CallSource implements Source<unknown> {
+  protected readonly desk: Desk;
+  /** Whether it will start nothing more. */
+  protected isStopped = false;
+  #reader: Deferred<StreamEvent<unknown>> | undefined;
+  /** The error that follows the events that are ready. */
+  #lastWord: StreamEvent<unknown> | undefined;
+  #dropsReady = false;
+  #release: (() => void) | undefined;
+
+  constructor(desk: Desk) {
+    this.desk = desk;
+  }
+
+  /** The next event that is ready, if any. */
+  protected abstract poll(): StreamEvent<unknown> | undefined;
+  /** Cancels the outstanding work. */
+  protected abstract abandon(reason: unknown): void | Promise<void>;
+
+  /** Starts to watch for an early end. Returns whether work may begin. */
+  protected open(name: string, signal: AbortSignal | undefined): boolean {
+    const refusal = this.desk.refusalOf(name);
+    if (signal?.aborted || refusal) {
+      this.isStopped = true;
+      this.#lastWord = errorEvent(signal?.aborted ? signal.reason : refusal);
+      return false;
+    }
+    const onClose = (): void => this.#endWith(closedError(`go on with task "${name}"`));
+    const detach = signal && onAbort(signal, (reason) => {
+      this.#dropsReady = true;
+      this.#endWith(reason);
+    });
+    this.desk.openStreams.add(onClose);
+    this.#release = () => {
+      detach?.();
+      this.desk.openStreams.delete(onClose);
+    };
+    return true;
+  }
+
+  next(): Promise<StreamEvent<unknown>> {
+    const event = this.tryNext();
+    return event ? Promise.resolve(event) : (this.#reader = deferred()).promise;
+  }
+
+  cancel(): void | Promise<void> {
+    return this.#stop(undefined);
+  }
+
+  /** Call it when `poll` may have something new. */
+  protected notify(): void {
+    const reader = this.#reader;
+    if (!reader) return;
+    // Polling may start work that ends at once, and notifies again.
+    this.#reader = undefined;
+    const event = this.tryNext();
+    if (event) reader.resolve(event);
+    else this.#reader = reader;
+  }
+
+  tryNext(): StreamEvent<unknown> | undefined {
+    const event = this.#dropsReady ? undefined : this.poll();
+    if (event?.kind === "done") this.#release?.();
+    if (event || !this.isStopped) return event;
+    const last = this.#lastWord ?? DONE;
+    this.#lastWord = undefined;
+    return last;
+  }
+
+  #stop(reason: unknown): void | Promise<void> {
+    if (this.isStopped) return;
+    this.isStopped = true;
+    this.#release?.();
+    return this.abandon(reason);
+  }
+
+  #endWith(error: unknown): void {
+    this.#lastWord = errorEvent(error);
+    this.#stop(error);
+    this.notify();
+  }
+}

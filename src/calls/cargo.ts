@@ -1,0 +1,48 @@
+import { cloneError, snapshot } from "../values/clone.ts";
+import { type PackedInput, packInput } from "../values/packed_input.ts";
+import type { SharedValue } from "../values/shared_data.ts";
+
+/** An input that needs more than a plain copy. */
+export interface Cargo {
+  /** What is sent in place of the input: a `PackedInput` if `shared` has any values. */
+  readonly value: unknown;
+  /** Retained. Whoever owns the cargo releases them. */
+  readonly shared: readonly SharedValue[];
+  readonly transfer: readonly object[] | undefined;
+}
+
+/** Takes hold of each SharedData in the input, which has to happen at the call. */
+export function loadCargo(
+  taskName: string,
+  input: unknown,
+  transfer: readonly object[] | undefined,
+): Cargo | undefined {
+  let found;
+  try {
+    found = packInput(input);
+  } catch (cause) {
+    throw cloneError("input", taskName, cause);
+  }
+  if (!found) return transfer && { value: input, shared: [], transfer };
+  for (const value of found.values) {
+    if (value.isDisposed) {
+      throw cloneError("input", taskName, new Error("its SharedData is disposed. Create a new one."));
+    }
+  }
+  for (const value of found.values) value.retain();
+  return { value: found.packed, shared: found.values, transfer };
+}
+
+/** Moves what is to be transferred into a copy, for a task that has to wait. */
+export function detachCargo(taskName: string, cargo: Cargo): Cargo {
+  try {
+    return { shared: cargo.shared, ...snapshot(cargo.value, cargo.transfer) };
+  } catch (cause) {
+    throw cloneError("input", taskName, cause, visibleInput(cargo));
+  }
+}
+
+/** The input as an error message should search it: without the SharedData that is rightly in it. */
+export function visibleInput(cargo: Cargo): unknown {
+  return cargo.shared.length > 0 ? (cargo.value as PackedInput)[0] : cargo.value;
+}

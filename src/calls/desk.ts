@@ -1,0 +1,183 @@
+import { badOption, checkOptional, checkType } from "../base/checks.ts";
+import { type Deferred, deferred } from "../base/deferred.ts";
+import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
+import { AsyncTask, submitOnce } from "../worker/async_task.ts";
+import type { Registry } from "../worker/registry.ts";
+import type { RunOptions } from "./types.ts";
+import { Call, type CallOwner } from "./call.ts";
+import { refuseOption, type Settings, toSettings } from "./settings.ts";
+
+/** What carries out the calls of an executor: a pool of workers, or a queue that other machines serve. */
+export interface Backend {
+  /** How many tasks it can run at once. */
+  readonly concurrency: number;
+  /** Why it cannot take one more call, if so. */
+  refusal(settings: Settings): Error | undefined;
+  /** Resolves when it can take one more call, or returns `undefined` if it can now. */
+  whenRoom(settings: Settings): Promise<void> | undefined;
+  /** Sets `call.attempt`, and answers the call in time. */
+  attempt(call: Call): void;
+  ended(call: Call): void;
+  /** The calls that have an attempt. */
+  calls(): Call[];
+  /** No further call will be accepted. */
+  beginClosing(): void;
+  /** Frees everything. Nothing is outstanding. A forced stop may follow a graceful one. */
+  stop(force: boolean): Promise<void>;
+}
+
+export function closedError(what: string): ExecutorClosedError {
+  return new ExecutorClosedError(`Cannot ${what}: the executor was closed. Close it later, or create a new one.`);
+}
+
+export function unknownTaskError(name: string, known: Iterable<string>): UnknownTaskError {
+  return new UnknownTaskError(
+    `Cannot run task "${name}": add it to defineTasks, which has only: ${[...known].join(", ")}`,
+  );
+}
+
+/** The front of every executor. It admits calls, counts them, and closes in good order. */
+export class Desk implements CallOwner {
+  readonly backend: Backend;
+  status: "open" | "closing" | "closed" = "open";
+  /** The calls that have not ended. */
+  outstanding = 0;
+  readonly counts = { completed: 0, failed: 0, cancelled: 0 };
+  /** Ends each open `map` and `stream`, which could otherwise keep the executor from closing. */
+  readonly openStreams: Set<() => void> = new Set();
+
+  readonly #registry: Registry<unknown> | undefined;
+  /** The backend does not know a call that is between two attempts. */
+  readonly #retrying = new Set<Call>();
+  /** Work other than calls that a graceful close waits for. */
+  #holds = 0;
+  #idle: Deferred<void> | undefined;
+  #closed: Deferred<void> | undefined;
+
+  constructor(backend: Backend, registry: Registry<unknown> | undefined) {
+    this.backend = backend;
+    this.#registry = registry;
+  }
+
+  get isBusy(): boolean {
+    return this.outstanding > 0 || this.#holds > 0;
+  }
+
+  run(name: string, input: unknown, options: RunOptions<never> | undefined): Call {
+    checkType("run a task", "name", name, "string");
+    return this.submit(new Call(this, name, input, toSettings("run a task", options)));
+  }
+
+  execute(task: AsyncTask<unknown>, options: RunOptions<never> | undefined): Call {
+    this.#checkTask("task", task);
+    return this.#execute(task, toSettings("execute a task", options));
+  }
+
+  executeAll(tasks: Iterable<AsyncTask<unknown>>, options: RunOptions<never> | undefined): Call[] {
+    if (typeof tasks?.[Symbol.iterator] !== "function") throw badOption("execute tasks", "tasks", "iterable", tasks);
+    refuseOption("execute tasks", options, "transfer", "as an object can move only once. Call execute for each task.");
+    const settings = toSettings("execute tasks", options);
+    // All are checked first, so that a throw leaves none running unseen.
+    const all = [...tasks];
+    all.forEach((task, index) => this.#checkTask(`tasks[${index}]`, task));
+    return all.map((task) => this.#execute(task, settings));
+  }
+
+  /** Starts a new call, unless it has to be refused. */
+  submit(call: Call): Call {
+    return this.launch(call, this.refusalOf(call.name) ?? this.backend.refusal(call.settings));
+  }
+
+  /** Why no call of this name can be accepted, if so. */
+  refusalOf(name: string): Error | undefined {
+    if (this.status !== "open") return closedError(`run task "${name}"`);
+    const known = this.#registry?.runners;
+    return known && !known.has(name) ? unknownTaskError(name, known.keys()) : undefined;
+  }
+
+  launch(call: Call, refusal: Error | undefined): Call {
+    this.outstanding++;
+    if (call.settings.retry) this.#retrying.add(call);
+    call.launch(refusal);
+    return call;
+  }
+
+  attempt(call: Call): void {
+    this.backend.attempt(call);
+  }
+
+  ended(call: Call, state: "completed" | "failed" | "cancelled"): void {
+    this.outstanding--;
+    this.counts[state]++;
+    if (call.settings.retry) this.#retrying.delete(call);
+    this.backend.ended(call);
+    this.#noticeIdle();
+  }
+
+  /** Counts `work` as accepted, so that a graceful close waits for it. */
+  async hold<T>(work: () => Promise<T>): Promise<T> {
+    this.#holds++;
+    try {
+      return await work();
+    } finally {
+      this.#holds--;
+      this.#noticeIdle();
+    }
+  }
+
+  idle(): Promise<void> {
+    return this.isBusy ? (this.#idle ??= deferred()).promise : Promise.resolve();
+  }
+
+  close(options: { force?: boolean } | undefined): Promise<void> {
+    checkOptional("close the executor", "options", options, "object");
+    checkOptional("close the executor", "force", options?.force, "boolean");
+    const isFirst = !this.#closed;
+    const closed = this.#closed ??= deferred();
+    if (this.status === "closed") return closed.promise;
+    const finish = (): void => {
+      this.status = "closed";
+      closed.resolve();
+    };
+    this.status = "closing";
+    for (const end of this.openStreams) end();
+    if (isFirst) this.backend.beginClosing();
+    if (options?.force) {
+      const error = closedError("finish the task");
+      for (const call of [...this.backend.calls(), ...this.#retrying]) call.refuse(error);
+      this.backend.stop(true).then(finish);
+    } else if (isFirst) {
+      this.idle().then(() => this.backend.stop(false)).then(finish);
+    }
+    return closed.promise;
+  }
+
+  #noticeIdle(): void {
+    if (!this.#idle || this.isBusy) return;
+    // The exit handlers of the last call come first, as they may submit another.
+    queueMicrotask(() => {
+      if (this.isBusy) return;
+      this.#idle?.resolve();
+      this.#idle = undefined;
+    });
+  }
+
+  #checkTask(option: string, task: unknown): void {
+    if (!(task instanceof AsyncTask)) throw badOption("execute a task", option, "an AsyncTask", task);
+    if (!this.#registry) {
+      throw new TypeError('Cannot execute a task: give the executor the "tasks" option, or use run()');
+    }
+  }
+
+  #execute(task: AsyncTask<unknown>, settings: Settings): Call {
+    return submitOnce(task, (channel) => {
+      const { classNames } = this.#registry!;
+      const name = classNames.get(task.constructor);
+      const call = new Call(this, name ?? task.constructor.name, task.parameters, settings);
+      if (channel) call.adoptChannel(channel);
+      return name === undefined
+        ? this.launch(call, unknownTaskError(call.name, classNames.values()))
+        : this.submit(call);
+    });
+  }
+}

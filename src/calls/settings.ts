@@ -1,0 +1,86 @@
+import { badOption, checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { toSignal } from "../cancellation/signal.ts";
+import { checkRetryOptions } from "../retry/options.ts";
+import { checkTransfer } from "../worker/channel.ts";
+import type { RunOptions } from "./types.ts";
+
+export const MAX_PRIORITY = 1_000_000;
+
+/** The key of an option that only `serveQueue` gives: the real caller is on another machine. */
+export const REMOTE_CALLER: unique symbol = /* @__PURE__ */ Symbol("remote caller");
+
+/** The options of a call, checked, and safe from later changes by the caller. */
+export interface Settings {
+  readonly signal: AbortSignal | undefined;
+  readonly timeout: number;
+  readonly priority: number;
+  readonly key: string | number | undefined;
+  readonly transfer: readonly object[] | undefined;
+  readonly retry: RunOptions["retry"];
+  readonly onProgress: ((value: unknown) => unknown) | undefined;
+  /** Whether a signal or a timeout may cancel the call. */
+  readonly isGuarded: boolean;
+  readonly isRemote: boolean;
+  /** Only for a broadcast: the one worker to run on. */
+  readonly workerId: number | undefined;
+}
+
+export const DEFAULT_SETTINGS: Settings = {
+  signal: undefined,
+  timeout: Infinity,
+  priority: 0,
+  key: undefined,
+  transfer: undefined,
+  retry: undefined,
+  onProgress: undefined,
+  isGuarded: false,
+  isRemote: false,
+  workerId: undefined,
+};
+
+/** `action` completes "Cannot …". */
+export function toSettings(action: string, options: RunOptions<never> | undefined): Settings {
+  if (options === undefined) return DEFAULT_SETTINGS;
+  checkType(action, "options", options, "object");
+  const { timeout = Infinity, priority = 0, key, retry, onProgress } = options;
+  const transfer = checkTransfer(action, options.transfer);
+  checkDuration(action, "timeout", timeout);
+  checkNumber(action, "priority", priority, "a whole number within ±1,000,000", isPriority);
+  if (key !== undefined && typeof key !== "string" && typeof key !== "number") {
+    throw badOption(action, "key", "a string or a number", key);
+  }
+  checkOptional(action, "onProgress", onProgress, "function");
+  if (retry !== undefined) checkRetryOptions(action, retry, "retry");
+  if (retry && transfer) {
+    throw new TypeError(`Cannot ${action}: "transfer" cannot go with "retry", as the first attempt takes the objects`);
+  }
+  return {
+    signal: toSignal(action, options.signal),
+    timeout,
+    priority,
+    key,
+    transfer,
+    retry: retry &&
+      {
+        maxRetries: retry.maxRetries,
+        retryDelay: retry.retryDelay,
+        computeDelay: retry.computeDelay,
+        onError: retry.onError,
+      },
+    onProgress: onProgress as Settings["onProgress"],
+    isGuarded: options.signal !== undefined || timeout !== Infinity,
+    isRemote: REMOTE_CALLER in options,
+    workerId: undefined,
+  };
+}
+
+function isPriority(value: number): boolean {
+  return Number.isInteger(value) && Math.abs(value) <= MAX_PRIORITY;
+}
+
+/** Throws if an option is given that makes no sense for this action. `why` completes the message. */
+export function refuseOption(action: string, options: object | undefined, option: string, why: string): void {
+  if (options && Reflect.get(Object(options), option) !== undefined) {
+    throw new TypeError(`Cannot ${action}: "${option}" is not available, ${why}`);
+  }
+}

@@ -1,0 +1,157 @@
+// The caller's types, derived from the tasks'.
+import type { SignalLike } from "../cancellation/signal.ts";
+import type { RetryOptions } from "../retry/options.ts";
+import type { Stream } from "../stream/stream.ts";
+import type { Task } from "../task/task.ts";
+import type { AsyncTaskChannel } from "../worker/channel.ts";
+import type { AsyncTask } from "../worker/async_task.ts";
+import type { WorkerContext } from "../worker/context.ts";
+import type { TaskRegistry } from "../worker/registry.ts";
+
+/** A submitted task. `In` and `Out` are seen from the task, so the caller sends `In` and receives `Out`. */
+export interface Execution<R, In = unknown, Out = unknown> extends Task<R> {
+  /** The line to the running task. */
+  readonly channel: AsyncTaskChannel<Out, In>;
+}
+
+/** The options that mean the same on every executor. */
+export interface CallOptions<Progress = unknown> {
+  /** Cancels the task, whether it is queued or running. */
+  readonly signal?: SignalLike;
+  /** Fails an attempt with a `TimeoutError` this many milliseconds after it starts. The wait for a worker is not counted. */
+  readonly timeout?: number;
+  /** A whole number within ±1,000,000. Higher goes first, and ties in order. Default: 0. */
+  readonly priority?: number;
+  /** Runs the task again if it fails, times out or crashes. */
+  readonly retry?: Pick<RetryOptions, "maxRetries" | "retryDelay" | "computeDelay" | "onError">;
+  /** Gets the values of `reportProgress`. The latest wins when they come faster than they are read. */
+  readonly onProgress?: (value: Progress) => unknown;
+}
+
+/** The options of `run` and `execute`. */
+export interface RunOptions<Progress = unknown> extends CallOptions<Progress> {
+  /** Tasks with equal keys run on one worker, in order, never overlapping. */
+  readonly key?: string | number;
+  /** Objects in the input that move to the worker instead of being copied. They are detached at the call. */
+  readonly transfer?: readonly object[];
+}
+
+/**
+ * What `map` adds to the options of each task.
+ * @ignore
+ */
+export interface MapControls {
+  /** Whether results keep the order of the inputs, rather than that of finishing. Default: true. */
+  readonly ordered?: boolean;
+  /** Called as each item ends. `total` is `undefined` while it is unknown. */
+  readonly progress?: (progress: { count: number; total: number | undefined }) => unknown;
+}
+
+/** The options of `map`. */
+export interface MapOptions<Progress = unknown> extends Omit<RunOptions<Progress>, "transfer">, MapControls {}
+
+/** The options of `stream`. */
+export interface StreamOptions<Progress = unknown> extends Omit<RunOptions<Progress>, "retry"> {
+  /** How many values the generator may run ahead of the listener. Default: 16. */
+  readonly buffer?: number;
+}
+
+/**
+ * Replaces `any`, so that none reaches a caller.
+ * @ignore
+ */
+export type Known<T> = 0 extends 1 & T ? unknown : T;
+
+/** The types of a task that has this input, return value and context. */
+export type Signature<Args extends unknown[], Returned, Context> =
+  & {
+    args: Args;
+    returned: Known<Returned>;
+  }
+  & (Context extends WorkerContext<infer In, infer Out, infer Progress> ? { in: In; out: Out; progress: Progress }
+    : { in: unknown; out: unknown; progress: unknown });
+
+/** The types of a task definition. */
+export type SignatureOf<Definition> = Definition extends
+  abstract new (...args: never[]) => AsyncTask<infer P, infer R, infer In, infer Out, infer Progress>
+  ? Signature<undefined extends P ? [input?: P] : [input: P], R, WorkerContext<In, Out, Progress>>
+  : Definition extends (...args: infer Args) => infer Returned ? Signature<
+      Args["length"] extends 0 ? [input?: undefined]
+        : undefined extends Args[0] ? [input?: Known<Args[0]>]
+        : [input: Args[0]],
+      Returned,
+      Args["length"] extends 0 | 1 ? undefined : NonNullable<Args[1]>
+    >
+  : Signature<[input?: unknown], unknown, undefined>;
+
+/**
+ * The types of the task `Name` in a registry.
+ * @ignore
+ */
+export type TaskOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = SignatureOf<Tasks["tasks"][Name]>;
+
+/**
+ * The values that a task yields, or `never` if it is no generator.
+ * @ignore
+ */
+export type YieldOf<Returned> = Returned extends
+  Iterator<infer T, unknown, never> | AsyncIterator<infer T, unknown, never> ? Known<T>
+  : never;
+
+/** The names of the tasks that `run` takes: all but generators. */
+export type TaskName<Tasks extends TaskRegistry> = {
+  [Name in keyof Tasks["tasks"] & string]: [YieldOf<TaskOf<Tasks, Name>["returned"]>] extends [never] ? Name : never;
+}[keyof Tasks["tasks"] & string];
+
+/**
+ * The names of the tasks that `stream` takes.
+ * @ignore
+ */
+export type GeneratorName<Tasks extends TaskRegistry> = string extends keyof Tasks["tasks"] ? string
+  : Exclude<keyof Tasks["tasks"] & string, TaskName<Tasks>>;
+
+/** The input of the task `Name`. */
+export type InputOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = TaskOf<Tasks, Name>["args"][0];
+
+/** The result of the task `Name`. */
+export type ResultOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = Known<
+  Awaited<TaskOf<Tasks, Name>["returned"]>
+>;
+
+/**
+ * The arguments after a task's name: its input, which is optional if the task's is, and the options.
+ * @ignore
+ */
+export type CallArguments<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"], Options> = [] extends
+  TaskOf<Tasks, Name>["args"] ? [input?: InputOf<Tasks, Name>, options?: Options]
+  : [input: InputOf<Tasks, Name>, options?: Options];
+
+/**
+ * The execution of an `AsyncTask`.
+ * @ignore
+ */
+export type ExecutionOf<T> = T extends AsyncTask<unknown, infer R, infer In, infer Out> ? Execution<R, In, Out> : never;
+
+/** What every executor can do, for code that should not care where its tasks run. */
+export interface TaskExecutor<Tasks extends TaskRegistry = TaskRegistry> extends AsyncDisposable {
+  /** Runs the task called `name`. */
+  run<Name extends TaskName<Tasks>>(
+    name: Name,
+    ...args: CallArguments<Tasks, Name, CallOptions<TaskOf<Tasks, Name>["progress"]>>
+  ): Task<ResultOf<Tasks, Name>>;
+  /** Runs an `AsyncTask`. */
+  execute<R, Progress>(
+    task: AsyncTask<unknown, R, unknown, unknown, Progress>,
+    options?: CallOptions<Progress>,
+  ): Task<R>;
+  /** Runs each of `tasks`. */
+  executeAll<T extends AsyncTask<unknown>>(tasks: Iterable<T>, options?: CallOptions): Task<T["result"]>[];
+  /** Runs the task called `name` on each of `inputs`. */
+  map<Name extends TaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<InputOf<Tasks, Name>> | AsyncIterable<InputOf<Tasks, Name>>,
+    options?: CallOptions<TaskOf<Tasks, Name>["progress"]> & MapControls,
+  ): Stream<ResultOf<Tasks, Name>>;
+  /** Refuses new tasks and finishes the accepted ones, or with `force` rejects them. */
+  close(options?: { readonly force?: boolean }): Promise<void>;
+}

@@ -1,0 +1,43 @@
+import { cloneError } from "../values/clone.ts";
+import type { Link } from "../wire/link.ts";
+import { RELEASE, SHARE } from "../wire/protocol.ts";
+import type { SharedValue } from "../values/shared_data.ts";
+
+/** The SharedData that one worker has a copy of. */
+export class SharedHoldings {
+  readonly #link: Link;
+  readonly #values = new Set<SharedValue>();
+
+  constructor(link: Link) {
+    this.#link = link;
+  }
+
+  get size(): number {
+    return this.#values.size;
+  }
+
+  /** Sends those of `values` that the worker lacks. Throws `CloneError` if one cannot be sent. */
+  provide(values: readonly SharedValue[], taskName: string): void {
+    for (const value of values) {
+      if (this.#values.has(value)) continue;
+      try {
+        this.#link.write(SHARE, 0, value.id, value.data);
+      } catch (cause) {
+        throw cloneError("SharedData", taskName, cause, value.data);
+      }
+      this.#values.add(value);
+      value.holders.add(this.#free);
+    }
+  }
+
+  /** Call it when the worker is gone, or a long-lived SharedData would keep its memory. */
+  clear(): void {
+    for (const value of this.#values) value.holders.delete(this.#free);
+    this.#values.clear();
+  }
+
+  readonly #free = (value: SharedValue): void => {
+    this.#values.delete(value);
+    this.#link.send(RELEASE, 0, value.id);
+  };
+}

@@ -1,0 +1,169 @@
+import { clonesObjectsSlowly, postDeepValue } from "../platform/cloning.ts";
+import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
+import { ByteDecoder } from "../values/byte_decoder.ts";
+import { ByteEncoder } from "../values/byte_encoder.ts";
+import { checkBeforeTransfer } from "../values/clone.ts";
+import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
+import { BULKY, UNREADABLE } from "./protocol.ts";
+import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
+
+/** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
+const MARK = 0x7a5c;
+/** The link's own kind of frame, which says what frame the next message is. */
+const NOTICE = 0x7f;
+/** The link's own flag, for a message whose value is a buffer in the byte format. */
+const ENCODED = 0x10000;
+
+type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
+type Post = (message: unknown, transfer?: readonly object[]) => void;
+
+export function createLinkMemory(): SharedArrayBuffer {
+  return new SharedArrayBuffer(2 * RING_SIZE);
+}
+
+/**
+ * One end of an ordered stream of frames between two threads. Small plain values go through a ring, or in batches where
+ * there is no shared memory. Any other value goes as a message of its own, and frames arrive in order either way.
+ */
+export class Link {
+  /** The incoming ring, by which the owner says whether it sleeps. Absent on the message lane. */
+  readonly inbound: RingReader | undefined;
+  readonly #outbound: RingWriter | undefined;
+  readonly #post: Post;
+  readonly #receive: Receiver;
+  #batchWriter: BatchWriter | undefined;
+  #batchReader: BatchReader | undefined;
+  #notice: { kind: number; ticket: number; number: number } | undefined;
+  /** Whether the ring has frames that were written since the last `flush`, and since the last `rouse`. */
+  #owesFlush = false;
+  #owesRouse = false;
+
+  constructor(side: "host" | "worker", memory: SharedArrayBuffer | undefined, post: Post, receive: Receiver) {
+    this.inbound = memory && new RingReader(memory, side === "host" ? 0 : RING_SIZE);
+    this.#outbound = memory && new RingWriter(memory, side === "host" ? RING_SIZE : 0);
+    this.#post = post;
+    this.#receive = (kind, ticket, number, value) => {
+      if (kind === NOTICE) this.#notice = { kind: value as number, ticket, number };
+      else receive(kind, ticket, number, value);
+    };
+  }
+
+  /** Whether frames that can wait had better, so that neither they nor urgent ones overflow into messages. */
+  get isCongested(): boolean {
+    return this.#outbound?.hasRoom(2 * MAX_FRAME_SIZE) === false;
+  }
+
+  /** Sends a frame now. Throws if the value cannot be cloned, and then sends nothing. */
+  send(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): void {
+    this.write(kind, ticket, number, value, transfer);
+    this.flush();
+  }
+
+  /** As `send`, but the other side may not notice before `flush`. Returns the milliseconds spent on a bulky value. */
+  write(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): number {
+    if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
+    if (transfer) checkBeforeTransfer(value, transfer);
+    const start = performance.now();
+    const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
+    const bytes = mayNest && !transfer && clonesObjectsSlowly() && ByteEncoder.encodeLarge(value);
+    if (bytes) this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
+    else this.#postClone(kind, ticket, number, value, transfer, mayNest);
+    return performance.now() - start;
+  }
+
+  /** Makes sure that the other side will see what has been written. */
+  flush(): void {
+    if (!this.#outbound) return this.#postBatch();
+    if (this.#owesFlush && this.#outbound.wakeReader(false)) this.#ringDoorbell();
+    this.#owesFlush = false;
+  }
+
+  /** As `flush`, but it wakes the other side even if that dozes. */
+  rouse(): void {
+    if (this.#owesRouse && this.#outbound!.wakeReader(true)) this.#ringDoorbell();
+    this.#owesRouse = false;
+  }
+
+  /** Delivers the frames that are in the ring, or the first `most`. Returns whether there were any. */
+  drain(most?: number): boolean {
+    return this.inbound !== undefined && this.inbound.drain(this.#receive, most);
+  }
+
+  /** Takes a message from the port. Frames that follow it in the ring are left for `drain`. */
+  accept(message: unknown): void {
+    // This is how Chromium delivers what it cannot deserialize.
+    if (message === null) return this.acceptUnreadable(undefined);
+    if (isBatch(message)) return (this.#batchReader ??= new BatchReader()).deliver(message, this.#receive);
+    if (!Array.isArray(message) || message[0] !== MARK) return;
+    const [, kind, ticket, number, value] = message as Posted;
+    this.drain();
+    const decoded = kind & ENCODED ? new ByteDecoder(value as ArrayBuffer).decode(0) : value;
+    this.#deliverPosted(kind & ~ENCODED, ticket, number, decoded);
+  }
+
+  /** Takes the place of a message that could not be deserialized. */
+  acceptUnreadable(cause: unknown): void {
+    this.drain();
+    const notice = this.#notice;
+    if (notice) this.#deliverPosted(notice.kind | UNREADABLE, notice.ticket, notice.number, cause);
+  }
+
+  /** Delivers what a thread that has ended left in the ring, even behind a message that never came. */
+  salvage(): void {
+    this.drain();
+    while (this.inbound?.expectsPost) {
+      this.inbound.countPost();
+      this.drain();
+    }
+  }
+
+  #deliverPosted(kind: number, ticket: number, number: number, value: unknown): void {
+    this.#notice = undefined;
+    this.inbound?.countPost();
+    this.#receive(kind, ticket, number, value);
+  }
+
+  #writeBytes(kind: number, ticket: number, number: number, value: unknown): boolean {
+    if (this.#outbound) {
+      return this.#outbound.write(kind, ticket, number, value) && (this.#owesFlush = this.#owesRouse = true);
+    }
+    const batch = this.#batchWriter ??= new BatchWriter();
+    if (batch.isFull) this.#postBatch();
+    return batch.write(kind, ticket, number, value);
+  }
+
+  #postBatch(): void {
+    if (this.#batchWriter?.isEmpty === false) this.#post(this.#batchWriter.take());
+  }
+
+  #postClone(
+    kind: number,
+    ticket: number,
+    number: number,
+    value: unknown,
+    transfer: readonly object[] | undefined,
+    mayNest: boolean,
+  ): void {
+    // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.
+    const mayBeUnreadable = typeof value === "object";
+    if (mayBeUnreadable && !this.#writeBytes(NOTICE, ticket, number, kind)) {
+      this.#postFrame(NOTICE, ticket, number, kind);
+    }
+    const post = (): void => this.#postFrame(kind | BULKY, ticket, number, value, transfer);
+    if (mayNest) postDeepValue(post);
+    else post();
+  }
+
+  #postFrame(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
+    this.#postBatch();
+    this.#post([MARK, kind, ticket, number, value] satisfies Posted, transfer);
+    this.#outbound?.countPost();
+    // The message wakes the reader, which then finds everything written before it.
+    this.#owesFlush = this.#owesRouse = false;
+  }
+
+  #ringDoorbell(): void {
+    this.#post(MARK);
+    this.#owesRouse = false;
+  }
+}

@@ -1,0 +1,22 @@
+import type { Wire } from "./channel.ts";
+import { cloneError, type Parcel, snapshot } from "../values/clone.ts";
+
+/** The caller's wire of a channel. It keeps messages until their task has a worker. */
+export class Outbox implements Wire {
+  readonly held: Parcel[] = [];
+  taskName: string;
+  /** Sends a message on at once, or returns false if the task has no worker yet. */
+  forward: ((message: unknown, transfer: readonly object[] | undefined) => boolean) | undefined;
+
+  constructor(taskName: string) {
+    this.taskName = taskName;
+  }
+
+  send(message: unknown, transfer: readonly object[] | undefined): void {
+    try {
+      if (!this.forward?.(message, transfer)) this.held.push(snapshot(message, transfer));
+    } catch (error) {
+      throw cloneError("message", this.taskName, error, message);
+    }
+  }
+}
