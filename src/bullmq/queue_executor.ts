@@ -1,5 +1,5 @@
 import { checkCount } from "../base/checks.ts";
-import type { Desk } from "../calls/desk.ts";
+import type { Desk } from "../calls/open_calls.ts";
 import { mapCalls } from "../calls/map.ts";
 import { refuseOption } from "../calls/settings.ts";
 import { checkTaskOptions } from "../executor/options.ts";

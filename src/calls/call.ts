@@ -3,7 +3,7 @@ import { retry } from "../retry/retry.ts";
 import { Task } from "../task/task.ts";
 import { Channel } from "../worker/channel.ts";
 import { Outbox } from "../worker/outbox.ts";
-import { type Cargo, detachCargo, loadCargo } from "./cargo.ts";
+import { type Cargo, detachCargo, loadCargo } from "./prepared_input.ts";
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
 

@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { onAbort } from "../cancellation/signal.ts";
 import { DONE, errorEvent, type Source, type StreamEvent } from "../stream/source.ts";
-import { closedError, type Desk } from "./desk.ts";
+import { closedError, type Desk } from "./open_calls.ts";
 
 /** What `map` and `stream` share: one waiting reader, and an early end when the signal aborts or the executor closes. */
 export abstract class CallSource implements Source<unknown> {

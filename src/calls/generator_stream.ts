@@ -5,7 +5,7 @@ import { Stream } from "../stream/stream.ts";
 import type { StreamOptions } from "./types.ts";
 import { Call, type ValueSink } from "./call.ts";
 import { CallSource } from "./call_source.ts";
-import type { Desk } from "./desk.ts";
+import type { Desk } from "./open_calls.ts";
 import { refuseOption, toSettings } from "./settings.ts";
 
 export function streamCall(

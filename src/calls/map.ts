@@ -7,7 +7,7 @@ import { Stream } from "../stream/stream.ts";
 import type { MapControls, MapOptions } from "./types.ts";
 import { Call } from "./call.ts";
 import { CallSource } from "./call_source.ts";
-import type { Desk } from "./desk.ts";
+import type { Desk } from "./open_calls.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
 
 /** The window is sized so that going through it once takes about this long, from 4 to 2,048 items for each task at once. */

@@ -7,7 +7,7 @@ import { DEFAULT_SETTINGS } from "../calls/settings.ts";
 import type { ExecutorLogger } from "../pool/logger.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
 import { broadcast } from "../pool/broadcast.ts";
-import { Engine } from "../pool/engine.ts";
+import { Engine } from "../pool/pool_backend.ts";
 import type {
   CallArguments,
   Execution,

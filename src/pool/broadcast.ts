@@ -1,8 +1,8 @@
 import { checkType } from "../base/checks.ts";
 import { Call } from "../calls/call.ts";
-import { loadCargo } from "../calls/cargo.ts";
+import { loadCargo } from "../calls/prepared_input.ts";
 import { DEFAULT_SETTINGS } from "../calls/settings.ts";
-import type { Engine } from "./engine.ts";
+import type { Engine } from "./pool_backend.ts";
 
 /** Runs a task once on every worker, when all are ready. */
 export function broadcast(engine: Engine, name: string, input: unknown): Promise<unknown[]> {

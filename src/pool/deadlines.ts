@@ -3,9 +3,9 @@ import { startBackgroundTimer } from "../platform/event_loop.ts";
 import type { Link } from "../wire/link.ts";
 import { PAUSE_AFTER_MS } from "../wire/protocol.ts";
 import type { Config } from "../executor/options.ts";
-import type { Station } from "../scheduler/station.ts";
+import type { Station } from "../scheduler/worker_load.ts";
 import type { Assignment, PoolJob } from "./pool_job.ts";
-import type { Pump } from "./pump.ts";
+import type { Pump } from "./host_loop.ts";
 
 /** A timer that is later than this was held up by the host, and messages may be waiting behind it. They get as long. */
 const LATE_MS = 5;

@@ -3,9 +3,9 @@ import { WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { startRemedy } from "../platform/module_url.ts";
 import { messageOf } from "../values/error_codec.ts";
-import { closedError } from "../calls/desk.ts";
+import { closedError } from "../calls/open_calls.ts";
 import type { PoolContext, PoolJob } from "./pool_job.ts";
-import { type HandleEvents, WorkerHandle } from "./worker_handle.ts";
+import { type HandleEvents, WorkerHandle } from "./pool_worker.ts";
 
 /** Each abandoned worker beyond this many takes up a place in the pool, which bounds the number of threads. */
 const SPARE_ABANDONED = 4;

@@ -1,10 +1,10 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import type { Attempt, Call } from "../calls/call.ts";
-import type { Desk } from "../calls/desk.ts";
+import type { Desk } from "../calls/open_calls.ts";
 import type { Config } from "../executor/options.ts";
 import { Job, type Key, type Pace } from "../scheduler/job.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
-import type { Pump } from "./pump.ts";
+import type { Pump } from "./host_loop.ts";
 
 /** What all parts of one pool share. */
 export interface PoolContext {

@@ -2,7 +2,7 @@ import { type Job, type Key, precedes } from "./job.ts";
 import type { JobList } from "./job_list.ts";
 import { JobQueue } from "./job_queue.ts";
 import { KeyLines } from "./key_lines.ts";
-import { type Endpoint, Station } from "./station.ts";
+import { type Endpoint, Station } from "./worker_load.ts";
 
 /** A worker that has not moved on for this long loses the jobs that wait in it. */
 const STALL_MS = 20;

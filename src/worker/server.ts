@@ -12,7 +12,7 @@ import * as Protocol from "../wire/protocol.ts";
 import { slotCount, TaskFlags } from "../wire/task_flags.ts";
 import { Context } from "./context.ts";
 import { streamValues } from "./generator.ts";
-import { Idler } from "./idler.ts";
+import { Idler } from "./worker_wait.ts";
 import type { Registry, TaskRunner } from "./registry.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";

@@ -1,6 +1,6 @@
 import { CancelledError } from "../../base/errors.ts";
 import type { Call } from "../../calls/call.ts";
-import { type Backend, Desk } from "../../calls/desk.ts";
+import { type Backend, Desk } from "../../calls/open_calls.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import type { Registry } from "../../worker/registry.ts";

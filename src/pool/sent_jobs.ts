@@ -4,13 +4,13 @@ import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { slotCount, type TaskFlags, TICKET_MASK } from "../wire/task_flags.ts";
 import type { Call } from "../calls/call.ts";
-import { visibleInput } from "../calls/cargo.ts";
-import { unknownTaskError } from "../calls/desk.ts";
+import { visibleInput } from "../calls/prepared_input.ts";
+import { unknownTaskError } from "../calls/open_calls.ts";
 import { AHEAD_BUDGET } from "../scheduler/job.ts";
-import type { Endpoint, Station } from "../scheduler/station.ts";
+import type { Endpoint, Station } from "../scheduler/worker_load.ts";
 import { Deadlines } from "./deadlines.ts";
 import type { Assignment, Carrier, PoolContext, PoolJob } from "./pool_job.ts";
-import { SharedHoldings } from "./shared_holdings.ts";
+import { SharedHoldings } from "./sent_shared_data.ts";
 
 /** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
 const BULKY_WEIGHT = 200;

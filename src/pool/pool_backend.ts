@@ -1,14 +1,14 @@
 import { QueueFullError } from "../base/errors.ts";
 import type { Call } from "../calls/call.ts";
-import { type Backend, closedError, Desk } from "../calls/desk.ts";
+import { type Backend, closedError, Desk } from "../calls/open_calls.ts";
 import type { Settings } from "../calls/settings.ts";
 import type { Config } from "../executor/options.ts";
 import { type Key, Pace } from "../scheduler/job.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
-import { CapacityWaiters } from "./capacity.ts";
+import { CapacityWaiters } from "../scheduler/room.ts";
 import { Pool } from "./pool.ts";
 import { type PoolContext, PoolJob } from "./pool_job.ts";
-import { type Port, Pump, type PumpClient } from "./pump.ts";
+import { type Port, Pump, type PumpClient } from "./host_loop.ts";
 
 /** The one key that all tasks of a sequential executor share. */
 const SEQUENTIAL_KEY = 0;

@@ -7,8 +7,8 @@ import { createLinkMemory, Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { ASLEEP } from "../wire/ring.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
-import type { Station } from "../scheduler/station.ts";
-import { Courier } from "./courier.ts";
+import type { Station } from "../scheduler/worker_load.ts";
+import { Courier } from "./sent_jobs.ts";
 import { spawnInThread } from "./in_thread.ts";
 import type { Assignment, PoolContext, PoolJob } from "./pool_job.ts";
 

@@ -3,7 +3,7 @@ import type { Link } from "../wire/link.ts";
 import { Gamble, spin, TimeSlice } from "../wire/pacing.ts";
 import { ASLEEP, AWAKE, DOZING, type RingReader } from "../wire/ring.ts";
 import type { Job } from "../scheduler/job.ts";
-import type { Station } from "../scheduler/station.ts";
+import type { Station } from "../scheduler/worker_load.ts";
 
 /** While a worker has this many tasks waiting, its results are collected by a timer and need no doorbell each. */
 const DOZE_BACKLOG = 8;
