@@ -1,5 +1,5 @@
 import { checkCount } from "../base/checks.ts";
-import type { Desk } from "../calls/open_calls.ts";
+import type { OpenCalls } from "../calls/open_calls.ts";
 import { mapCalls } from "../calls/map.ts";
 import { refuseOption } from "../calls/settings.ts";
 import { checkTaskOptions } from "../executor/options.ts";
@@ -20,7 +20,7 @@ import type { AllWithoutChannel, QueueCallOptions, QueueTaskName, WithoutChannel
  * - Its connections keep the program alive until it is closed.
  */
 export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
-  readonly #desk: Desk;
+  readonly #calls: OpenCalls;
 
   /** Creates the executor, and starts to connect. */
   constructor(options: QueueExecutorOptions<Tasks>) {
@@ -29,7 +29,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     const { registry, errors } = checkTaskOptions(action, options);
     const { concurrency = 32 } = options;
     checkCount(action, "concurrency", concurrency, 1);
-    this.#desk = new QueueBackend(config, registry, errors.byName, concurrency).desk;
+    this.#calls = new QueueBackend(config, registry, errors.byName, concurrency).calls;
   }
 
   /**
@@ -43,7 +43,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   /** Takes no call. A second signature lets the narrower names above stand in for those of `TaskExecutor`. */
   run(name: never, ...args: never): never;
   run(name: string, input?: unknown, options?: QueueCallOptions<never>): unknown {
-    return this.#desk.run(name, input, portable("run a task", options));
+    return this.#calls.run(name, input, portable("run a task", options));
   }
 
   /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
@@ -51,7 +51,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     task: AsyncTask<unknown, R, In, Out, Progress> & WithoutChannel<In, Out>,
     options?: QueueCallOptions<Progress>,
   ): Task<R> {
-    return this.#desk.execute(task, portable("execute a task", options)) as Task<unknown> as Task<R>;
+    return this.#calls.execute(task, portable("execute a task", options)) as Task<unknown> as Task<R>;
   }
 
   /** Runs each of `tasks`, and returns their executions in the same order. */
@@ -59,7 +59,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     tasks: Iterable<T> & AllWithoutChannel<T>,
     options?: QueueCallOptions,
   ): Task<T["result"]>[] {
-    return this.#desk.executeAll(tasks, portable("execute tasks", options));
+    return this.#calls.executeAll(tasks, portable("execute tasks", options));
   }
 
   /**
@@ -74,7 +74,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   /** Takes no call, as with `run`. */
   map(name: never, ...args: never): never;
   map(name: string, inputs?: unknown, options?: QueueCallOptions<never> & MapControls): unknown {
-    return mapCalls(this.#desk, name, inputs, portable("map a task", options));
+    return mapCalls(this.#calls, name, inputs, portable("map a task", options));
   }
 
   /**
@@ -82,7 +82,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
    * rejects everything at once, and cancels its jobs. It is safe to repeat.
    */
   close(options?: { readonly force?: boolean }): Promise<void> {
-    return this.#desk.close(options);
+    return this.#calls.close(options);
   }
 
   /** Closes gracefully, for `await using`. */

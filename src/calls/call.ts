@@ -3,7 +3,7 @@ import { retry } from "../retry/retry.ts";
 import { Task } from "../task/task.ts";
 import { Channel } from "../worker/channel.ts";
 import { Outbox } from "../worker/outbox.ts";
-import { type Cargo, detachCargo, loadCargo } from "./prepared_input.ts";
+import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.ts";
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
 
@@ -35,7 +35,7 @@ export interface ValueSink {
 /** What few calls have. It is kept apart so that a million queued ones stay small. */
 interface Extras {
   channel?: Channel<Outbox>;
-  cargo?: Cargo;
+  prepared?: PreparedInput;
   sink?: ValueSink;
   progress?: ProgressRelay;
   /** Ends the retry loop. */
@@ -76,8 +76,8 @@ export class Call extends Task<unknown> {
     return this.#input;
   }
 
-  get cargo(): Cargo | undefined {
-    return this.#extras?.cargo;
+  get prepared(): PreparedInput | undefined {
+    return this.#extras?.prepared;
   }
 
   get sink(): ValueSink | undefined {
@@ -108,10 +108,10 @@ export class Call extends Task<unknown> {
     (this.#extras ??= {}).sink = sink;
   }
 
-  /** Gives the call a share in a cargo that was loaded earlier. */
-  carry(cargo: Cargo): void {
-    for (const value of cargo.shared) value.retain();
-    (this.#extras ??= {}).cargo = cargo;
+  /** Gives the call a share in an input that was prepared earlier. */
+  carry(prepared: PreparedInput): void {
+    for (const value of prepared.shared) value.retain();
+    (this.#extras ??= {}).prepared = prepared;
   }
 
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
@@ -121,8 +121,8 @@ export class Call extends Task<unknown> {
     if (refusal) this.refuse(refusal);
     if (this.isTerminated) return;
     try {
-      const cargo = this.cargo ?? loadCargo(this.#name, this.#input, transfer);
-      if (cargo) (this.#extras ??= {}).cargo = cargo;
+      const prepared = this.prepared ?? prepareInput(this.#name, this.#input, transfer);
+      if (prepared) (this.#extras ??= {}).prepared = prepared;
     } catch (error) {
       return this.refuse(error);
     }
@@ -133,7 +133,7 @@ export class Call extends Task<unknown> {
   /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
   detachTransfer(): void {
     try {
-      this.#extras!.cargo = detachCargo(this.#name, this.cargo!);
+      this.#extras!.prepared = detachInput(this.#name, this.prepared!);
     } catch (error) {
       this.refuse(error);
     }
@@ -176,8 +176,8 @@ export class Call extends Task<unknown> {
       extras.channel?.close();
       extras.channel?.wire.held.splice(0);
       extras.progress?.stop();
-      extras.cargo?.shared.forEach((value) => value.release());
-      extras.cargo = undefined;
+      extras.prepared?.shared.forEach((value) => value.release());
+      extras.prepared = undefined;
       if (state !== "completed") extras.stopRetrying?.abort(outcome);
     }
     // First, so that `info` is already right in the caller's exit handlers.

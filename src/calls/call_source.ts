@@ -1,11 +1,11 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { onAbort } from "../cancellation/signal.ts";
 import { DONE, errorEvent, type Source, type StreamEvent } from "../stream/source.ts";
-import { closedError, type Desk } from "./open_calls.ts";
+import { closedError, type OpenCalls } from "./open_calls.ts";
 
 /** What `map` and `stream` share: one waiting reader, and an early end when the signal aborts or the executor closes. */
 export abstract class CallSource implements Source<unknown> {
-  protected readonly desk: Desk;
+  protected readonly calls: OpenCalls;
   /** Whether it will start nothing more. */
   protected isStopped = false;
   #reader: Deferred<StreamEvent<unknown>> | undefined;
@@ -14,8 +14,8 @@ export abstract class CallSource implements Source<unknown> {
   #dropsReady = false;
   #release: (() => void) | undefined;
 
-  constructor(desk: Desk) {
-    this.desk = desk;
+  constructor(calls: OpenCalls) {
+    this.calls = calls;
   }
 
   /** The next event that is ready, if any. */
@@ -25,7 +25,7 @@ export abstract class CallSource implements Source<unknown> {
 
   /** Starts to watch for an early end. Returns whether work may begin. */
   protected open(name: string, signal: AbortSignal | undefined): boolean {
-    const refusal = this.desk.refusalOf(name);
+    const refusal = this.calls.refusalOf(name);
     if (signal?.aborted || refusal) {
       this.isStopped = true;
       this.#lastWord = errorEvent(signal?.aborted ? signal.reason : refusal);
@@ -36,10 +36,10 @@ export abstract class CallSource implements Source<unknown> {
       this.#dropsReady = true;
       this.#endWith(reason);
     });
-    this.desk.openStreams.add(onClose);
+    this.calls.openStreams.add(onClose);
     this.#release = () => {
       detach?.();
-      this.desk.openStreams.delete(onClose);
+      this.calls.openStreams.delete(onClose);
     };
     return true;
   }

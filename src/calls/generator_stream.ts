@@ -5,11 +5,11 @@ import { Stream } from "../stream/stream.ts";
 import type { StreamOptions } from "./types.ts";
 import { Call, type ValueSink } from "./call.ts";
 import { CallSource } from "./call_source.ts";
-import type { Desk } from "./open_calls.ts";
+import type { OpenCalls } from "./open_calls.ts";
 import { refuseOption, toSettings } from "./settings.ts";
 
 export function streamCall(
-  desk: Desk,
+  calls: OpenCalls,
   name: string,
   input: unknown,
   options: StreamOptions<never> = {},
@@ -21,8 +21,8 @@ export function streamCall(
   const buffer = checkCount(action, "buffer", options.buffer === undefined ? 16 : options.buffer, 1);
   return new Stream(() => {
     // The source watches the signal itself.
-    const call = new Call(desk, name, input, { ...settings, signal: undefined });
-    return new GeneratorSource(desk, call, buffer, settings.signal);
+    const call = new Call(calls, name, input, { ...settings, signal: undefined });
+    return new GeneratorSource(calls, call, buffer, settings.signal);
   });
 }
 
@@ -34,13 +34,13 @@ class GeneratorSource extends CallSource implements ValueSink {
   #taken = 0;
   #hasToldFailure = false;
 
-  constructor(desk: Desk, call: Call, buffer: number, signal: AbortSignal | undefined) {
-    super(desk);
+  constructor(calls: OpenCalls, call: Call, buffer: number, signal: AbortSignal | undefined) {
+    super(calls);
     this.buffer = buffer;
     this.#call = call;
     if (!this.open(call.name, signal)) return;
     call.streamTo(this);
-    desk.submit(call.ignore().onExit(() => this.notify()));
+    calls.submit(call.ignore().onExit(() => this.notify()));
   }
 
   add(value: unknown): void {

@@ -7,7 +7,7 @@ import { Stream } from "../stream/stream.ts";
 import type { MapControls, MapOptions } from "./types.ts";
 import { Call } from "./call.ts";
 import { CallSource } from "./call_source.ts";
-import type { Desk } from "./open_calls.ts";
+import type { OpenCalls } from "./open_calls.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
 
 /** The window is sized so that going through it once takes about this long, from 4 to 2,048 items for each task at once. */
@@ -19,7 +19,12 @@ const REFILL_SHARE = 0.0625;
 
 type Inputs = Iterable<unknown> & AsyncIterable<unknown> & { length?: unknown; size?: unknown };
 
-export function mapCalls(desk: Desk, name: string, inputs: unknown, options: MapOptions<never> = {}): Stream<unknown> {
+export function mapCalls(
+  calls: OpenCalls,
+  name: string,
+  inputs: unknown,
+  options: MapOptions<never> = {},
+): Stream<unknown> {
   const action = "map a task";
   checkType(action, "name", name, "string");
   const source = Object(inputs) as Inputs;
@@ -31,7 +36,7 @@ export function mapCalls(desk: Desk, name: string, inputs: unknown, options: Map
   const { ordered, progress } = options;
   checkOptional(action, "ordered", ordered, "boolean");
   checkOptional(action, "progress", progress, "function");
-  return new Stream(() => new MapSource(desk, name, source, settings, { ordered, progress }));
+  return new Stream(() => new MapSource(calls, name, source, settings, { ordered, progress }));
 }
 
 /** Keeps a window of calls in flight, and reads inputs only for results that have been taken. */
@@ -55,15 +60,21 @@ class MapSource extends CallSource {
   #roundStart = performance.now();
   #takenInRound = 0;
 
-  constructor(desk: Desk, name: string, inputs: Inputs, settings: Settings, { ordered = true, progress }: MapControls) {
-    super(desk);
+  constructor(
+    calls: OpenCalls,
+    name: string,
+    inputs: Inputs,
+    settings: Settings,
+    { ordered = true, progress }: MapControls,
+  ) {
+    super(calls);
     this.#name = name;
     // The source watches the signal itself, once for all its calls.
     this.#settings = { ...settings, signal: undefined };
     this.#isOrdered = ordered;
     this.#progress = progress;
     this.#isAsync = Symbol.asyncIterator in inputs;
-    this.#window = MIN_WINDOW * desk.backend.concurrency;
+    this.#window = MIN_WINDOW * calls.backend.concurrency;
     const size = inputs instanceof String ? undefined : inputs.length ?? inputs.size;
     this.#total = typeof size === "number" && !this.#isAsync ? size : undefined;
     if (!this.open(name, settings.signal)) return;
@@ -110,7 +121,7 @@ class MapSource extends CallSource {
 
   #resizeWindow(): void {
     const now = performance.now();
-    const { concurrency } = this.desk.backend;
+    const { concurrency } = this.calls.backend;
     const scale = Math.min(Math.max(ROUND_MS / (now - this.#roundStart), 0.5), 2);
     this.#window = Math.min(Math.max(this.#window * scale, MIN_WINDOW * concurrency), MAX_WINDOW * concurrency);
     this.#roundStart = now;
@@ -129,7 +140,7 @@ class MapSource extends CallSource {
     if (this.#isFilling) return;
     this.#isFilling = true;
     try {
-      while (!this.#isAsync && this.#wantsInput && !this.desk.backend.refusal(this.#settings)) {
+      while (!this.#isAsync && this.#wantsInput && !this.calls.backend.refusal(this.#settings)) {
         this.#submit(this.#iterator!.next() as IteratorResult<unknown>);
       }
     } catch (error) {
@@ -144,7 +155,9 @@ class MapSource extends CallSource {
     try {
       while (this.#wantsInput) {
         const step = await this.#iterator!.next();
-        for (let room; !step.done && this.#iterator && (room = this.desk.backend.whenRoom(this.#settings));) await room;
+        for (let room; !step.done && this.#iterator && (room = this.calls.backend.whenRoom(this.#settings));) {
+          await room;
+        }
         if (this.#iterator) this.#submit(step);
       }
     } catch (error) {
@@ -158,11 +171,11 @@ class MapSource extends CallSource {
     if (step.done) return this.#endInput(undefined);
     // Reading the input may have cancelled the map.
     if (this.isStopped) return;
-    const call = new Call(this.desk, this.#name, step.value, this.#settings);
+    const call = new Call(this.calls, this.#name, step.value, this.#settings);
     this.#read++;
     if (this.#isOrdered) this.#line.push(call);
     else this.#unfinished.add(call);
-    this.desk.submit(call.ignore().onExit(this.#onEnd));
+    this.calls.submit(call.ignore().onExit(this.#onEnd));
   }
 
   #endInput(failure: StreamEvent<unknown> | undefined): void {

@@ -19,7 +19,7 @@ export interface Backend {
   attempt(call: Call): void;
   ended(call: Call): void;
   /** The calls that have an attempt. */
-  calls(): Call[];
+  attempted(): Call[];
   /** No further call will be accepted. */
   beginClosing(): void;
   /** Frees everything. Nothing is outstanding. A forced stop may follow a graceful one. */
@@ -37,7 +37,7 @@ export function unknownTaskError(name: string, known: Iterable<string>): Unknown
 }
 
 /** The front of every executor. It admits calls, counts them, and closes in good order. */
-export class Desk implements CallOwner {
+export class OpenCalls implements CallOwner {
   readonly backend: Backend;
   status: "open" | "closing" | "closed" = "open";
   /** The calls that have not ended. */
@@ -144,7 +144,7 @@ export class Desk implements CallOwner {
     if (isFirst) this.backend.beginClosing();
     if (options?.force) {
       const error = closedError("finish the task");
-      for (const call of [...this.backend.calls(), ...this.#retrying]) call.refuse(error);
+      for (const call of [...this.backend.attempted(), ...this.#retrying]) call.refuse(error);
       this.backend.stop(true).then(finish);
     } else if (isFirst) {
       this.idle().then(() => this.backend.stop(false)).then(finish);

@@ -3,20 +3,20 @@ import { type PackedInput, packInput } from "../values/packed_input.ts";
 import type { SharedValue } from "../values/shared_data.ts";
 
 /** An input that needs more than a plain copy. */
-export interface Cargo {
+export interface PreparedInput {
   /** What is sent in place of the input: a `PackedInput` if `shared` has any values. */
   readonly value: unknown;
-  /** Retained. Whoever owns the cargo releases them. */
+  /** Retained. Whoever owns the input releases them. */
   readonly shared: readonly SharedValue[];
   readonly transfer: readonly object[] | undefined;
 }
 
 /** Takes hold of each SharedData in the input, which has to happen at the call. */
-export function loadCargo(
+export function prepareInput(
   taskName: string,
   input: unknown,
   transfer: readonly object[] | undefined,
-): Cargo | undefined {
+): PreparedInput | undefined {
   let found;
   try {
     found = packInput(input);
@@ -34,15 +34,15 @@ export function loadCargo(
 }
 
 /** Moves what is to be transferred into a copy, for a task that has to wait. */
-export function detachCargo(taskName: string, cargo: Cargo): Cargo {
+export function detachInput(taskName: string, prepared: PreparedInput): PreparedInput {
   try {
-    return { shared: cargo.shared, ...snapshot(cargo.value, cargo.transfer) };
+    return { shared: prepared.shared, ...snapshot(prepared.value, prepared.transfer) };
   } catch (cause) {
-    throw cloneError("input", taskName, cause, visibleInput(cargo));
+    throw cloneError("input", taskName, cause, visibleInput(prepared));
   }
 }
 
 /** The input as an error message should search it: without the SharedData that is rightly in it. */
-export function visibleInput(cargo: Cargo): unknown {
-  return cargo.shared.length > 0 ? (cargo.value as PackedInput)[0] : cargo.value;
+export function visibleInput(prepared: PreparedInput): unknown {
+  return prepared.shared.length > 0 ? (prepared.value as PackedInput)[0] : prepared.value;
 }

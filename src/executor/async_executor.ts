@@ -7,7 +7,7 @@ import { DEFAULT_SETTINGS } from "../calls/settings.ts";
 import type { ExecutorLogger } from "../pool/logger.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
 import { broadcast } from "../pool/broadcast.ts";
-import { Engine } from "../pool/pool_backend.ts";
+import { PoolBackend } from "../pool/pool_backend.ts";
 import type {
   CallArguments,
   Execution,
@@ -75,23 +75,23 @@ export interface ExecutorInfo {
  * ```
  */
 export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
-  readonly #engine: Engine;
+  readonly #backend: PoolBackend;
 
   /** Creates the executor. Workers start when there are tasks for them. */
   constructor(options: ExecutorOptions<Tasks>) {
-    this.#engine = new Engine(toConfig(options));
+    this.#backend = new PoolBackend(toConfig(options));
   }
 
   /** The state of the executor at this moment. */
   get info(): ExecutorInfo {
-    const { desk, config, pool, scheduler: { running } } = this.#engine;
+    const { calls, config, pool, scheduler: { running } } = this.#backend;
     return {
-      status: desk.status,
+      status: calls.status,
       parallel: config.source !== undefined,
       sharedMemory: config.sharedMemory,
-      queued: desk.outstanding - running,
+      queued: calls.outstanding - running,
       running,
-      ...desk.counts,
+      ...calls.counts,
       restarts: pool.restarts,
       workers: pool.handles
         .filter(({ state }) => state !== "stopping")
@@ -101,7 +101,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
 
   /** The switches of the log. */
   get logger(): ExecutorLogger {
-    return this.#engine.config.logger;
+    return this.#backend.config.logger;
   }
 
   /**
@@ -113,7 +113,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     ...args: CallArguments<Tasks, Name, RunOptions<TaskOf<Tasks, Name>["progress"]>>
   ): Execution<ResultOf<Tasks, Name>, TaskOf<Tasks, Name>["in"], TaskOf<Tasks, Name>["out"]>;
   run(name: string, input?: unknown, options?: RunOptions<never>): unknown {
-    return this.#engine.desk.run(name, input, options);
+    return this.#backend.calls.run(name, input, options);
   }
 
   /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
@@ -121,7 +121,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     task: AsyncTask<unknown, R, In, Out, Progress>,
     options?: RunOptions<Progress>,
   ): Execution<R, In, Out> {
-    return this.#engine.desk.execute(task, options) as Execution<unknown> as Execution<R, In, Out>;
+    return this.#backend.calls.execute(task, options) as Execution<unknown> as Execution<R, In, Out>;
   }
 
   /** Runs each of `tasks`, and returns their executions in the same order. */
@@ -129,7 +129,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     tasks: Iterable<T>,
     options?: Omit<RunOptions, "transfer">,
   ): ExecutionOf<T>[] {
-    return this.#engine.desk.executeAll(tasks, options) as unknown[] as ExecutionOf<T>[];
+    return this.#backend.calls.executeAll(tasks, options) as unknown[] as ExecutionOf<T>[];
   }
 
   /**
@@ -141,7 +141,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     inputs: Iterable<InputOf<Tasks, Name>> | AsyncIterable<InputOf<Tasks, Name>>,
     options?: MapOptions<TaskOf<Tasks, Name>["progress"]>,
   ): Stream<ResultOf<Tasks, Name>> {
-    return mapCalls(this.#engine.desk, name, inputs, options) as Stream<ResultOf<Tasks, Name>>;
+    return mapCalls(this.#backend.calls, name, inputs, options) as Stream<ResultOf<Tasks, Name>>;
   }
 
   /**
@@ -153,7 +153,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     ...args: CallArguments<Tasks, Name, StreamOptions<TaskOf<Tasks, Name>["progress"]>>
   ): Stream<string extends keyof Tasks["tasks"] ? unknown : YieldOf<TaskOf<Tasks, Name>["returned"]>>;
   stream(name: string, input?: unknown, options?: StreamOptions<never>): unknown {
-    return streamCall(this.#engine.desk, name, input, options);
+    return streamCall(this.#backend.calls, name, input, options);
   }
 
   /**
@@ -165,22 +165,22 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     ...args: TaskOf<Tasks, Name>["args"]
   ): Promise<ResultOf<Tasks, Name>[]>;
   broadcast(name: string, input?: unknown): Promise<unknown[]> {
-    return broadcast(this.#engine, name, input);
+    return broadcast(this.#backend, name, input);
   }
 
   /** Starts all workers, and resolves when they are ready. */
   start(): Promise<void> {
-    return this.#engine.whenStarted(() => {});
+    return this.#backend.whenStarted(() => {});
   }
 
   /** Resolves when nothing is queued or running. */
   idle(): Promise<void> {
-    return this.#engine.desk.idle();
+    return this.#backend.calls.idle();
   }
 
   /** Resolves when the queue has room for one more task. Several waiters are served in order. */
   waitForCapacity(): Promise<void> {
-    return this.#engine.waitForRoom(DEFAULT_SETTINGS);
+    return this.#backend.waitForRoom(DEFAULT_SETTINGS);
   }
 
   /**
@@ -189,7 +189,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
    * repeat, and a forced close may follow a graceful one.
    */
   close(options?: { readonly force?: boolean }): Promise<void> {
-    return this.#engine.desk.close(options);
+    return this.#backend.calls.close(options);
   }
 
   /** Closes gracefully, for `await using`. */

@@ -3,9 +3,9 @@ import { startBackgroundTimer } from "../platform/event_loop.ts";
 import type { Link } from "../wire/link.ts";
 import { PAUSE_AFTER_MS } from "../wire/protocol.ts";
 import type { Config } from "../executor/options.ts";
-import type { Station } from "../scheduler/worker_load.ts";
+import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import type { Assignment, PoolJob } from "./pool_job.ts";
-import type { Pump } from "./host_loop.ts";
+import type { HostLoop } from "./host_loop.ts";
 
 /** A timer that is later than this was held up by the host, and messages may be waiting behind it. They get as long. */
 const LATE_MS = 5;
@@ -15,12 +15,12 @@ export class Deadlines {
   /** Whether only STARTED can tell a cancelled task that goes on from one that waits for its turn. */
   readonly needsEveryStart: boolean;
   readonly #killAfter: number;
-  readonly #pump: Pump;
+  readonly #pump: HostLoop;
   readonly #link: Link;
-  readonly #station: Station<PoolJob>;
+  readonly #station: WorkerLoad<PoolJob>;
   readonly #kill: (job: PoolJob) => void;
 
-  constructor(config: Config, pump: Pump, link: Link, station: Station<PoolJob>, kill: (job: PoolJob) => void) {
+  constructor(config: Config, pump: HostLoop, link: Link, station: WorkerLoad<PoolJob>, kill: (job: PoolJob) => void) {
     this.needsEveryStart = !config.sharedMemory && config.tasksPerWorker > 1;
     this.#killAfter = config.killAfter;
     this.#pump = pump;

@@ -1,9 +1,9 @@
 import { mayBlock, startBackgroundTimer } from "../platform/event_loop.ts";
 import type { Link } from "../wire/link.ts";
-import { Gamble, spin, TimeSlice } from "../wire/pacing.ts";
+import { spin, TimeSlice, WaitBackoff } from "../wire/pacing.ts";
 import { ASLEEP, AWAKE, DOZING, type RingReader } from "../wire/ring.ts";
 import type { Job } from "../scheduler/job.ts";
-import type { Station } from "../scheduler/worker_load.ts";
+import type { WorkerLoad } from "../scheduler/worker_load.ts";
 
 /** While a worker has this many tasks waiting, its results are collected by a timer and need no doorbell each. */
 const DOZE_BACKLOG = 8;
@@ -17,10 +17,10 @@ const FRAMES_PER_TURN = 128;
 /** A worker as the pump sees it. */
 export interface Port {
   readonly link: Link;
-  readonly station: Station<Job> | undefined;
+  readonly station: WorkerLoad<Job> | undefined;
 }
 
-export interface PumpClient {
+export interface HostLoopClient {
   readonly ports: readonly Port[];
   /** Whether a thread is left over for the host to spin on. */
   readonly hasFreeCore: boolean;
@@ -32,14 +32,14 @@ export interface PumpClient {
 }
 
 /** The host's loop: it reads the rings, lets the scheduler act, and chooses how to wait for more. */
-export class Pump {
+export class HostLoop {
   /** When the current turn began. */
   now = 0;
-  readonly #client: PumpClient;
+  readonly #client: HostLoopClient;
   readonly #slice = new TimeSlice(() => this.#turn(performance.now()));
-  readonly #spinning = new Gamble(() => spin(this.#hasNews));
+  readonly #spinning = new WaitBackoff(() => spin(this.#hasNews));
   /** Where host and worker share a core, spinning only keeps the worker from it. Blocking still beats the doorbell. */
-  readonly #blocking = new Gamble(() => {
+  readonly #blocking = new WaitBackoff(() => {
     this.#awaited!.wait(BLOCK_MS);
     return this.#hasNews();
   });
@@ -53,7 +53,7 @@ export class Pump {
   /** Whether any frame has come since the last doze began. If none has, a long task is running and polling is in vain. */
   #isDozeWorthwhile = true;
 
-  constructor(client: PumpClient) {
+  constructor(client: HostLoopClient) {
     this.#client = client;
   }
 

@@ -5,7 +5,7 @@ import { startRemedy } from "../platform/module_url.ts";
 import { messageOf } from "../values/error_codec.ts";
 import { closedError } from "../calls/open_calls.ts";
 import type { PoolContext, PoolJob } from "./pool_job.ts";
-import { type HandleEvents, WorkerHandle } from "./pool_worker.ts";
+import { type HandleEvents, PoolWorker } from "./pool_worker.ts";
 
 /** Each abandoned worker beyond this many takes up a place in the pool, which bounds the number of threads. */
 const SPARE_ABANDONED = 4;
@@ -19,7 +19,7 @@ const PINNING_IDLE_MS = 1000;
 /** Decides how many workers there are: it starts, replaces and retires them. */
 export class Pool implements HandleEvents {
   /** Replaced and never changed, so that a worker may come or go while it is iterated. */
-  handles: readonly WorkerHandle[] = [];
+  handles: readonly PoolWorker[] = [];
   /** How many workers have crashed or been killed. */
   restarts = 0;
   isClosing = false;
@@ -108,12 +108,12 @@ export class Pool implements HandleEvents {
     return stopped.promise;
   }
 
-  ready(handle: WorkerHandle): void {
+  ready(handle: PoolWorker): void {
     this.#context.config.logger.event("info", `worker ${handle.id} started`);
     if (this.isClosing) handle.courier!.announceClosing();
   }
 
-  failedToStart(handle: WorkerHandle, cause: unknown): void {
+  failedToStart(handle: PoolWorker, cause: unknown): void {
     const { source, logger } = this.#context.config;
     const url = typeof source === "string" ? source : "";
     const where = url ? `from ${url}` : source ? 'from the "worker" function' : "in the calling thread";
@@ -125,7 +125,7 @@ export class Pool implements HandleEvents {
     this.#giveUp(new WorkerStartError(message, { cause }));
   }
 
-  lost(handle: WorkerHandle, cause: unknown, lost: PoolJob[], wasKilled: boolean): void {
+  lost(handle: PoolWorker, cause: unknown, lost: PoolJob[], wasKilled: boolean): void {
     const what = `${handle.id} ${wasKilled ? "was stopped" : "crashed"}`;
     const names = lost.map(({ call }) => `"${call.name}"`).join(", ");
     const { logger } = this.#context.config;
@@ -149,13 +149,13 @@ export class Pool implements HandleEvents {
     }
   }
 
-  gone(handle: WorkerHandle): void {
+  gone(handle: PoolWorker): void {
     this.handles = this.handles.filter((other) => other !== handle);
     if (this.handles.length === 0) this.#stopped?.resolve();
     this.#context.pump.request();
   }
 
-  abandoned(handle: WorkerHandle, isStillRunning: boolean): void {
+  abandoned(handle: PoolWorker, isStillRunning: boolean): void {
     this.#abandoned += isStillRunning ? 1 : -1;
     this.#context.pump.request();
     const { logger } = this.#context.config;
@@ -168,21 +168,21 @@ export class Pool implements HandleEvents {
     return this.#context.config.maxWorkers - Math.max(this.#abandoned - SPARE_ABANDONED, 0);
   }
 
-  #count(test: (handle: WorkerHandle) => boolean): number {
+  #count(test: (handle: PoolWorker) => boolean): number {
     let count = 0;
     for (const handle of this.handles) if (test(handle)) count++;
     return count;
   }
 
   #spawn(): void {
-    const handle = new WorkerHandle(++this.#lastId, this.#context, this);
+    const handle = new PoolWorker(++this.#lastId, this.#context, this);
     this.handles = [...this.handles, handle];
     this.#replacements = Math.max(this.#replacements - 1, 0);
     handle.keepAlive(this.#isKeptAlive);
     if (handle.pinsProgram) this.#minWorkers = 0;
   }
 
-  #retire(handle: WorkerHandle, why: string): void {
+  #retire(handle: PoolWorker, why: string): void {
     this.#context.config.logger.event("info", `worker ${handle.id} stops: ${why}`);
     this.#failedAt = undefined;
     handle.retire();
@@ -220,10 +220,10 @@ export class Pool implements HandleEvents {
   }
 }
 
-function isStarting({ state }: WorkerHandle): boolean {
+function isStarting({ state }: PoolWorker): boolean {
   return state === "loading" || state === "setup";
 }
 
-function isServing(handle: WorkerHandle): boolean {
+function isServing(handle: PoolWorker): boolean {
   return handle.state === "ready" || isStarting(handle);
 }

@@ -1,32 +1,32 @@
 import { QueueFullError } from "../base/errors.ts";
 import type { Call } from "../calls/call.ts";
-import { type Backend, closedError, Desk } from "../calls/open_calls.ts";
+import { type Backend, closedError, OpenCalls } from "../calls/open_calls.ts";
 import type { Settings } from "../calls/settings.ts";
 import type { Config } from "../executor/options.ts";
-import { type Key, Pace } from "../scheduler/job.ts";
+import { type Key, TimeEstimate } from "../scheduler/job.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
 import { CapacityWaiters } from "../scheduler/room.ts";
 import { Pool } from "./pool.ts";
 import { type PoolContext, PoolJob } from "./pool_job.ts";
-import { type Port, Pump, type PumpClient } from "./host_loop.ts";
+import { HostLoop, type HostLoopClient, type Port } from "./host_loop.ts";
 
 /** The one key that all tasks of a sequential executor share. */
 const SEQUENTIAL_KEY = 0;
 const MAX_PACES = 10_000;
 
-/** Runs calls on a pool of workers. It joins the desk, the scheduler, the pool and the pump. */
-export class Engine implements Backend, PoolContext, PumpClient {
+/** Runs calls on a pool of workers. It joins the calls, the scheduler, the pool and the pump. */
+export class PoolBackend implements Backend, PoolContext, HostLoopClient {
   readonly config: Config;
-  readonly desk: Desk;
+  readonly calls: OpenCalls;
   readonly scheduler: Scheduler<PoolJob>;
-  readonly pump: Pump = new Pump(this);
+  readonly pump: HostLoop = new HostLoop(this);
   readonly pool: Pool;
-  readonly #paces = new Map<string, Pace>();
+  readonly #paces = new Map<string, TimeEstimate>();
   readonly #capacity = new CapacityWaiters();
 
   constructor(config: Config) {
     this.config = config;
-    this.desk = new Desk(this, config.registry);
+    this.calls = new OpenCalls(this, config.registry);
     this.scheduler = new Scheduler(config.tasksPerWorker, onRefused);
     this.pool = new Pool(this);
     this.pool.grow();
@@ -42,7 +42,7 @@ export class Engine implements Backend, PoolContext, PumpClient {
   }
 
   get isBusy(): boolean {
-    return this.desk.isBusy;
+    return this.calls.isBusy;
   }
 
   get hasFreeCore(): boolean {
@@ -71,14 +71,14 @@ export class Engine implements Backend, PoolContext, PumpClient {
   }
 
   waitForRoom(settings: Settings): Promise<void> {
-    if (this.desk.status !== "open") return Promise.reject(closedError("wait for capacity"));
+    if (this.calls.status !== "open") return Promise.reject(closedError("wait for capacity"));
     return this.#capacity.wait(() => this.#hasRoom(settings));
   }
 
   /** Resolves to what `then` returns once all workers are ready. A graceful close waits for that. */
   whenStarted<T>(then: () => T): Promise<T> {
-    if (this.desk.status !== "open") return Promise.reject(closedError("start the workers"));
-    const started = this.desk.hold(() => this.pool.start().then(then));
+    if (this.calls.status !== "open") return Promise.reject(closedError("start the workers"));
+    const started = this.calls.hold(() => this.pool.start().then(then));
     const request = (): void => this.pump.request();
     request();
     started.then(request, request);
@@ -89,7 +89,7 @@ export class Engine implements Backend, PoolContext, PumpClient {
     this.pump.request();
     const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#paceOf(call.name), this);
     if (this.scheduler.add(job)) this.scheduler.dispatch();
-    if (call.cargo?.transfer && !job.assignment) call.detachTransfer();
+    if (call.prepared?.transfer && !job.assignment) call.detachTransfer();
     this.pool.renew();
     this.pool.grow();
   }
@@ -100,7 +100,7 @@ export class Engine implements Backend, PoolContext, PumpClient {
     this.pump.request();
   }
 
-  calls(): Call[] {
+  attempted(): Call[] {
     return this.scheduler.jobs().map((job) => job.call);
   }
 
@@ -119,19 +119,19 @@ export class Engine implements Backend, PoolContext, PumpClient {
     return this.config.sequential ? SEQUENTIAL_KEY : settings.key;
   }
 
-  #paceOf(name: string): Pace {
+  #paceOf(name: string): TimeEstimate {
     let pace = this.#paces.get(name);
     if (pace) return pace;
     // Without a registry any name gets this far, and a server may be sent new ones without end.
     if (this.#paces.size >= MAX_PACES) this.#paces.clear();
-    this.#paces.set(name, pace = new Pace());
+    this.#paces.set(name, pace = new TimeEstimate());
     return pace;
   }
 
   /** A task that needs only a worker's start, or the next dispatch, does not count as waiting. */
   #hasRoom(settings: Settings): boolean {
     const { scheduler, config: { maxQueue } } = this;
-    const queued = this.desk.outstanding - scheduler.running;
+    const queued = this.calls.outstanding - scheduler.running;
     return queued < maxQueue || queued - Math.min(scheduler.demand, scheduler.freeSeats) < maxQueue ||
       scheduler.hasSeatFor(this.#keyOf(settings)) ||
       // After a failed start no worker is expected, until a task asks for one.

@@ -1,17 +1,17 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import type { Attempt, Call } from "../calls/call.ts";
-import type { Desk } from "../calls/open_calls.ts";
+import type { OpenCalls } from "../calls/open_calls.ts";
 import type { Config } from "../executor/options.ts";
-import { Job, type Key, type Pace } from "../scheduler/job.ts";
+import { Job, type Key, type TimeEstimate } from "../scheduler/job.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
-import type { Pump } from "./host_loop.ts";
+import type { HostLoop } from "./host_loop.ts";
 
 /** What all parts of one pool share. */
 export interface PoolContext {
   readonly config: Config;
-  readonly desk: Desk;
+  readonly calls: OpenCalls;
   readonly scheduler: Scheduler<PoolJob>;
-  readonly pump: Pump;
+  readonly pump: HostLoop;
 }
 
 /** Reaches the worker that holds a job. */
@@ -45,7 +45,7 @@ export class PoolJob extends Job implements Attempt {
   lostSeats = 0;
   readonly #context: PoolContext;
 
-  constructor(call: Call, key: Key | undefined, pace: Pace, context: PoolContext) {
+  constructor(call: Call, key: Key | undefined, pace: TimeEstimate, context: PoolContext) {
     super(call.settings.priority, key, pace);
     this.call = call;
     this.#context = context;
@@ -90,8 +90,8 @@ export class PoolJob extends Job implements Attempt {
 
   whenGone(): Promise<void> | undefined {
     const { assignment } = this;
-    const { desk, pump } = this.#context;
+    const { calls, pump } = this.#context;
     // Somebody waits for it, so it keeps the program alive.
-    return assignment && desk.hold(() => (assignment.gone ??= deferred()).promise).finally(() => pump.request());
+    return assignment && calls.hold(() => (assignment.gone ??= deferred()).promise).finally(() => pump.request());
   }
 }

@@ -7,8 +7,8 @@ import { createLinkMemory, Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { ASLEEP } from "../wire/ring.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
-import type { Station } from "../scheduler/worker_load.ts";
-import { Courier } from "./sent_jobs.ts";
+import type { WorkerLoad } from "../scheduler/worker_load.ts";
+import { SentJobs } from "./sent_jobs.ts";
 import { spawnInThread } from "./in_thread.ts";
 import type { Assignment, PoolContext, PoolJob } from "./pool_job.ts";
 
@@ -20,24 +20,24 @@ const LOADING_GRACE_MS = 2000;
 
 /** What a handle tells its pool. */
 export interface HandleEvents {
-  ready(handle: WorkerHandle): void;
-  failedToStart(handle: WorkerHandle, cause: unknown): void;
+  ready(handle: PoolWorker): void;
+  failedToStart(handle: PoolWorker, cause: unknown): void;
   /** A ready worker has crashed, or was killed. `lost` are the jobs that die with it. */
-  lost(handle: WorkerHandle, cause: unknown, lost: PoolJob[], wasKilled: boolean): void;
+  lost(handle: PoolWorker, cause: unknown, lost: PoolJob[], wasKilled: boolean): void;
   /** It no longer takes up a place in the pool. */
-  gone(handle: WorkerHandle): void;
+  gone(handle: PoolWorker): void;
   /** A worker that is gone still runs, and cannot be stopped; or such a worker has ended after all. */
-  abandoned(handle: WorkerHandle, isStillRunning: boolean): void;
+  abandoned(handle: PoolWorker, isStillRunning: boolean): void;
 }
 
 /** The life of one worker, as the host sees it. */
-export class WorkerHandle {
+export class PoolWorker {
   readonly id: number;
   readonly link: Link;
   /** `"loading"` until it says HELLO, and `"setup"` until READY. */
   state: "loading" | "setup" | "ready" | "stopping" | "gone" = "loading";
   /** Carries its tasks, from READY on. */
-  courier: Courier | undefined;
+  courier: SentJobs | undefined;
 
   readonly #context: PoolContext;
   readonly #events: HandleEvents;
@@ -70,7 +70,7 @@ export class WorkerHandle {
     }
   }
 
-  get station(): Station<PoolJob> | undefined {
+  get station(): WorkerLoad<PoolJob> | undefined {
     return this.state === "ready" ? this.courier!.station : undefined;
   }
 
@@ -182,7 +182,7 @@ export class WorkerHandle {
     this.#stopTimer?.();
     const flags = this.#memory && new TaskFlags(this.#memory.flags);
     const kill = (job: PoolJob): void => this.#kill(job);
-    this.courier = new Courier(this.#context, { id: this.id, link: this.link, flags, taskNames, kill });
+    this.courier = new SentJobs(this.#context, { id: this.id, link: this.link, flags, taskNames, kill });
     this.#events.ready(this);
   }
 

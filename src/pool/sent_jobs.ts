@@ -7,10 +7,10 @@ import type { Call } from "../calls/call.ts";
 import { visibleInput } from "../calls/prepared_input.ts";
 import { unknownTaskError } from "../calls/open_calls.ts";
 import { AHEAD_BUDGET } from "../scheduler/job.ts";
-import type { Endpoint, Station } from "../scheduler/worker_load.ts";
+import type { Endpoint, WorkerLoad } from "../scheduler/worker_load.ts";
 import { Deadlines } from "./deadlines.ts";
 import type { Assignment, Carrier, PoolContext, PoolJob } from "./pool_job.ts";
-import { SharedHoldings } from "./sent_shared_data.ts";
+import { SentSharedData } from "./sent_shared_data.ts";
 
 /** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
 const BULKY_WEIGHT = 200;
@@ -23,11 +23,11 @@ function weightOfPosting(ms: number): number {
 }
 
 /** Carries jobs to one ready worker, and what the worker says about them back to their calls. */
-export class Courier implements Endpoint<PoolJob>, Carrier {
+export class SentJobs implements Endpoint<PoolJob>, Carrier {
   readonly id: number;
   readonly ahead: Endpoint<PoolJob>["ahead"];
-  readonly station: Station<PoolJob>;
-  readonly shared: SharedHoldings;
+  readonly station: WorkerLoad<PoolJob>;
+  readonly shared: SentSharedData;
   /** The tasks that have run to their end here. */
   executed = 0;
   /** Since when it has had nothing to do, as far as the pool has noticed. */
@@ -54,7 +54,7 @@ export class Courier implements Endpoint<PoolJob>, Carrier {
     // In-thread there is no wait to hide. And with several seats, a worker could not tell which tasks to give back.
     const isWorthRisk = config.source !== undefined && config.tasksPerWorker === 1;
     this.ahead = worker.flags ? "recallable" : isWorthRisk ? "unrecallable" : "never";
-    this.shared = new SharedHoldings(worker.link);
+    this.shared = new SentSharedData(worker.link);
     this.#context = context;
     this.#link = worker.link;
     this.#flags = worker.flags;
@@ -196,7 +196,7 @@ export class Courier implements Endpoint<PoolJob>, Carrier {
       (call.settings.onProgress ? Protocol.WATCHED : 0) |
       (call.settings.isRemote ? Protocol.REMOTE : 0) |
       (call.sink ? Protocol.STREAMED : 0) |
-      (call.cargo?.shared.length ? Protocol.PACKED : 0) |
+      (call.prepared?.shared.length ? Protocol.PACKED : 0) |
       (this.ahead === "unrecallable" && weight < AHEAD_BUDGET ? Protocol.FOLLOWED : 0) |
       (!isAhead && scheduler.running < config.cores ? Protocol.MAY_SPIN : 0);
   }
@@ -204,17 +204,17 @@ export class Courier implements Endpoint<PoolJob>, Carrier {
   /** Returns the milliseconds spent on a bulky input. */
   #write(assignment: Assignment, index: number, kind: number): number {
     const { ticket, job: { call } } = assignment;
-    const { cargo, sink, input } = call;
+    const { prepared, sink, input } = call;
     if (kind & Protocol.FOLLOWED && this.#lastClock !== (this.#lastClock = Date.now())) {
       this.#link.write(Protocol.CLOCK, 0, this.#lastClock);
     }
-    if (cargo) this.shared.provide(cargo.shared, call.name);
+    if (prepared) this.shared.provide(prepared.shared, call.name);
     this.#writeHeldMessages(assignment, true);
     let ms;
     try {
-      ms = this.#link.write(kind, ticket, index, cargo ? cargo.value : input, cargo?.transfer);
+      ms = this.#link.write(kind, ticket, index, prepared ? prepared.value : input, prepared?.transfer);
     } catch (cause) {
-      throw cloneError("input", call.name, cause, cargo ? visibleInput(cargo) : input);
+      throw cloneError("input", call.name, cause, prepared ? visibleInput(prepared) : input);
     }
     if (sink) this.#link.write(Protocol.CREDIT, ticket, sink.buffer);
     return ms;

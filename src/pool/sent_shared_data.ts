@@ -4,7 +4,7 @@ import { RELEASE, SHARE } from "../wire/protocol.ts";
 import type { SharedValue } from "../values/shared_data.ts";
 
 /** The SharedData that one worker has a copy of. */
-export class SharedHoldings {
+export class SentSharedData {
   readonly #link: Link;
   readonly #values = new Set<SharedValue>();
 

@@ -5,7 +5,7 @@ export type Key = string | number;
 export const AHEAD_BUDGET = 8000;
 
 /** How long the tasks of one name take. */
-export class Pace {
+export class TimeEstimate {
   /** A moving average in microseconds. Until it is measured, it leaves no room for a task behind. */
   estimate: number = AHEAD_BUDGET;
   #isMeasured = false;
@@ -27,7 +27,7 @@ export interface Place {
 export abstract class Job {
   readonly priority: number;
   readonly key: Key | undefined;
-  readonly pace: Pace;
+  readonly pace: TimeEstimate;
   /** Breaks ties between equal priorities. */
   order = 0;
   place: Place | undefined;
@@ -39,7 +39,7 @@ export abstract class Job {
   /** Nobody waits for it any more, but its worker has not given it up yet. */
   isCancelled = false;
 
-  constructor(priority: number, key: Key | undefined, pace: Pace) {
+  constructor(priority: number, key: Key | undefined, pace: TimeEstimate) {
     this.priority = priority;
     this.key = key;
     this.pace = pace;

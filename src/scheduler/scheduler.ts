@@ -2,7 +2,7 @@ import { type Job, type Key, precedes } from "./job.ts";
 import type { JobList } from "./job_list.ts";
 import { JobQueue } from "./job_queue.ts";
 import { KeyLines } from "./key_lines.ts";
-import { type Endpoint, Station } from "./worker_load.ts";
+import { type Endpoint, WorkerLoad } from "./worker_load.ts";
 
 /** A worker that has not moved on for this long loses the jobs that wait in it. */
 const STALL_MS = 20;
@@ -15,7 +15,7 @@ const STALL_MS = 20;
  * idle worker, a higher priority or a cancellation. Nothing is sent except in `dispatch`.
  */
 export class Scheduler<J extends Job> {
-  readonly stations: Station<J>[] = [];
+  readonly stations: WorkerLoad<J>[] = [];
   /** The seated jobs that have not been cancelled. */
   running = 0;
 
@@ -104,20 +104,20 @@ export class Scheduler<J extends Job> {
   }
 
   /** The station that holds `job`, seated or ahead. */
-  stationOf(job: J): Station<J> | undefined {
-    return (job.place as JobList<J, Station<J> | undefined> | undefined)?.owner;
+  stationOf(job: J): WorkerLoad<J> | undefined {
+    return (job.place as JobList<J, WorkerLoad<J> | undefined> | undefined)?.owner;
   }
 
   /** Adds a worker that may be given `quota` jobs. */
-  join(endpoint: Endpoint<J>, quota: number): Station<J> {
-    const station = new Station(endpoint, this.#seats, quota);
+  join(endpoint: Endpoint<J>, quota: number): WorkerLoad<J> {
+    const station = new WorkerLoad(endpoint, this.#seats, quota);
     this.stations.push(station);
     this.#unpark();
     return station;
   }
 
   /** Removes a worker. Jobs that can run elsewhere are queued again. The others end, and those are returned. */
-  leave(station: Station<J>, canRunElsewhere: (job: J) => boolean): J[] {
+  leave(station: WorkerLoad<J>, canRunElsewhere: (job: J) => boolean): J[] {
     this.stations.splice(this.stations.indexOf(station), 1);
     const lost = [];
     for (let job; (job = station.ahead.last ?? station.seated.last ?? station.pinned.peek());) {
@@ -133,7 +133,7 @@ export class Scheduler<J extends Job> {
   }
 
   /** Takes back what waits in a worker, and sends it no more until it moves on. */
-  stall(station: Station<J>): void {
+  stall(station: WorkerLoad<J>): void {
     this.#recallAhead(station);
     station.isStalled = true;
   }
@@ -154,7 +154,7 @@ export class Scheduler<J extends Job> {
     this.#isDispatching = false;
   }
 
-  #station(id: number | undefined): Station<J> | undefined {
+  #station(id: number | undefined): WorkerLoad<J> | undefined {
     return id === undefined ? undefined : this.stations.find((station) => station.endpoint.id === id);
   }
 
@@ -175,7 +175,7 @@ export class Scheduler<J extends Job> {
 
   #seatNext(): boolean {
     const next = this.#queue.peek();
-    let best: Station<J> | undefined;
+    let best: WorkerLoad<J> | undefined;
     for (const station of this.stations) {
       if (station.freeSeats === 0) continue;
       const own = station.pinned.peek();
@@ -197,7 +197,7 @@ export class Scheduler<J extends Job> {
   }
 
   /** Whether it may seat a job of the common queue. Jobs do not double up while they could have a new worker. */
-  #isOpen(station: Station<J>): boolean {
+  #isOpen(station: WorkerLoad<J>): boolean {
     return station.quota > 0 && (station.isIdle || this.demand > this.#expectedWorkers * station.seated.size);
   }
 
@@ -210,14 +210,14 @@ export class Scheduler<J extends Job> {
     const job = this.#queue.peek();
     if (!job?.mayGoAhead || job.key !== undefined) return false;
     if (this.#aheadCount > 0 && job.priority !== this.#aheadPriority) return false;
-    let best: Station<J> | undefined;
+    let best: WorkerLoad<J> | undefined;
     for (const station of this.stations) {
       if (station.takesAhead(job) && !(best && best.load <= station.load)) best = station;
     }
     return best !== undefined && this.#assign(job, best, true);
   }
 
-  #assign(job: J, station: Station<J>, isAhead: boolean): true {
+  #assign(job: J, station: WorkerLoad<J>, isAhead: boolean): true {
     job.place!.remove(job);
     station.quota--;
     station.load += job.weight = station.weightOf(job);
@@ -246,7 +246,7 @@ export class Scheduler<J extends Job> {
     return true;
   }
 
-  #seat(job: J, station: Station<J>): void {
+  #seat(job: J, station: WorkerLoad<J>): void {
     station.seated.push(job);
     station.moveOn();
     if (!job.isCancelled) this.running++;
@@ -268,7 +268,7 @@ export class Scheduler<J extends Job> {
     station.endpoint.promote(next);
   }
 
-  #takeBack(station: Station<J>, job: J): boolean {
+  #takeBack(station: WorkerLoad<J>, job: J): boolean {
     // First those behind it, or the worker could start one between now and being killed.
     if (job.place === station.seated) this.#recallAhead(station);
     if (this.#recall(station, job)) return true;
@@ -279,7 +279,7 @@ export class Scheduler<J extends Job> {
     return false;
   }
 
-  #recall(station: Station<J>, job: J): boolean {
+  #recall(station: WorkerLoad<J>, job: J): boolean {
     if (!station.endpoint.recall(job)) return false;
     station.quota++;
     this.#unassign(job);
@@ -287,7 +287,7 @@ export class Scheduler<J extends Job> {
   }
 
   /** From the back, since the worker takes from the front. Returns whether it got any. */
-  #recallAhead(station: Station<J>, most = Infinity): boolean {
+  #recallAhead(station: WorkerLoad<J>, most = Infinity): boolean {
     const before = station.ahead.size;
     for (let job; before - station.ahead.size < most && (job = station.ahead.last) && this.#recall(station, job);) {
       if (!job.isCancelled) this.#queue.push(job);

@@ -22,7 +22,7 @@ export interface Endpoint<J extends Job> {
 }
 
 /** The scheduler's picture of one worker. */
-export class Station<J extends Job> {
+export class WorkerLoad<J extends Job> {
   readonly endpoint: Endpoint<J>;
   readonly seats: number;
   /** The jobs that count as running. */

@@ -56,7 +56,7 @@ export function spin(isReady: () => boolean): boolean {
 }
 
 /** A way of waiting that is used only while it pays. After each failure it sits out twice as many chances. */
-export class Gamble {
+export class WaitBackoff {
   readonly #wait: () => boolean;
   #penalty = 0;
   #skips = 0;

@@ -12,7 +12,7 @@ import * as Protocol from "../wire/protocol.ts";
 import { slotCount, TaskFlags } from "../wire/task_flags.ts";
 import { Context } from "./context.ts";
 import { streamValues } from "./generator.ts";
-import { Idler } from "./worker_wait.ts";
+import { WorkerWait } from "./worker_wait.ts";
 import type { Registry, TaskRunner } from "./registry.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
@@ -30,7 +30,7 @@ export class Server implements TaskHost {
   readonly #runners: TaskRunner[];
   readonly #flushOutput: () => Promise<unknown>;
   readonly #seats: number;
-  readonly #idler: Idler | undefined;
+  readonly #wait: WorkerWait | undefined;
   readonly #slice = new TimeSlice(() => this.#work());
   readonly #shared = new SharedCopies();
   /** Tasks that have not started, and with them those that have, each in the slot of its ticket. */
@@ -54,7 +54,7 @@ export class Server implements TaskHost {
     this.#runners = [...registry.runners.values()];
     this.#flushOutput = scope.flushOutput;
     this.#seats = init.tasksPerWorker;
-    this.#idler = this.link.inbound && new Idler(this.link.inbound);
+    this.#wait = this.link.inbound && new WorkerWait(this.link.inbound);
     this.#slots = new Array(slotCount(init.tasksPerWorker)).fill(undefined);
     queueMicrotask(() => this.wake());
   }
@@ -186,7 +186,7 @@ export class Server implements TaskHost {
   #work(): void {
     if (this.#isWorking || this.#slice.isYielding) return;
     this.#isWorking = true;
-    this.#idler?.wake();
+    this.#wait?.wake();
     while (this.#step());
     this.#isWorking = false;
   }
@@ -202,14 +202,14 @@ export class Server implements TaskHost {
       else this.#start(this.#backlog.shift()!, now);
       return !isSpent;
     }
-    if (!this.#idler) return false;
+    if (!this.#wait) return false;
     if (this.#backlog.size === 0) this.link.rouse();
-    return (this.#running === 0 && !isSpent && this.#idler.linger(now)) || !this.#idler.sleep();
+    return (this.#running === 0 && !isSpent && this.#wait.linger(now)) || !this.#wait.sleep();
   }
 
   #start({ task, run }: { task: ServedTask; run: TaskRunner }, now: number): void {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
-    this.#idler?.taskStarts(now, task.kind);
+    this.#wait?.taskStarts(now, task.kind);
     this.#running++;
     task.isRunning = true;
     if (task.isCancelled) return this.#finish(task, false, undefined, now);

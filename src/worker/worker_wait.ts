@@ -1,5 +1,5 @@
 import { mayBlock } from "../platform/event_loop.ts";
-import { Gamble, spin } from "../wire/pacing.ts";
+import { spin, WaitBackoff } from "../wire/pacing.ts";
 import { BULKY, MAY_SPIN } from "../wire/protocol.ts";
 import { ASLEEP, AWAKE, type RingReader } from "../wire/ring.ts";
 
@@ -7,10 +7,10 @@ import { ASLEEP, AWAKE, type RingReader } from "../wire/ring.ts";
 const LINGER_MS = 1;
 
 /** How a worker on the shared-memory lane waits: by spinning, then by blocking briefly, then in its event loop. */
-export class Idler {
+export class WorkerWait {
   readonly #ring: RingReader;
   readonly #hasNews = (): boolean => this.#ring.hasFrames || this.#ring.expectsPost;
-  readonly #spinning = new Gamble(() => spin(this.#hasNews));
+  readonly #spinning = new WaitBackoff(() => spin(this.#hasNews));
   #idleSince: number | undefined;
   #isInDemand = false;
   #maySpin = false;

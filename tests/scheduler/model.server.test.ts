@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
-import { Job, Pace, precedes } from "../../src/scheduler/job.ts";
+import { Job, precedes, TimeEstimate } from "../../src/scheduler/job.ts";
 import { JobQueue } from "../../src/scheduler/job_queue.ts";
 import { Scheduler } from "../../src/scheduler/scheduler.ts";
 
@@ -11,7 +11,7 @@ class ModelJob extends Job {
   /** How it left the scheduler. */
   fate;
   constructor({ priority = 0, isShort = true, key, mayGoAhead = true, isGuarded = false, isBad = false }) {
-    super(priority, key, new Pace());
+    super(priority, key, new TimeEstimate());
     if (isShort) this.pace.record(10);
     Object.assign(this, { mayGoAhead, isGuarded, isBad });
   }

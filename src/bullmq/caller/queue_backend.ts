@@ -1,6 +1,6 @@
 import { CancelledError } from "../../base/errors.ts";
 import type { Call } from "../../calls/call.ts";
-import { type Backend, Desk } from "../../calls/open_calls.ts";
+import { type Backend, OpenCalls } from "../../calls/open_calls.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import type { Registry } from "../../worker/registry.ts";
@@ -20,7 +20,7 @@ const OFFLINE_CLOSE_MS = 1000;
 
 /** Runs each attempt at a call as a BullMQ job, and answers the call from the inbox. */
 export class QueueBackend implements Backend {
-  readonly desk: Desk;
+  readonly calls: OpenCalls;
   readonly concurrency: number;
   readonly #errors: readonly ErrorClass[];
   readonly #connection: Connection;
@@ -41,7 +41,7 @@ export class QueueBackend implements Backend {
     errors: readonly ErrorClass[],
     concurrency: number,
   ) {
-    this.desk = new Desk(this, registry);
+    this.calls = new OpenCalls(this, registry);
     this.concurrency = concurrency;
     this.#errors = errors;
     const connection = this.#connection = new Connection(config);
@@ -85,7 +85,7 @@ export class QueueBackend implements Backend {
   /** Nobody waits here for anything but a job, so a close has nobody to wake. */
   beginClosing(): void {}
 
-  calls(): Call[] {
+  attempted(): Call[] {
     return Array.from(this.#jobs.values(), (job) => job.call);
   }
 
@@ -108,7 +108,7 @@ export class QueueBackend implements Backend {
 
   #write(call: Call): ReturnType<typeof writeJob> {
     const { name: taskName, settings: { timeout, onProgress } } = call;
-    const ids = new Map(call.cargo?.shared.map((value) => [value, this.#store.admit(value, taskName)]));
+    const ids = new Map(call.prepared?.shared.map((value) => [value, this.#store.admit(value, taskName)]));
     const fields = {
       replyTo: this.#inbox.id,
       shared: ids.size > 0 ? [...ids.values()] : undefined,

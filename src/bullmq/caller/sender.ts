@@ -66,7 +66,7 @@ export class Sender {
   /** Safe to repeat, as BullMQ ignores a job whose id it already has. */
   async #send(client: RedisClient, batch: QueueJob[], sending: Promise<void>): Promise<void> {
     const shared = new Map<SharedValue, string>();
-    for (const { call } of batch) for (const value of call.cargo?.shared ?? []) shared.set(value, call.name);
+    for (const { call } of batch) for (const value of call.prepared?.shared ?? []) shared.set(value, call.name);
     await Promise.all(Array.from(shared, ([value, taskName]) => this.#store.provide(client, value, taskName)));
     const wanted = batch.filter((job) => job.data);
     if (wanted.length === 0) return;
