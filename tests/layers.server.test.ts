@@ -6,8 +6,12 @@ import { test } from "node:test";
 const LAYERS = [
   "bullmq",
   "executor",
+  "pool",
+  "scheduler",
+  "calls",
   "worker",
-  "transport",
+  "wire",
+  "values",
   "task",
   "retry",
   "stream",

@@ -1,8 +1,7 @@
 import { checkCount } from "../base/checks.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
 import { mapCalls } from "../calls/map.ts";
-import { refuseOption } from "../calls/settings.ts";
-import { checkTaskOptions } from "../executor/options.ts";
+import { checkTaskOptions, refuseOption } from "../calls/settings.ts";
 import type { CallArguments, InputOf, MapControls, ResultOf, TaskExecutor, TaskOf } from "../calls/types.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { Task } from "../task/task.ts";

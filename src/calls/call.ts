@@ -108,12 +108,6 @@ export class Call extends Task<unknown> {
     (this.#extras ??= {}).sink = sink;
   }
 
-  /** Gives the call a share in an input that was prepared earlier. */
-  carry(prepared: PreparedInput): void {
-    for (const value of prepared.shared) value.retain();
-    (this.#extras ??= {}).prepared = prepared;
-  }
-
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
   launch(refusal: Error | undefined): void {
     const { signal, transfer, retry } = this.settings;
@@ -121,11 +115,13 @@ export class Call extends Task<unknown> {
     if (refusal) this.refuse(refusal);
     if (this.isTerminated) return;
     try {
-      const prepared = this.prepared ?? prepareInput(this.#name, this.#input, transfer);
+      const prepared = prepareInput(this.#name, this.#input, transfer);
       if (prepared) (this.#extras ??= {}).prepared = prepared;
     } catch (error) {
       return this.refuse(error);
     }
+    // A getter in the input may have ended the call.
+    if (this.isTerminated) return this.#dropInput();
     if (retry) this.#retry();
     else this.#owner.attempt(this);
   }
@@ -133,7 +129,8 @@ export class Call extends Task<unknown> {
   /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
   detachTransfer(): void {
     try {
-      this.#extras!.prepared = detachInput(this.#name, this.prepared!);
+      const detached = detachInput(this.#name, this.prepared!);
+      if (!this.isTerminated) this.#extras!.prepared = detached;
     } catch (error) {
       this.refuse(error);
     }
@@ -170,19 +167,28 @@ export class Call extends Task<unknown> {
     if (this.isTerminated) return;
     const attempt = this.#attempt;
     const extras = this.#extras;
-    this.#attempt = this.#input = undefined;
+    this.#attempt = undefined;
     const stoppedAfter = attempt?.stop(outcome);
+    // A getter of the reason may have ended the call.
+    if (this.isTerminated) return;
+    this.#dropInput();
     if (extras) {
       extras.channel?.close();
       extras.channel?.wire.held.splice(0);
       extras.progress?.stop();
-      extras.prepared?.shared.forEach((value) => value.release());
-      extras.prepared = undefined;
       if (state !== "completed") extras.stopRetrying?.abort(outcome);
     }
     // First, so that `info` is already right in the caller's exit handlers.
     this.#owner.ended(this, state);
     super.settle(state, outcome, time ?? stoppedAfter);
+  }
+
+  #dropInput(): void {
+    const prepared = this.#extras?.prepared;
+    this.#input = undefined;
+    if (!prepared) return;
+    this.#extras!.prepared = undefined;
+    for (const value of prepared.shared) value.release();
   }
 
   #retry(): void {

@@ -132,32 +132,17 @@ class MapSource extends CallSource {
     return this.#line.size + this.#unfinished.size;
   }
 
-  get #wantsInput(): boolean {
-    return this.#iterator !== undefined && this.#inFlight < this.#window;
-  }
-
-  #fill(): void {
+  /** It runs synchronously for as long as neither an input nor room in the executor's queue has to be waited for. */
+  async #fill(): Promise<void> {
     if (this.#isFilling) return;
     this.#isFilling = true;
     try {
-      while (!this.#isAsync && this.#wantsInput && !this.calls.backend.refusal(this.#settings)) {
-        this.#submit(this.#iterator!.next() as IteratorResult<unknown>);
-      }
-    } catch (error) {
-      this.#endInput(errorEvent(error));
-    }
-    if (this.#wantsInput) this.#fillWaiting();
-    else this.#isFilling = false;
-  }
-
-  /** Goes on where an input, or room in the executor's queue, has to be waited for. */
-  async #fillWaiting(): Promise<void> {
-    try {
-      while (this.#wantsInput) {
-        const step = await this.#iterator!.next();
-        for (let room; !step.done && this.#iterator && (room = this.calls.backend.whenRoom(this.#settings));) {
-          await room;
-        }
+      while (this.#iterator && this.#inFlight < this.#window) {
+        const next = this.#iterator.next();
+        const step = this.#isAsync ? await next : next as IteratorResult<unknown>;
+        // Reading the input may have cancelled the map.
+        const room = !step.done && this.#iterator && this.calls.backend.whenRoom();
+        if (room) await room;
         if (this.#iterator) this.#submit(step);
       }
     } catch (error) {
@@ -169,8 +154,6 @@ class MapSource extends CallSource {
 
   #submit(step: IteratorResult<unknown>): void {
     if (step.done) return this.#endInput(undefined);
-    // Reading the input may have cancelled the map.
-    if (this.isStopped) return;
     const call = new Call(this.calls, this.#name, step.value, this.#settings);
     this.#read++;
     if (this.#isOrdered) this.#line.push(call);

@@ -13,8 +13,8 @@ export interface Backend {
   readonly concurrency: number;
   /** Why it cannot take one more call, if so. */
   refusal(settings: Settings): Error | undefined;
-  /** Resolves when it can take one more call, or returns `undefined` if it can now. */
-  whenRoom(settings: Settings): Promise<void> | undefined;
+  /** Resolves when it will take the next call, or returns `undefined` if it will now. */
+  whenRoom(): Promise<void> | undefined;
   /** Sets `call.attempt`, and answers the call in time. */
   attempt(call: Call): void;
   ended(call: Call): void;
@@ -53,6 +53,7 @@ export class OpenCalls implements CallOwner {
   #holds = 0;
   #idle: Deferred<void> | undefined;
   #closed: Deferred<void> | undefined;
+  #forcedBy: Error | undefined;
 
   constructor(backend: Backend, registry: Registry<unknown> | undefined) {
     this.backend = backend;
@@ -103,7 +104,9 @@ export class OpenCalls implements CallOwner {
   }
 
   attempt(call: Call): void {
-    this.backend.attempt(call);
+    // A getter in the input may have closed the executor.
+    if (this.#forcedBy) call.refuse(this.#forcedBy);
+    else this.backend.attempt(call);
   }
 
   ended(call: Call, state: "completed" | "failed" | "cancelled"): void {
@@ -143,7 +146,7 @@ export class OpenCalls implements CallOwner {
     for (const end of this.openStreams) end();
     if (isFirst) this.backend.beginClosing();
     if (options?.force) {
-      const error = closedError("finish the task");
+      const error = this.#forcedBy = closedError("finish the task");
       for (const call of [...this.backend.attempted(), ...this.#retrying]) call.refuse(error);
       this.backend.stop(true).then(finish);
     } else if (isFirst) {

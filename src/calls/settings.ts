@@ -2,6 +2,9 @@ import { badOption, checkDuration, checkNumber, checkOptional, checkType } from 
 import { toSignal } from "../cancellation/signal.ts";
 import { checkRetryOptions } from "../retry/options.ts";
 import { checkTransfer } from "../worker/channel.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
+import type { KnownErrors } from "../values/error_codec.ts";
+import { checkErrorClasses, Registry, type TaskRegistry } from "../worker/registry.ts";
 import type { RunOptions } from "./types.ts";
 
 export const MAX_PRIORITY = 1_000_000;
@@ -72,6 +75,18 @@ export function toSettings(action: string, options: RunOptions<never> | undefine
     isRemote: REMOTE_CALLER in options,
     workerId: undefined,
   };
+}
+
+/** Checks the options that every executor has. */
+export function checkTaskOptions(
+  action: string,
+  { tasks, errors }: { readonly tasks?: TaskRegistry; readonly errors?: readonly ErrorClass[] },
+): { registry: Registry<unknown> | undefined; errors: KnownErrors } {
+  if (tasks !== undefined && !(tasks instanceof Registry)) {
+    throw badOption(action, "tasks", "a result of defineTasks", tasks);
+  }
+  const byIndex = tasks?.errors ?? [];
+  return { registry: tasks, errors: { byIndex, byName: [...checkErrorClasses(action, errors), ...byIndex] } };
 }
 
 function isPriority(value: number): boolean {

@@ -1,12 +1,11 @@
+import { checkType } from "../base/checks.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { streamCall } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
-import { DEFAULT_SETTINGS } from "../calls/settings.ts";
 import type { ExecutorLogger } from "../pool/logger.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
-import { broadcast } from "../pool/broadcast.ts";
 import { PoolBackend } from "../pool/pool_backend.ts";
 import type {
   CallArguments,
@@ -93,9 +92,9 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
       running,
       ...calls.counts,
       restarts: pool.restarts,
-      workers: pool.handles
-        .filter(({ state }) => state !== "stopping")
-        .map(({ id, courier }) => ({ id, executed: courier?.executed ?? 0, sharedData: courier?.shared.size ?? 0 })),
+      workers: pool.workers
+        .filter(({ hasPlace }) => hasPlace)
+        .map(({ id, jobs }) => ({ id, executed: jobs.executed, sharedData: jobs.shared.size })),
     };
   }
 
@@ -165,12 +164,13 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     ...args: TaskOf<Tasks, Name>["args"]
   ): Promise<ResultOf<Tasks, Name>[]>;
   broadcast(name: string, input?: unknown): Promise<unknown[]> {
-    return broadcast(this.#backend, name, input);
+    checkType("broadcast a task", "name", name, "string");
+    return this.#backend.broadcast(name, input);
   }
 
   /** Starts all workers, and resolves when they are ready. */
   start(): Promise<void> {
-    return this.#backend.whenStarted(() => {});
+    return this.#backend.start();
   }
 
   /** Resolves when nothing is queued or running. */
@@ -180,7 +180,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
 
   /** Resolves when the queue has room for one more task. Several waiters are served in order. */
   waitForCapacity(): Promise<void> {
-    return this.#backend.waitForRoom(DEFAULT_SETTINGS);
+    return this.#backend.waitForRoom();
   }
 
   /**

@@ -11,9 +11,10 @@ import { toModuleUrl } from "../platform/module_url.ts";
 import { coreCount } from "../platform/runtime.ts";
 import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
-import type { KnownErrors } from "../values/error_codec.ts";
 import { nameForWorkers } from "../worker/boot.ts";
-import { checkErrorClasses, Registry, type TaskRegistry } from "../worker/registry.ts";
+import type { Registry, TaskRegistry } from "../worker/registry.ts";
+import { checkTaskOptions } from "../calls/settings.ts";
+import type { Config } from "../pool/config.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
 
 /** The options of an {@linkcode AsyncExecutor}. Times are in milliseconds, and `Infinity` means never. */
@@ -57,43 +58,8 @@ export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> {
   readonly logger?: (level: LogLevel, message: string) => unknown;
 }
 
-/** The options, checked, with their defaults, and with what the platform allows. */
-export interface Config {
-  readonly registry: Registry<unknown> | undefined;
-  /** `undefined` means the calling thread. */
-  readonly source: WorkerSource | undefined;
-  readonly workerName: string;
-  readonly errors: KnownErrors;
-  readonly cores: number;
-  readonly maxWorkers: number;
-  readonly minWorkers: number;
-  readonly sequential: boolean;
-  readonly tasksPerWorker: number;
-  readonly idleTimeout: number;
-  readonly maxQueue: number;
-  readonly killAfter: number;
-  readonly startTimeout: number;
-  readonly recycleAfter: number;
-  readonly memoryLimitMb: number | undefined;
-  readonly sharedMemory: boolean;
-  readonly setupInput: unknown;
-  readonly logger: Logger;
-}
-
 const ACTION = "create AsyncExecutor";
 const MAX_TASKS_PER_WORKER = 10_000;
-
-/** Checks the options that every executor has. */
-export function checkTaskOptions(
-  action: string,
-  { tasks, errors }: Pick<ExecutorOptions, "tasks" | "errors">,
-): { registry: Registry<unknown> | undefined; errors: KnownErrors } {
-  if (tasks !== undefined && !(tasks instanceof Registry)) {
-    throw badOption(action, "tasks", "a result of defineTasks", tasks);
-  }
-  const byIndex = tasks?.errors ?? [];
-  return { registry: tasks, errors: { byIndex, byName: [...checkErrorClasses(action, errors), ...byIndex] } };
-}
 
 export function toConfig(options: ExecutorOptions): Config {
   checkType(ACTION, "options", options, "object");
@@ -139,7 +105,7 @@ export function toConfig(options: ExecutorOptions): Config {
     cores,
     maxWorkers,
     sequential,
-    tasksPerWorker,
+    tasksPerWorker: sequential ? 1 : tasksPerWorker,
     maxQueue,
     killAfter,
     startTimeout,

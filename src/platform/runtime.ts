@@ -3,15 +3,14 @@
 /** The part of Node's `process` that Node, Deno and Bun all have. */
 interface Process {
   readonly versions: Record<string, string | undefined>;
-  readonly stdout: OutputStream;
-  readonly stderr: OutputStream;
+  readonly stdout: object;
+  readonly stderr: object;
   getBuiltinModule(name: string): unknown;
   on(event: string, listener: (value: unknown) => void): unknown;
+  listenerCount(event: string): number;
+  hasUncaughtExceptionCaptureCallback?(): boolean;
+  exit(code: number): void;
   off(event: string, listener: (value: unknown) => void): unknown;
-}
-
-interface OutputStream {
-  write(text: string, done: () => void): unknown;
 }
 
 /** The globals that only some runtimes have. */
@@ -22,7 +21,10 @@ interface Globals {
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;
   readonly Worker?: new (url: string, options: { type: "module"; name: string }) => unknown;
-  readonly navigator?: { readonly hardwareConcurrency?: number };
+  readonly navigator?: {
+    readonly hardwareConcurrency?: number;
+    readonly locks?: { request(name: string, whileHeld: () => unknown): Promise<unknown> };
+  };
   readonly setImmediate?: (callback: () => void) => unknown;
   readonly name?: unknown;
   readonly crossOriginIsolated?: boolean;

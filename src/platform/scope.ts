@@ -9,6 +9,8 @@ export interface Scope {
   watchEnd(onEnd: (failure?: { cause: unknown }) => void): void;
   /** Resolves when what the worker has printed has reached the host. */
   flushOutput(): Promise<unknown>;
+  /** Ends this worker. Called from the event loop, it lets none of its code run afterwards. */
+  halt(): void;
 }
 
 interface ScopeEvent {
@@ -62,6 +64,12 @@ export function workerScope(): Scope {
   return isWebWorker() ? webScope() : nodeScope();
 }
 
+/** On Deno, `process.exit` spins for ever in a worker that has been terminated meanwhile. */
+function halt(): void {
+  if (runtime() === "deno" || runtime() === "browser") globals.close!();
+  else hostProcess()!.exit(1);
+}
+
 function nodeScope(): Scope {
   const port = workerThreads()!.parentPort!;
   const process = hostProcess()!;
@@ -71,11 +79,25 @@ function nodeScope(): Scope {
       port.on("message", onMessage);
       port.on("messageerror", onUnreadable);
     },
-    watchEnd: (onEnd) => void process.on("exit", () => onEnd()),
+    watchEnd(onEnd): void {
+      process.on("exit", () => onEnd());
+      // Left to the runtime, an error loses its class, and on Node 20 one with a circular cause hangs the worker.
+      process.on("uncaughtExceptionMonitor", (cause) => {
+        const isHandled = process.listenerCount("uncaughtException") > 0 ||
+          process.hasUncaughtExceptionCaptureCallback?.();
+        if (isHandled) return;
+        onEnd({ cause });
+        halt();
+      });
+    },
+    halt,
     flushOutput(): Promise<unknown> {
       // Node and Bun relay a worker's output through the host, a piece at a time.
       const streams = runtime() === "deno" ? [] : [process.stdout, process.stderr];
-      return Promise.all(streams.map((stream) => new Promise<void>((done) => stream.write("", done))));
+      // Not through the stream's own `write`, which the program may have replaced by one that never calls back.
+      const flush = (stream: object): Promise<void> =>
+        new Promise((done) => Object.getPrototypeOf(stream).write.call(stream, "", done));
+      return Promise.all(streams.map(flush));
     },
   };
 }
@@ -93,6 +115,7 @@ function webScope(): Scope {
         if (event.defaultPrevented) return;
         event.preventDefault();
         onEnd({ cause });
+        halt();
       };
       on("error", (event) => fail(event, event.error ?? new Error(event.message)));
       on("unhandledrejection", (event) => fail(event, event.reason));
@@ -102,6 +125,7 @@ function webScope(): Scope {
       announce(hostProcess(), "exit", onEnd);
     },
     flushOutput: () => Promise.resolve(),
+    halt,
   };
 }
 

@@ -1,4 +1,6 @@
 // The host's end of a worker, the same on every runtime.
+import { deferred } from "../base/deferred.ts";
+import { startBackgroundTimer } from "./event_loop.ts";
 import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
 import { WORKER_NAME_KEY, type WorkerThreads } from "./worker_threads.ts";
 
@@ -25,8 +27,12 @@ export interface ThreadEvents {
 export interface Thread {
   /** Whether it keeps the program alive for as long as it exists. */
   readonly pinsProgram: boolean;
-  /** Whether it has to be asked if it is ours, because its name may not have reached it. */
-  readonly needsGreeting: boolean;
+  /** Whether only its own word can show that it has stopped, because `terminate` resolves regardless. */
+  readonly mustBeAsked: boolean;
+  /** Whether `terminate` stops a busy loop. */
+  readonly canBeForced: boolean;
+  /** Whether `ended` follows when it ends by itself. */
+  readonly reportsExit: boolean;
   post(message: unknown, transfer?: readonly object[]): void;
   /** Says whether the thread should keep the program alive. */
   keepAlive(isWanted: boolean): void;
@@ -49,6 +55,10 @@ interface WorkerEvent {
   preventDefault(): void;
 }
 
+const GREETING_INTERVAL_MS = 10;
+/** Terminating a worker that is still loading has crashed Bun, so it is given this long to finish that. */
+const LOADING_GRACE_MS = 2000;
+
 /** A browser tells a page no more than this. */
 const NOT_LOADED =
   "The module could not be loaded: check its URL, syntax and imports. Import maps do not reach workers.";
@@ -68,8 +78,6 @@ export function threadTraits(): {
   exist: boolean;
   shareMemory: boolean;
   limitMemory: boolean;
-  stopBusyLoops: boolean;
-  stopWhileLoading: boolean;
   surviveUnreadable: boolean;
 } {
   return {
@@ -79,30 +87,69 @@ export function threadTraits(): {
       (runtime() !== "browser" || globals.crossOriginIsolated === true),
     // Deno ends a worker at its limit but tells nobody, which would leave callers hanging. Bun ignores the limit.
     limitMemory: runtime() === "node",
-    stopBusyLoops: runtime() !== "deno",
-    // Terminating a worker that is still loading has crashed Bun.
-    stopWhileLoading: runtime() !== "bun",
     // After a message that it cannot deserialize, Deno delivers no other from that worker.
     surviveUnreadable: runtime() !== "deno",
   };
 }
 
-/** Starts a worker. Throws what the runtime or the factory throws. */
+/**
+ * Starts a worker. Throws what the runtime or the factory throws. A worker that may not have got its name is sent
+ * `greeting` until it speaks, as one that arrives before it listens is lost.
+ */
 export function spawnThread(
   source: WorkerSource,
-  options: { name: string; memoryLimitMb: number | undefined },
+  options: { name: string; memoryLimitMb: number | undefined; greeting: string },
   events: ThreadEvents,
 ): Thread {
   const worker = createWorker(source, options.name, options.memoryLimitMb);
-  if (worker?.on) listenToNodeWorker(worker, events);
-  else if (worker?.addEventListener) listenToWebWorker(worker, events);
+  const loaded = deferred();
+  let stopTimer: (() => void) | undefined;
+  let terminated: Promise<unknown> | undefined;
+  let isKeptAlive: boolean | undefined;
+  let message = (data: unknown): void => {
+    // A module may post messages of its own while it loads.
+    if (typeof data === "string" && data.startsWith("async-task:")) {
+      stopTimer?.();
+      loaded.resolve();
+      message = events.message;
+    }
+    events.message(data);
+  };
+  const listeners = { ...events, message: (data: unknown) => message(data) };
+  if (worker?.on) listenToNodeWorker(worker, listeners);
+  else if (worker?.addEventListener) listenToWebWorker(worker, listeners);
   else throw new TypeError('The "worker" function must return a Worker');
+
+  const greet = (): void => {
+    worker.postMessage(options.greeting, undefined as never);
+    stopTimer = startBackgroundTimer(GREETING_INTERVAL_MS, greet);
+  };
+  if (typeof source === "function" && runtime() === "browser") greet();
+  const terminate = (): unknown => {
+    stopTimer?.();
+    const result = worker.terminate();
+    // Node has just made the worker keep the program alive.
+    if (isKeptAlive === false) worker.unref?.();
+    return result;
+  };
   return {
     pinsProgram: !worker.unref && runtime() !== "browser",
-    needsGreeting: typeof source === "function" && runtime() === "browser",
+    mustBeAsked: !worker.on || runtime() === "deno",
+    canBeForced: runtime() !== "deno",
+    reportsExit: worker.on !== undefined,
     post: (message, transfer) => worker.postMessage(message, transfer as never),
-    keepAlive: (isWanted) => isWanted ? worker.ref?.() : worker.unref?.(),
-    terminate: () => Promise.resolve(worker.terminate()),
+    keepAlive(isWanted): void {
+      if (isWanted !== isKeptAlive) worker[isWanted ? "ref" : "unref"]?.();
+      isKeptAlive = isWanted;
+    },
+    terminate(): Promise<unknown> {
+      if (terminated) return terminated;
+      if (runtime() !== "bun" || message === events.message) return terminated = Promise.resolve(terminate());
+      stopTimer = startBackgroundTimer(LOADING_GRACE_MS, loaded.resolve);
+      loaded.promise.then(terminate);
+      // It has run no task, so nobody need wait for that.
+      return terminated = Promise.resolve();
+    },
   };
 }
 

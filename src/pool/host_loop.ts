@@ -14,10 +14,10 @@ const BLOCK_MS = 0.2;
 /** The clock is read once a turn, so a turn and the callers that it resumes have to be well within a time slice. */
 const FRAMES_PER_TURN = 128;
 
-/** A worker as the pump sees it. */
+/** A worker as the loop sees it. */
 export interface Port {
   readonly link: Link;
-  readonly station: WorkerLoad<Job> | undefined;
+  readonly load: WorkerLoad<Job>;
 }
 
 export interface HostLoopClient {
@@ -127,8 +127,8 @@ export class HostLoop {
   #sleep(): boolean {
     this.#isAwake = false;
     let dozes = false;
-    for (const { link: { inbound }, station } of this.#client.ports) {
-      const mayDoze = this.#isDozeWorthwhile && inbound !== undefined && (station?.ahead.size ?? 0) >= DOZE_BACKLOG;
+    for (const { link: { inbound }, load } of this.#client.ports) {
+      const mayDoze = this.#isDozeWorthwhile && inbound !== undefined && load.ahead.size >= DOZE_BACKLOG;
       inbound?.setState(mayDoze ? DOZING : ASLEEP);
       dozes ||= mayDoze;
     }
@@ -144,6 +144,6 @@ export class HostLoop {
   };
 }
 
-function isImminent({ station }: Port): boolean {
-  return station?.isIdle === false && station.load < IMMINENT;
+function isImminent({ load }: Port): boolean {
+  return !load.isIdle && load.weight < IMMINENT;
 }

@@ -1,48 +1,47 @@
 import { QueueFullError } from "../base/errors.ts";
-import type { Call } from "../calls/call.ts";
+import { Call } from "../calls/call.ts";
 import { type Backend, closedError, OpenCalls } from "../calls/open_calls.ts";
-import type { Settings } from "../calls/settings.ts";
-import type { Config } from "../executor/options.ts";
+import { DEFAULT_SETTINGS, type Settings } from "../calls/settings.ts";
 import { type Key, TimeEstimate } from "../scheduler/job.ts";
+import { Room } from "../scheduler/room.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
-import { CapacityWaiters } from "../scheduler/room.ts";
+import type { Config } from "./config.ts";
+import { HostLoop, type HostLoopClient, type Port } from "./host_loop.ts";
 import { Pool } from "./pool.ts";
 import { type PoolContext, PoolJob } from "./pool_job.ts";
-import { HostLoop, type HostLoopClient, type Port } from "./host_loop.ts";
 
 /** The one key that all tasks of a sequential executor share. */
 const SEQUENTIAL_KEY = 0;
-const MAX_PACES = 10_000;
+const MAX_ESTIMATES = 10_000;
 
-/** Runs calls on a pool of workers. It joins the calls, the scheduler, the pool and the pump. */
+/** Runs calls on a pool of workers. Each attempt becomes a job for the scheduler, and the pool provides the workers. */
 export class PoolBackend implements Backend, PoolContext, HostLoopClient {
   readonly config: Config;
   readonly calls: OpenCalls;
   readonly scheduler: Scheduler<PoolJob>;
-  readonly pump: HostLoop = new HostLoop(this);
+  readonly loop: HostLoop = new HostLoop(this);
   readonly pool: Pool;
-  readonly #paces = new Map<string, TimeEstimate>();
-  readonly #capacity = new CapacityWaiters();
+  readonly concurrency: number;
+  readonly #room: Room;
+  readonly #estimates = new Map<string, TimeEstimate>();
 
   constructor(config: Config) {
     this.config = config;
+    this.concurrency = config.maxWorkers * config.tasksPerWorker;
     this.calls = new OpenCalls(this, config.registry);
-    this.scheduler = new Scheduler(config.tasksPerWorker, onRefused);
+    this.scheduler = new Scheduler(config.maxWorkers, config.tasksPerWorker, onRefused);
+    this.#room = new Room(config.maxQueue, this.scheduler, this.calls, () => this.loop.request());
     this.pool = new Pool(this);
     this.pool.grow();
-    this.pump.request();
-  }
-
-  get concurrency(): number {
-    return this.config.maxWorkers * this.config.tasksPerWorker;
+    this.loop.request();
   }
 
   get ports(): readonly Port[] {
-    return this.pool.handles;
+    return this.pool.workers;
   }
 
   get isBusy(): boolean {
-    return this.calls.isBusy;
+    return this.calls.isBusy || this.#room.isAwaited;
   }
 
   get hasFreeCore(): boolean {
@@ -53,7 +52,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     this.scheduler.observe(now);
     this.scheduler.dispatch();
     this.pool.maintain();
-    this.#capacity.check();
+    this.#room.check();
   }
 
   rest(now: number): void {
@@ -61,57 +60,68 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
   }
 
   refusal(settings: Settings): Error | undefined {
-    if (this.#hasRoom(settings)) return undefined;
+    if (this.#room.admit(this.#keyOf(settings))) return undefined;
     const limit = `maxQueue is ${this.config.maxQueue}`;
     return new QueueFullError(`Cannot queue another task: ${limit}. Await waitForCapacity() first, or raise it.`);
   }
 
-  whenRoom(settings: Settings): Promise<void> | undefined {
-    return this.#hasRoom(settings) ? undefined : this.waitForRoom(settings);
+  whenRoom(): Promise<void> | undefined {
+    return this.#room.take() ? undefined : this.waitForRoom();
   }
 
-  waitForRoom(settings: Settings): Promise<void> {
+  waitForRoom(): Promise<void> {
     if (this.calls.status !== "open") return Promise.reject(closedError("wait for capacity"));
-    return this.#capacity.wait(() => this.#hasRoom(settings));
+    return this.#room.wait();
   }
 
-  /** Resolves to what `then` returns once all workers are ready. A graceful close waits for that. */
-  whenStarted<T>(then: () => T): Promise<T> {
+  /** Resolves once all workers are ready. A graceful close waits for that. */
+  start(): Promise<void> {
     if (this.calls.status !== "open") return Promise.reject(closedError("start the workers"));
-    const started = this.calls.hold(() => this.pool.start().then(then));
-    const request = (): void => this.pump.request();
-    request();
-    started.then(request, request);
-    return started.then();
+    this.loop.request();
+    return this.calls.hold(() => this.pool.start()).finally(() => this.loop.request());
+  }
+
+  /** Each worker gets its part at once, even while it starts, so that no later task can come first. */
+  async broadcast(name: string, input: unknown): Promise<unknown[]> {
+    const refusal = this.calls.refusalOf(name);
+    if (refusal) throw refusal;
+    return await Promise.all(
+      this.pool.fill().map(({ id }) => {
+        // A sequential executor has one worker, and nothing may jump its line.
+        const place = this.config.sequential ? {} : { priority: Infinity, workerId: id };
+        return this.calls.launch(new Call(this.calls, name, input, { ...DEFAULT_SETTINGS, ...place }), undefined);
+      }),
+    );
   }
 
   attempt(call: Call): void {
-    this.pump.request();
-    const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#paceOf(call.name), this);
-    if (this.scheduler.add(job)) this.scheduler.dispatch();
-    if (call.prepared?.transfer && !job.assignment) call.detachTransfer();
-    this.pool.renew();
+    const { workerId } = call.settings;
+    this.loop.request();
+    const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);
+    const worker = workerId === undefined ? undefined : this.pool.workers.find(({ id }) => id === workerId);
+    if (this.scheduler.add(job, worker?.load)) this.scheduler.dispatch();
+    if (call.prepared?.transfer && !job.holder) call.detachTransfer();
     this.pool.grow();
   }
 
   ended(call: Call): void {
     const key = call.settings.retry && this.#keyOf(call.settings);
-    if (key !== undefined) this.scheduler.releaseKey(key, call);
-    this.pump.request();
+    if (key !== undefined) this.scheduler.lines.release(key, call);
+    this.loop.request();
   }
 
   attempted(): Call[] {
-    return this.scheduler.jobs().map((job) => job.call);
+    const held = this.pool.workers.flatMap(({ load }) => load.jobs());
+    return [...held, ...this.scheduler.waitingJobs()].map(({ call }) => call);
   }
 
   beginClosing(): void {
-    this.pool.isClosing = true;
-    this.#capacity.rejectAll(closedError("wait for capacity"));
-    for (const { station, courier } of this.pool.handles) if (station) courier!.announceClosing();
+    this.#room.rejectAll(closedError("wait for capacity"));
+    for (const { jobs } of this.pool.workers) jobs.announceClosing();
   }
 
   stop(force: boolean): Promise<void> {
-    this.pump.request();
+    this.loop.request();
     return this.pool.stop(force);
   }
 
@@ -119,23 +129,13 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     return this.config.sequential ? SEQUENTIAL_KEY : settings.key;
   }
 
-  #paceOf(name: string): TimeEstimate {
-    let pace = this.#paces.get(name);
-    if (pace) return pace;
+  #estimateOf(name: string): TimeEstimate {
+    let estimate = this.#estimates.get(name);
+    if (estimate) return estimate;
     // Without a registry any name gets this far, and a server may be sent new ones without end.
-    if (this.#paces.size >= MAX_PACES) this.#paces.clear();
-    this.#paces.set(name, pace = new TimeEstimate());
-    return pace;
-  }
-
-  /** A task that needs only a worker's start, or the next dispatch, does not count as waiting. */
-  #hasRoom(settings: Settings): boolean {
-    const { scheduler, config: { maxQueue } } = this;
-    const queued = this.calls.outstanding - scheduler.running;
-    return queued < maxQueue || queued - Math.min(scheduler.demand, scheduler.freeSeats) < maxQueue ||
-      scheduler.hasSeatFor(this.#keyOf(settings)) ||
-      // After a failed start no worker is expected, until a task asks for one.
-      (queued === 0 && scheduler.stations.length === 0);
+    if (this.#estimates.size >= MAX_ESTIMATES) this.#estimates.clear();
+    this.#estimates.set(name, estimate = new TimeEstimate());
+    return estimate;
   }
 }
 

@@ -1,9 +1,9 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import type { Attempt, Call } from "../calls/call.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
-import type { Config } from "../executor/options.ts";
 import { Job, type Key, type TimeEstimate } from "../scheduler/job.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { Config } from "./config.ts";
 import type { HostLoop } from "./host_loop.ts";
 
 /** What all parts of one pool share. */
@@ -11,87 +11,66 @@ export interface PoolContext {
   readonly config: Config;
   readonly calls: OpenCalls;
   readonly scheduler: Scheduler<PoolJob>;
-  readonly pump: HostLoop;
+  readonly loop: HostLoop;
 }
 
-/** Reaches the worker that holds a job. */
-export interface Carrier {
-  cancel(assignment: Assignment, reason: unknown): void;
-  forward(assignment: Assignment, message: unknown, transfer: readonly object[] | undefined): boolean;
-  grant(assignment: Assignment, count: number): void;
-}
-
-/** What a job has only while a worker holds it. */
-export interface Assignment {
-  readonly job: PoolJob;
-  readonly carrier: Carrier;
-  readonly ticket: number;
-  /** When it took its seat, or `undefined` while it is ahead. */
-  seatedAt: number | undefined;
-  /** Whether the worker was given something that cannot be given again: moved objects, or channel messages. */
-  isSpent: boolean;
-  /** Whether the worker has said STARTED, which it does only if asked. */
-  hasStarted: boolean;
-  /** Stops its timeout or, once it is cancelled, the countdown to the kill. */
-  stopTimer: (() => void) | undefined;
-  gone: Deferred<void> | undefined;
+/** Reaches the worker that has been sent a job. */
+export interface JobHolder {
+  cancel(job: PoolJob, reason: unknown): void;
+  forward(job: PoolJob, message: unknown, transfer: readonly object[] | undefined): void;
+  grant(job: PoolJob, count: number): void;
 }
 
 /** One attempt at a call on the pool. */
 export class PoolJob extends Job implements Attempt {
-  readonly call: Call;
-  assignment: Assignment | undefined;
-  /** How many workers have died while it was about to start in them. */
-  lostSeats = 0;
+  /** Set while a worker has it, which knows it by its `ticket`. */
+  holder: JobHolder | undefined;
+  ticket = 0;
+  /** When it became active, or `undefined` while it is queued or ahead. */
+  activeSince: number | undefined;
+  /** Whether the worker has said STARTED, which it does only if asked. */
+  hasStarted = false;
+  /**
+   * How many more workers may end just before they start it, as its very input may be the cause. It is -1 once a worker
+   * has what cannot be given again: moved objects, or channel messages.
+   */
+  resends = 1;
+  /** Stops its timeout or, once it is cancelled, the countdown to the kill. */
+  stopTimer: (() => void) | undefined;
+  /** How many more values a generator may yield. */
+  credit = 0;
+  gone: Deferred<void> | undefined;
   readonly #context: PoolContext;
 
-  constructor(call: Call, key: Key | undefined, pace: TimeEstimate, context: PoolContext) {
-    super(call.settings.priority, key, pace);
-    this.call = call;
+  constructor(call: Call, key: Key | undefined, estimate: TimeEstimate, context: PoolContext) {
+    super(call, key, estimate);
     this.#context = context;
   }
 
-  get keyHolder(): object | undefined {
-    return this.call.settings.retry && this.call;
-  }
-
-  get workerId(): number | undefined {
-    return this.call.settings.workerId;
-  }
-
-  get mayGoAhead(): boolean {
-    const { call } = this;
-    return !call.settings.transfer && !call.sink && !call.outbox?.held.length;
-  }
-
-  get isGuarded(): boolean {
-    return this.call.settings.isGuarded;
-  }
-
   stop(reason: unknown): number | undefined {
-    const { scheduler, pump } = this.#context;
     // Not dispatching here keeps the other tasks of the same signal from starting before their turn to be cancelled.
-    pump.request();
-    if (scheduler.withdraw(this)) return undefined;
-    const assignment = this.assignment!;
-    assignment.carrier.cancel(assignment, reason);
-    return assignment.seatedAt === undefined ? 0 : performance.now() - assignment.seatedAt;
+    this.#context.loop.request();
+    if (this.#context.scheduler.withdraw(this)) return undefined;
+    const ran = this.activeSince === undefined ? 0 : performance.now() - this.activeSince;
+    this.holder!.cancel(this, reason);
+    return ran;
   }
 
   forward(message: unknown, transfer: readonly object[] | undefined): boolean {
-    // A message could not be recalled with its task, so the task is recalled first.
-    if (this.#context.scheduler.holdBack(this)) this.#context.pump.request();
-    return this.assignment?.carrier.forward(this.assignment, message, transfer) ?? false;
+    // A message could not be recalled with its task, so it waits until the task is active.
+    if (this.#context.scheduler.holdBack(this)) this.#context.loop.request();
+    if (this.activeSince === undefined) return false;
+    this.holder!.forward(this, message, transfer);
+    return true;
   }
 
   grant(count: number): void {
-    this.assignment?.carrier.grant(this.assignment, count);
+    this.holder?.grant(this, count);
   }
 
   whenGone(): Promise<void> | undefined {
-    const { assignment } = this;
-    const { calls, pump } = this.#context;
+    const { calls, loop } = this.#context;
     // Somebody waits for it, so it keeps the program alive.
-    return assignment && calls.hold(() => (assignment.gone ??= deferred()).promise).finally(() => pump.request());
+    return this.holder && calls.hold(() => (this.gone ??= deferred()).promise).finally(() => loop.request());
   }
 }

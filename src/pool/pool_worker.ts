@@ -1,77 +1,90 @@
-import { TimeoutError } from "../base/errors.ts";
-import { startBackgroundTimer } from "../platform/event_loop.ts";
+import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
+import { whenLockIsFree } from "../platform/end_lock.ts";
 import { spawnThread, type Thread, type ThreadEvents, threadTraits, WorkerExit } from "../platform/thread.ts";
+import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
 import { decodeError, messageOf } from "../values/error_codec.ts";
+import { TransferredStreams } from "../values/transferred_streams.ts";
+import { startDeadline } from "../wire/deadline.ts";
 import { createLinkMemory, Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
-import { ASLEEP } from "../wire/ring.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
-import type { WorkerLoad } from "../scheduler/worker_load.ts";
+import { spawnInThread } from "../worker/in_thread.ts";
+import type { PoolContext, PoolJob } from "./pool_job.ts";
 import { SentJobs } from "./sent_jobs.ts";
-import { spawnInThread } from "./in_thread.ts";
-import type { Assignment, PoolContext, PoolJob } from "./pool_job.ts";
 
-const GREETING_INTERVAL_MS = 10;
-/** How long a worker that cannot be stopped by force has to stop by itself, before it counts as abandoned. */
-const ABORT_GRACE_MS = 250;
-/** How long a worker that must not be terminated while it loads is given to finish that. */
-const LOADING_GRACE_MS = 2000;
+/** How long a worker has to end once it has been told to, before it is abandoned. */
+const GRACE_MS = 500;
+/** A worker needs its host to start and to end, so a host that is blocked uses up only this share of its time. */
+const STEPS = 20;
 
-/** What a handle tells its pool. */
-export interface HandleEvents {
-  ready(handle: PoolWorker): void;
-  failedToStart(handle: PoolWorker, cause: unknown): void;
-  /** A ready worker has crashed, or was killed. `lost` are the jobs that die with it. */
-  lost(handle: PoolWorker, cause: unknown, lost: PoolJob[], wasKilled: boolean): void;
-  /** It no longer takes up a place in the pool. */
-  gone(handle: PoolWorker): void;
-  /** A worker that is gone still runs, and cannot be stopped; or such a worker has ended after all. */
-  abandoned(handle: PoolWorker, isStillRunning: boolean): void;
+/**
+ * starting ─▶ ready ─▶ draining ─▶ stopping ─▶ abandoned ─▶ gone. A worker may skip states, and never goes back.
+ *
+ * It has a place in the pool while it is starting or ready, and tasks until it is abandoned. It has the keys of those
+ * tasks until they are known to have ended.
+ */
+export type WorkerState = "starting" | "ready" | "draining" | "stopping" | "abandoned" | "gone";
+
+/** What a worker tells its pool. */
+export interface WorkerEvents {
+  /** Returns the error for those who waited for it. */
+  failedToStart(worker: PoolWorker, cause: unknown): Error;
+  /** It has crashed or been killed. `isBarren` says that it never had a task. */
+  lost(worker: PoolWorker, cause: unknown, isBarren: boolean): void;
 }
 
-/** The life of one worker, as the host sees it. */
+/** The life cycle of one worker, as the host sees it. */
 export class PoolWorker {
   readonly id: number;
   readonly link: Link;
-  /** `"loading"` until it says HELLO, and `"setup"` until READY. */
-  state: "loading" | "setup" | "ready" | "stopping" | "gone" = "loading";
-  /** Carries its tasks, from READY on. */
-  courier: SentJobs | undefined;
+  readonly jobs: SentJobs;
+  readonly load: WorkerLoad<PoolJob>;
+  state: WorkerState = "starting";
+  /** Whether `launch` has been called. The pool puts that off while too many others have yet to end. */
+  isLaunched = false;
 
   readonly #context: PoolContext;
-  readonly #events: HandleEvents;
+  readonly #events: WorkerEvents;
   readonly #memory: Protocol.Init["memory"];
-  /** Absent if it could not be created, and once it has been terminated. */
+  readonly #streams: TransferredStreams | undefined;
   #thread: Thread | undefined;
-  #stopTimer: (() => void) | undefined;
+  /** Each state has at most one deadline. */
+  #stopDeadline: (() => void) | undefined;
   #hasSaidHello = false;
-  #isAbandoned = false;
-  /** What the worker said that it was running as it ended. */
-  #lastRunning: readonly number[] | undefined;
+  /** Why it stops, unless it is retired in good order. */
+  #loss: { what: string; cause: unknown } | undefined;
+  #lastWords: Protocol.LastWords | undefined;
+  #lockName: string | undefined;
 
-  constructor(id: number, context: PoolContext, events: HandleEvents) {
-    const { config } = context;
+  constructor(id: number, context: PoolContext, events: WorkerEvents) {
+    const { sharedMemory, tasksPerWorker, source } = context.config;
     this.id = id;
     this.#context = context;
     this.#events = events;
-    this.#memory = config.sharedMemory
-      ? { link: createLinkMemory(), flags: createFlagMemory(config.tasksPerWorker) }
-      : undefined;
+    this.#memory = sharedMemory ? { link: createLinkMemory(), flags: createFlagMemory(tasksPerWorker) } : undefined;
+    this.#streams = source === undefined ? undefined : new TransferredStreams();
     const post: Thread["post"] = (message, transfer) => this.#thread?.post(message, transfer);
-    this.link = new Link("host", this.#memory?.link, post, this.#receive.bind(this));
-    this.#setTimer(config.startTimeout, () => this.#fail(this.#startTimeoutError(), false));
-    try {
-      this.#thread = this.#spawn();
-      if (this.#thread.needsGreeting) this.#greet();
-    } catch (cause) {
-      // The pool has yet to enlist this handle.
-      queueMicrotask(() => this.#fail(cause, true));
-    }
+    this.link = new Link("host", this.#memory?.link, post, this.#receive.bind(this), this.#streams);
+    const flags = this.#memory && new TaskFlags(this.#memory.flags);
+    this.jobs = new SentJobs(id, context, this.link, flags, ({ call }) => {
+      const cause = new Error(`task "${call.name}" went on for ${context.config.killAfter} ms after it was cancelled`);
+      this.#stop(cause, "was stopped");
+    });
+    this.load = this.jobs.load;
   }
 
-  get station(): WorkerLoad<PoolJob> | undefined {
-    return this.state === "ready" ? this.courier!.station : undefined;
+  get hasPlace(): boolean {
+    return this.state === "starting" || this.state === "ready";
+  }
+
+  get isTearingDown(): boolean {
+    return this.state === "stopping" && !this.#loss;
+  }
+
+  /** Whether it should have ended, and nothing but the end of its own code can make it. */
+  get isStuck(): boolean {
+    return (this.state === "abandoned" || this.#loss !== undefined) && this.#thread?.canBeForced === false;
   }
 
   get pinsProgram(): boolean {
@@ -82,58 +95,91 @@ export class PoolWorker {
     this.#thread?.keepAlive(isWanted);
   }
 
-  /** Tears down a ready worker that has no task. */
-  retire(): void {
-    this.state = "stopping";
-    this.courier!.leave(() => false);
-    this.link.send(Protocol.STOP);
+  /** Starts its thread, or fails with `obstacle`. */
+  launch(obstacle?: Error): void {
+    const { config: { source, registry, workerName: name, memoryLimitMb, startTimeout }, loop } = this.#context;
+    this.isLaunched = true;
+    this.#within(startTimeout, () => {
+      const why = this.#hasSaidHello
+        ? "its setup or a top-level await is still running"
+        : "it has not called defineTasks";
+      this.#stop(new TimeoutError(`It was not ready within the startTimeout of ${startTimeout} ms: ${why}`));
+    });
+    const events: ThreadEvents = {
+      message: (data) => data === Protocol.HELLO ? this.#initialize() : loop.wake(this.link, data),
+      unreadable: (cause) => {
+        this.link.acceptUnreadable(cause);
+        if (!threadTraits().surviveUnreadable) this.#stop(cause);
+        loop.wake();
+      },
+      ended: (cause, isDrained) => this.#ended(cause, isDrained),
+    };
+    try {
+      if (obstacle) throw obstacle;
+      const options = { name, memoryLimitMb, greeting: Protocol.GREETING };
+      this.#thread = source === undefined ? spawnInThread(registry!, events) : spawnThread(source, options, events);
+      // The user's function may have closed the executor.
+      if (this.state === "gone") this.#terminate();
+    } catch (cause) {
+      queueMicrotask(() => this.#ended(cause, true));
+    }
+  }
+
+  /** Makes the transitions that its jobs call for. `isClosing` says that no more will come. */
+  review(isClosing: boolean): void {
+    const { load } = this;
+    if (this.state === "ready") {
+      const isUsedUp = load.isUsedUp && load.hasRoomForPinned && !load.pinned.peek()?.isBroadcast;
+      if (isUsedUp || isClosing) this.#enter("draining");
+    }
+    if (this.state === "draining" && load.isIdle) {
+      this.retire(isClosing ? "the executor is closing" : "it has reached recycleAfter");
+    } else if (this.state === "starting" && isClosing && !this.#hasSaidHello) this.discard();
+    else if (this.state === "abandoned" && load.isIdle && !this.isStuck) this.#enter("gone");
+    else if (this.state === "abandoned" && !this.#stopDeadline) this.#boundWaitsForKeys();
+  }
+
+  /** Tears down a worker that has no job. */
+  retire(why: string): void {
     const { startTimeout, logger } = this.#context.config;
-    this.#setTimer(startTimeout, () => {
+    logger.event("info", `worker ${this.id} stops: ${why}`);
+    this.#enter("stopping");
+    this.link.send(Protocol.STOP);
+    this.#within(startTimeout, () => {
       logger.write("warn", `worker ${this.id} did not finish its teardown within ${startTimeout} ms`);
-      this.#abort();
+      this.#end();
     });
   }
 
-  /** Ends the worker at once. Nobody waits for its tasks any more. */
+  /** Ends the worker, and waits for nothing. Its calls have ended. */
   discard(): void {
-    if (this.state === "ready") this.courier!.leave(() => true);
-    const mustWait = !this.#hasSaidHello && !threadTraits().stopWhileLoading;
-    this.#markGone();
-    if (mustWait) this.#setTimer(LOADING_GRACE_MS, () => this.#terminate());
-    else this.#terminate();
+    if (this.#hasSaidHello) this.link.send(Protocol.ABORT);
+    this.#release("gone", true);
   }
 
-  #spawn(): Thread {
-    const { config, pump } = this.#context;
-    const events: ThreadEvents = {
-      message: (data) => {
-        if (data === Protocol.HELLO) this.#initialize();
-        pump.wake(this.link, data);
-        if (this.#isAbandoned) this.#listenAlone();
-      },
-      unreadable: (cause) => {
-        this.link.acceptUnreadable(cause);
-        if (!threadTraits().surviveUnreadable) this.#fail(cause, false);
-        pump.wake();
-      },
-      ended: (cause, isDrained) => this.#fail(cause, isDrained, true),
-    };
-    if (config.source === undefined) return spawnInThread(config.registry!, events);
-    return spawnThread(config.source, { name: config.workerName, memoryLimitMb: config.memoryLimitMb }, events);
+  #enter(state: WorkerState): void {
+    if (this.state === "ready") this.#context.scheduler.close(this.load);
+    this.state = state;
+    if (state !== "draining") this.#stopDeadline = void this.#stopDeadline?.();
+    if (state === "ready") this.#context.scheduler.open(this.load);
+    if (state === "gone") this.#terminate();
+    this.#context.loop.request();
   }
 
-  /** A greeting that arrives before `defineTasks` is lost, so it is repeated. */
-  #greet(): void {
-    if (this.state !== "loading") return;
-    this.#thread!.post(Protocol.GREETING);
-    startBackgroundTimer(GREETING_INTERVAL_MS, () => this.#greet());
+  #within(ms: number, expire: () => void): void {
+    this.#stopDeadline?.();
+    this.#stopDeadline = startDeadline(
+      this.link,
+      ms,
+      expire,
+      this.#context.loop,
+      Math.min(Math.ceil(ms / 10) || 1, STEPS),
+    );
   }
 
   #initialize(): void {
+    if (this.state !== "starting" || this.#hasSaidHello) return;
     this.#hasSaidHello = true;
-    if (this.state === "gone") return void this.#terminate();
-    if (this.state !== "loading") return;
-    this.state = "setup";
     const { source, registry, tasksPerWorker, setupInput } = this.#context.config;
     const entryUrl = typeof source === "string" ? source : undefined;
     const init: Protocol.Init = {
@@ -149,7 +195,7 @@ export class PoolWorker {
       this.#thread!.post(init);
       this.link.send(Protocol.SETUP, 0, 0, setupInput);
     } catch (cause) {
-      this.#fail(cloneError("setupInput", "setup", cause, setupInput), true, true);
+      this.#ended(cloneError("setupInput", "setup", cause, setupInput), true);
     }
   }
 
@@ -157,118 +203,120 @@ export class PoolWorker {
     const { errors, logger } = this.#context.config;
     switch (kind & Protocol.KIND_MASK) {
       case Protocol.READY:
-        return this.#becomeReady(value as string[]);
-      case Protocol.CRASHED: {
-        if (kind & Protocol.UNREADABLE) return this.#fail(value, true, true);
-        const { running, failure } = value as Protocol.LastWords;
-        this.#lastRunning = running;
-        if (failure) this.#fail(decodeError(failure, errors), true, true);
-        return;
-      }
+        if (this.state !== "starting") return;
+        (value as string[]).forEach((name, index) => this.jobs.taskIndexes.set(name, index));
+        logger.event("info", `worker ${this.id} started`);
+        return this.#enter("ready");
+      case Protocol.LOCKED:
+        return void (this.#lockName = value as string);
       case Protocol.STOPPED:
         if (value) {
           const cause = kind & Protocol.UNREADABLE ? value : decodeError(value, errors);
           logger.write("warn", `the teardown of worker ${this.id} failed: ${messageOf(cause)}`);
         }
-        return void this.#terminate().then(() => this.#markGone());
+        return this.#end(false);
+      case Protocol.ENDING:
+        if (kind & Protocol.UNREADABLE) return this.#ended(value, true);
+        this.#lastWords = value as Protocol.LastWords;
+        if (this.#lastWords.goesOn && !this.load.isIdle) return this.#release("abandoned", true);
+        if (!this.#thread?.reportsExit) return this.#ended(undefined, true);
+        // The runtime is about to say so too, and may know the cause better. But a native call can hold it up.
+        if (this.state !== "abandoned") this.#within(GRACE_MS, () => this.#abandon());
+        return;
       default:
-        if (this.state === "ready") this.courier!.receive(kind, ticket, number, value);
+        this.jobs.receive(kind, ticket, number, value);
     }
   }
 
-  #becomeReady(taskNames: string[]): void {
-    if (this.state !== "setup") return;
-    this.state = "ready";
-    this.#stopTimer?.();
-    const flags = this.#memory && new TaskFlags(this.#memory.flags);
-    const kill = (job: PoolJob): void => this.#kill(job);
-    this.courier = new SentJobs(this.#context, { id: this.id, link: this.link, flags, taskNames, kill });
-    this.#events.ready(this);
+  /** The worker has to end, because of `cause`. */
+  #stop(cause: unknown, what?: string): void {
+    if (this.#lose(cause, what)) this.#end();
   }
 
-  #kill({ call }: PoolJob): void {
-    const cause = new Error(
-      `task "${call.name}" went on for ${this.#context.config.killAfter} ms after it was cancelled`,
-    );
-    this.state = "stopping";
-    const lost = this.courier!.leave(isSeated);
-    this.#abort();
-    this.#events.lost(this, cause, lost, true);
-  }
-
-  /**
-   * The worker has ended, or has to. `isDrained` says that all that it sent has arrived, and `hasEnded` that it runs
-   * nothing any more.
-   */
-  #fail(cause: unknown, isDrained: boolean, hasEnded = false): void {
-    if (hasEnded) this.link.salvage();
-    const { state } = this;
-    const lastRunning = this.#lastRunning;
-    this.state = state === "gone" ? state : "stopping";
-    const lost = state === "ready" &&
-      this.courier!.leave(
-        lastRunning ? ({ ticket }) => lastRunning.includes(ticket) : isDrained ? isSeated : () => true,
+  /** Takes it out of service because of `cause`. Returns false if it already was. */
+  #lose(cause: unknown, what = "crashed"): boolean {
+    const { state, load } = this;
+    if (!this.hasPlace && state !== "draining") return false;
+    const { logger, errors } = this.#context.config;
+    if (this.#lastWords?.failure) cause = decodeError(this.#lastWords.failure, errors);
+    this.#loss = { what, cause };
+    this.#enter("stopping");
+    if (state === "starting") {
+      const hasRunOut = cause instanceof WorkerExit && cause.exitCode === 0 && !this.#hasSaidHello;
+      const error = this.#events.failedToStart(
+        this,
+        hasRunOut ? new Error("The module ended without calling defineTasks") : cause,
       );
-    if (hasEnded || state === "loading") this.discard();
-    else if (state !== "gone") this.#abort();
-    if (lost) this.#events.lost(this, cause, lost, false);
-    else if (state === "loading" || state === "setup") this.#events.failedToStart(this, this.#explain(cause));
-    this.#context.pump.request();
+      for (const { call } of load.jobs()) call.refuse(error);
+    } else {
+      const names = load.active.toArray().flatMap((job) => job.isCancelled ? [] : `"${job.call.name}"`).join(", ");
+      const line = `worker ${this.id} ${what}${names && ` while running ${names}`}: ${messageOf(cause)}`;
+      logger.event(what === "crashed" ? "error" : "warn", line);
+      this.#events.lost(this, cause, load.isIdle && this.jobs.executed === 0);
+    }
+    return true;
   }
 
-  #explain(cause: unknown): unknown {
-    const hasRunOut = cause instanceof WorkerExit && cause.exitCode === 0 && !this.#hasSaidHello;
-    return hasRunOut ? new Error("The module ended without calling defineTasks") : cause;
+  /** Ends the thread. Where force gives no proof that it has ended, one that may be running something is asked. */
+  #end(mayBeBusy = this.#hasSaidHello): void {
+    if (this.state === "stopping") this.#within(GRACE_MS, () => this.#abandon());
+    if (mayBeBusy && this.#thread?.mustBeAsked) this.link.send(Protocol.ABORT);
+    else this.#thread?.terminate().then(() => this.#ended(undefined, true));
   }
 
-  #startTimeoutError(): Error {
-    const why = this.#hasSaidHello
-      ? "its setup or a top-level await is still running"
-      : "it has not called defineTasks";
-    return new TimeoutError(
-      `It was not ready within the startTimeout of ${this.#context.config.startTimeout} ms: ${why}`,
-    );
+  /** It runs nothing any more. `isDrained` says that all that it sent has arrived. */
+  #ended(cause: unknown, isDrained: boolean): void {
+    this.link.salvage();
+    this.#lose(cause);
+    if (this.state === "abandoned") this.#context.config.logger.event("info", `abandoned worker ${this.id} has ended`);
+    this.#release("gone", isDrained);
   }
 
-  /** Ends a worker that may be stuck. Where force cannot do that, asking is the only way to learn whether it is. */
-  #abort(): void {
-    if (threadTraits().stopBusyLoops || this.#context.config.source === undefined) return this.discard();
-    this.link.send(Protocol.ABORT);
-    this.#setTimer(ABORT_GRACE_MS, () => {
-      this.#isAbandoned = true;
-      this.#events.abandoned(this, true);
-      this.#markGone();
-      this.#listenAlone();
+  /** It has not ended in time. */
+  #abandon(): void {
+    this.#lose(new Error("The worker began to exit"));
+    const thread = this.#thread;
+    if (!thread?.mustBeAsked || !thread.canBeForced) {
+      const why = "it is in a loop or a native call that this runtime cannot stop";
+      this.#context.config.logger.write("warn", `worker ${this.id} is abandoned: ${why}`);
+    }
+    if (thread?.canBeForced) thread.terminate();
+    if (this.#lockName) whenLockIsFree(this.#lockName).then(() => this.#ended(undefined, false), () => {});
+    this.#release("abandoned", false);
+  }
+
+  /** Decides the fate of its jobs, by evidence alone. */
+  #release(state: "abandoned" | "gone", isDrained: boolean): void {
+    if (this.state === "gone") return;
+    this.#enter(state);
+    const running = this.#lastWords && new Set(this.#lastWords.running);
+    // A worker reports the end of each task before it starts the next, so one that is ahead has not started.
+    const mayHaveStarted = (job: PoolJob): boolean =>
+      running?.has(job.ticket) ?? (!isDrained || job.activeSince !== undefined);
+    const { what, cause } = this.#loss ?? {};
+    for (const call of this.jobs.giveUp(mayHaveStarted, state === "gone")) {
+      const message = `Worker ${this.id} ${what} while running task "${call.name}": ${messageOf(cause)}`;
+      call.fail(new WorkerCrashedError(message, { taskName: call.name, cause }), undefined);
+    }
+    this.#streams?.fail(`worker ${this.id} has ended`);
+  }
+
+  /** Tasks that wait for a key of an abandoned worker do so for `startTimeout` at most. */
+  #boundWaitsForKeys(): void {
+    const { scheduler, config: { startTimeout } } = this.#context;
+    const waiting = (): PoolJob[] => this.load.jobs().flatMap(({ key }) => scheduler.lines.waitingJobs(key));
+    if (waiting().length === 0) return;
+    this.#within(startTimeout, () => {
+      this.#stopDeadline = undefined;
+      const why = `an earlier task of its key may still be running in worker ${this.id}, which has not been seen ` +
+        `to end within the startTimeout of ${startTimeout} ms`;
+      for (const { call } of waiting()) call.refuse(new WorkerStartError(`Cannot start task "${call.name}": ${why}`));
     });
   }
 
-  /** The pump no longer reads the ring of an abandoned worker, which may yet say STOPPED. */
-  #listenAlone(): void {
-    this.link.inbound?.setState(ASLEEP);
-    this.link.drain();
-  }
-
-  #setTimer(ms: number, callback: () => void): void {
-    this.#stopTimer?.();
-    this.#stopTimer = startBackgroundTimer(ms, callback);
-  }
-
-  #terminate(): Promise<unknown> {
-    const thread = this.#thread;
+  #terminate(): void {
+    this.#thread?.terminate();
+    this.#thread?.keepAlive(false);
     this.#thread = undefined;
-    this.#stopTimer?.();
-    if (this.#isAbandoned && thread) this.#events.abandoned(this, false);
-    return thread?.terminate() ?? Promise.resolve();
   }
-
-  #markGone(): void {
-    if (this.state === "gone") return;
-    this.state = "gone";
-    this.keepAlive(false);
-    this.#events.gone(this);
-  }
-}
-
-function isSeated({ seatedAt }: Assignment): boolean {
-  return seatedAt !== undefined;
 }

@@ -1,3 +1,5 @@
+import type { Call } from "../calls/call.ts";
+
 /** Equal keys run on one worker, in order. */
 export type Key = string | number;
 
@@ -6,14 +8,14 @@ export const AHEAD_BUDGET = 8000;
 
 /** How long the tasks of one name take. */
 export class TimeEstimate {
-  /** A moving average in microseconds. Until it is measured, it leaves no room for a task behind. */
-  estimate: number = AHEAD_BUDGET;
+  /** A moving average. Until it is measured, it leaves no room for a task behind. */
+  microseconds: number = AHEAD_BUDGET;
   #isMeasured = false;
 
   record(microseconds: number): void {
     // The cap lets the average recover from one long task within a few dozen short ones.
     const sample = Math.min(microseconds, 2 * AHEAD_BUDGET);
-    this.estimate = this.#isMeasured ? this.estimate + (sample - this.estimate) / 8 : sample;
+    this.microseconds = this.#isMeasured ? this.microseconds + (sample - this.microseconds) / 8 : sample;
     this.#isMeasured = true;
   }
 }
@@ -23,11 +25,12 @@ export interface Place {
   remove(job: Job): void;
 }
 
-/** One attempt at a task, as the scheduler sees it. It carries the links of its place, so that no node is allocated. */
-export abstract class Job {
+/** One attempt at a call, as the scheduler sees it. It carries the links of its place, so that no node is allocated. */
+export class Job {
+  readonly call: Call;
   readonly priority: number;
   readonly key: Key | undefined;
-  readonly pace: TimeEstimate;
+  readonly estimate: TimeEstimate;
   /** Breaks ties between equal priorities. */
   order = 0;
   place: Place | undefined;
@@ -36,23 +39,31 @@ export abstract class Job {
   heapIndex = -1;
   /** Its share of its worker's load, in microseconds. */
   weight = 0;
-  /** Nobody waits for it any more, but its worker has not given it up yet. */
+  /** Nobody waits for it any more, but it may still be running. */
   isCancelled = false;
 
-  constructor(priority: number, key: Key | undefined, pace: TimeEstimate) {
-    this.priority = priority;
+  constructor(call: Call, key: Key | undefined, estimate: TimeEstimate) {
+    this.call = call;
+    this.priority = call.settings.priority;
     this.key = key;
-    this.pace = pace;
+    this.estimate = estimate;
   }
 
   /** What holds the key from one attempt to the next, if there may be another. */
-  abstract get keyHolder(): object | undefined;
-  /** The id of the one worker that it must run on. */
-  abstract get workerId(): number | undefined;
-  /** Whether it could be sent again after a recall. */
-  abstract get mayGoAhead(): boolean;
-  /** Whether a signal or a timeout may cancel it. */
-  abstract get isGuarded(): boolean;
+  get keyHolder(): object | undefined {
+    return this.call.settings.retry && this.call;
+  }
+
+  /** Whether it is one worker's part of a broadcast, which no other can take over. */
+  get isBroadcast(): boolean {
+    return this.call.settings.workerId !== undefined;
+  }
+
+  /** Whether it may wait in a worker, from where it could have to be sent again. */
+  get mayGoAhead(): boolean {
+    const { call } = this;
+    return this.key === undefined && !call.settings.transfer && !call.sink && !call.outbox?.held.length;
+  }
 }
 
 export function precedes(a: Job, b: Job): boolean {

@@ -64,8 +64,10 @@ export class KeyLines<J extends Job> {
     this.#advance(key, line);
   }
 
-  waitingJobs(): J[] {
-    return [...this.#lines.values()].flatMap((line) => line.waiting.toArray());
+  /** The jobs behind the active one of a busy `key`, or of every key. */
+  waitingJobs(key?: Key): J[] {
+    const lines = key === undefined ? [...this.#lines.values()] : [this.#lines.get(key)!];
+    return lines.flatMap((line) => line.waiting.toArray());
   }
 
   #advance(key: Key, line: Line<J>): void {

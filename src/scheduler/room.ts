@@ -1,36 +1,98 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { Deque } from "../base/deque.ts";
+import { nextTurn } from "../platform/event_loop.ts";
+import type { Job, Key } from "./job.ts";
+import type { Scheduler } from "./scheduler.ts";
 
-/** Those who wait for room in the queue. They are woken one at a time, so that each finds the room that it was promised. */
-export class CapacityWaiters {
-  readonly #waiters = new Deque<{ hasRoom(): boolean; turn: Deferred<void> }>();
-  #isChecking = false;
+type Workload = Pick<Scheduler<Job>, "running" | "demand" | "free" | "couldStart">;
 
-  wait(hasRoom: () => boolean): Promise<void> {
+/**
+ * The one account of `maxQueue`: whether a call fits, and whose turn it is among those who wait until one does.
+ *
+ * A waiter does not say what it will submit. So it is let in when the open calls are fewer than the workers and the queue
+ * can hold together, and its call is then accepted even if its key makes it wait.
+ */
+export class Room {
+  readonly #maxQueue: number;
+  readonly #scheduler: Workload;
+  readonly #calls: { readonly outstanding: number };
+  readonly #requestCheck: () => void;
+  readonly #waiters = new Deque<Deferred<void>>();
+  /** The waiter that has been let in. Its room is kept until it submits, or the event loop has turned. */
+  #letIn: Deferred<void> | undefined;
+  /** Whether the next call comes from someone who was told that there is room. */
+  #isPromised = false;
+
+  /** `requestCheck` has to bring about a call of `check`. */
+  constructor(
+    maxQueue: number,
+    scheduler: Workload,
+    calls: { readonly outstanding: number },
+    requestCheck: () => void,
+  ) {
+    this.#requestCheck = requestCheck;
+    this.#maxQueue = maxQueue;
+    this.#scheduler = scheduler;
+    this.#calls = calls;
+  }
+
+  get isAwaited(): boolean {
+    return this.#waiters.size > 0;
+  }
+
+  /** Returns whether a call with this key is accepted. One that needs only a worker's start does not count as waiting. */
+  admit(key: Key | undefined): boolean {
+    if (this.#isPromised) {
+      this.#isPromised = false;
+      this.#letIn = undefined;
+      return true;
+    }
+    const scheduler = this.#scheduler;
+    const lacking = this.#lacking + (this.#letIn ? 1 : 0);
+    return lacking <= 0 || lacking <= Math.min(scheduler.demand, scheduler.free) ||
+      (!this.#letIn && scheduler.couldStart(key));
+  }
+
+  /** Returns whether the caller may submit one call now, which it may not ahead of those who wait. */
+  take(): boolean {
+    return !this.#letIn && !this.isAwaited && this.#hasRoom && (this.#isPromised = true);
+  }
+
+  /** Resolves when it is the caller's turn to submit one call. */
+  wait(): Promise<void> {
+    if (this.#maxQueue === Infinity) return Promise.resolve();
     const turn = deferred();
-    this.#waiters.push({ hasRoom, turn });
-    this.check();
+    // This runs just before the waiter goes on, so that nobody else can come between.
+    turn.promise.then(() => this.#isPromised = true, () => {});
+    this.#waiters.push(turn);
+    this.#requestCheck();
     return turn.promise;
   }
 
   /** Call it when there may be more room. */
   check(): void {
-    if (this.#isChecking || this.#waiters.size === 0) return;
-    this.#isChecking = true;
-    // In a microtask, by when a new waiter has begun to await.
-    queueMicrotask(this.#wakeNext);
+    if (!this.isAwaited || this.#letIn || !this.#hasRoom) return;
+    const turn = this.#letIn = this.#waiters.shift()!;
+    this.#isPromised = false;
+    turn.resolve();
+    nextTurn(() => {
+      if (this.#letIn !== turn) return;
+      this.#letIn = undefined;
+      this.#requestCheck();
+    });
   }
 
   rejectAll(error: Error): void {
-    while (this.#waiters.size > 0) this.#waiters.shift()!.turn.reject(error);
+    while (this.isAwaited) this.#waiters.shift()!.reject(error);
   }
 
-  readonly #wakeNext = (): void => {
-    this.#isChecking = this.#waiters.peek()?.hasRoom() ?? false;
-    if (!this.#isChecking) return;
-    const { turn } = this.#waiters.shift()!;
-    turn.resolve();
-    // This runs after the waiter's own continuation, which has used the room by then.
-    turn.promise.then(this.#wakeNext);
-  };
+  /** How many queued calls would have to start for one more to fit. */
+  get #lacking(): number {
+    return this.#calls.outstanding - this.#scheduler.running + 1 - this.#maxQueue;
+  }
+
+  get #hasRoom(): boolean {
+    const lacking = this.#lacking;
+    return lacking <= 0 || lacking <= this.#scheduler.free;
+  }
 }

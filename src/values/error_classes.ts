@@ -7,6 +7,8 @@ import { libraryErrors } from "../base/errors.ts";
  */
 export type ErrorClass = abstract new (...args: never[]) => Error;
 
+export const UNSHOWABLE = "a value that cannot be shown";
+
 /** What makes an error, besides its class and fields. */
 export interface ErrorBasics {
   /** The key of its nearest class among those that both sides know. */
@@ -30,7 +32,10 @@ export function inspectError(error: Error, bases: Record<string, ErrorClass>): [
     base = Object.keys(bases).find((key) => bases[key].prototype === proto);
     if (!base && proto.constructor) classes.push(proto.constructor);
   }
-  return [{ base: base ?? "Error", name: `${error.name}`, message: `${error.message}`, stack: error.stack }, classes];
+  const name = orElse(() => String(error.name), "Error");
+  const message = orElse(() => String(error.message), UNSHOWABLE);
+  const stack = orElse(() => error.stack === undefined ? undefined : String(error.stack), undefined);
+  return [{ base: base ?? "Error", name, message, stack }, classes];
 }
 
 /** Makes an error of the class `type` without running its constructor. */
@@ -39,15 +44,17 @@ export function reviveError({ base, name, message, stack }: ErrorBasics, type: E
   // First, because V8 formats the old stack as it is replaced, which would run the getters of the class.
   defineField(error, "stack", stack, false);
   Object.setPrototypeOf(error, type.prototype);
-  if (nameOf(error) !== name) defineField(error, "name", name, false);
+  // A getter may need a private field, which only the constructor could have made.
+  if (orElse(() => error.name, undefined) !== name) defineField(error, "name", name, false);
   return error;
 }
 
-function nameOf(error: Error): unknown {
+/** What `read` returns, or `fallback` if it throws, as a getter, a `toString` or a Proxy of the user's may. */
+export function orElse<T>(read: () => T, fallback: T): T {
   try {
-    return error.name;
+    return read();
   } catch {
-    // A getter that needs a private field, which only the constructor could have made.
+    return fallback;
   }
 }
 

@@ -7,7 +7,9 @@ import {
   type ErrorBasics,
   type ErrorClass,
   inspectError,
+  orElse,
   reviveError,
+  UNSHOWABLE,
 } from "./error_classes.ts";
 
 /** A plain value, an error by its index in the table, or a list with errors in it. */
@@ -32,7 +34,7 @@ export interface KnownErrors {
 }
 
 function isError(value: unknown): value is Error {
-  return value instanceof Error || Object.prototype.toString.call(value) === "[object Error]";
+  return orElse(() => value instanceof Error || Object.prototype.toString.call(value) === "[object Error]", false);
 }
 
 /** Encodes a thrown value. Fields of an error that cannot be cloned are left out; any other such value throws. */
@@ -55,7 +57,7 @@ function toRecord(error: Error, listed: readonly ErrorClass[], toSlot: (value: u
   const [basics, classes] = inspectError(error, baseClasses());
   const record: ErrorRecord = {
     ...basics,
-    classes: classes.map((each) => [`${each.name}`, listed.indexOf(each)]),
+    classes: classes.map((each) => [orElse(() => `${each.name}`, ""), listed.indexOf(each)]),
     fields: [],
   };
   for (const key of Object.getOwnPropertyNames(error)) {
@@ -96,7 +98,7 @@ export function encodeCause(cause: unknown, listed?: readonly ErrorClass[]): Enc
   try {
     return encodeError(cause, listed);
   } catch (error) {
-    return encodeError(new CloneError(`The cause, of type ${typeof cause}, cannot be cloned`, { cause: error }));
+    return encodeError(new CloneError(`The cause, of type ${typeof cause}, cannot be cloned: ${messageOf(error)}`));
   }
 }
 
@@ -108,9 +110,5 @@ export function encodeReason(reason: unknown): EncodedError {
 
 /** The message of a thrown value, for use in another error's message. */
 export function messageOf(thrown: unknown): string {
-  try {
-    return isError(thrown) && thrown.name === "Error" ? thrown.message : String(thrown);
-  } catch {
-    return "a value that cannot be shown";
-  }
+  return orElse(() => String(isError(thrown) && thrown.name === "Error" ? thrown.message : thrown), UNSHOWABLE);
 }

@@ -2,7 +2,9 @@ import { clonesObjectsSlowly, postDeepValue } from "../platform/cloning.ts";
 import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
-import { checkBeforeTransfer } from "../values/clone.ts";
+import { checkBeforeTransfer, type Parcel, snapshot } from "../values/clone.ts";
+import { messageOf } from "../values/error_codec.ts";
+import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
 import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
@@ -10,9 +12,11 @@ import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 /** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
 const MARK = 0x7a5c;
 /** The link's own kind of frame, which says what frame the next message is. */
-const NOTICE = 0x7f;
+const NOTICE = 0x3f;
 /** The link's own flag, for a message whose value is a buffer in the byte format. */
 const ENCODED = 0x10000;
+/** The link's own flag, for a message that transfers streams. */
+const HAS_STREAMS = 0x20000;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
 type Post = (message: unknown, transfer?: readonly object[]) => void;
@@ -28,9 +32,15 @@ export function createLinkMemory(): SharedArrayBuffer {
 export class Link {
   /** The incoming ring, by which the owner says whether it sleeps. Absent on the message lane. */
   readonly inbound: RingReader | undefined;
+  /** How many messages have brought frames. */
+  messageCount = 0;
   readonly #outbound: RingWriter | undefined;
   readonly #post: Post;
   readonly #receive: Receiver;
+  readonly #streams: TransferredStreams | undefined;
+  /** Copying a value can run a getter, which may write too. Its frames wait here until the one under way is whole. */
+  readonly #postponed: [kind: number, ticket: number, number: number, copy: Parcel][] = [];
+  #isWriting = false;
   #batchWriter: BatchWriter | undefined;
   #batchReader: BatchReader | undefined;
   #notice: { kind: number; ticket: number; number: number } | undefined;
@@ -38,10 +48,17 @@ export class Link {
   #owesFlush = false;
   #owesRouse = false;
 
-  constructor(side: "host" | "worker", memory: SharedArrayBuffer | undefined, post: Post, receive: Receiver) {
+  constructor(
+    side: "host" | "worker",
+    memory: SharedArrayBuffer | undefined,
+    post: Post,
+    receive: Receiver,
+    streams?: TransferredStreams,
+  ) {
     this.inbound = memory && new RingReader(memory, side === "host" ? 0 : RING_SIZE);
     this.#outbound = memory && new RingWriter(memory, side === "host" ? RING_SIZE : 0);
     this.#post = post;
+    this.#streams = streams;
     this.#receive = (kind, ticket, number, value) => {
       if (kind === NOTICE) this.#notice = { kind: value as number, ticket, number };
       else receive(kind, ticket, number, value);
@@ -61,18 +78,32 @@ export class Link {
 
   /** As `send`, but the other side may not notice before `flush`. Returns the milliseconds spent on a bulky value. */
   write(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): number {
-    if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
-    if (transfer) checkBeforeTransfer(value, transfer);
-    const start = performance.now();
-    const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
-    const bytes = mayNest && !transfer && clonesObjectsSlowly() && ByteEncoder.encodeLarge(value);
-    if (bytes) this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
-    else this.#postClone(kind, ticket, number, value, transfer, mayNest);
-    return performance.now() - start;
+    if (this.#isWriting) {
+      this.#postponed.push([kind, ticket, number, snapshot(value, transfer)]);
+      return 0;
+    }
+    this.#isWriting = true;
+    try {
+      if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
+      return this.#writeBulky(kind, ticket, number, value, transfer);
+    } finally {
+      this.#isWriting = false;
+      if (this.#postponed.length > 0) this.#writePostponed();
+    }
+  }
+
+  /** As `write`, for a value that has been cloned once. If it fails now, at the limit of nesting, the receiver is told. */
+  writeCopy(kind: number, ticket: number, number: number, { value, transfer }: Parcel): void {
+    try {
+      this.write(kind, ticket, number, value, transfer);
+    } catch (cause) {
+      this.write(kind | UNREADABLE, ticket, number, messageOf(cause));
+    }
   }
 
   /** Makes sure that the other side will see what has been written. */
   flush(): void {
+    if (this.#isWriting) return;
     if (!this.#outbound) return this.#postBatch();
     if (this.#owesFlush && this.#outbound.wakeReader(false)) this.#ringDoorbell();
     this.#owesFlush = false;
@@ -93,12 +124,16 @@ export class Link {
   accept(message: unknown): void {
     // This is how Chromium delivers what it cannot deserialize.
     if (message === null) return this.acceptUnreadable(undefined);
-    if (isBatch(message)) return (this.#batchReader ??= new BatchReader()).deliver(message, this.#receive);
+    if (isBatch(message)) {
+      this.messageCount++;
+      return (this.#batchReader ??= new BatchReader()).deliver(message, this.#receive);
+    }
     if (!Array.isArray(message) || message[0] !== MARK) return;
     const [, kind, ticket, number, value] = message as Posted;
     this.drain();
-    const decoded = kind & ENCODED ? new ByteDecoder(value as ArrayBuffer).decode(0) : value;
-    this.#deliverPosted(kind & ~ENCODED, ticket, number, decoded);
+    let decoded = kind & ENCODED ? new ByteDecoder(value as ArrayBuffer).decode(0) : value;
+    if (kind & HAS_STREAMS && this.#streams) [decoded] = this.#streams.watch([value]);
+    this.#deliverPosted(kind & ~(ENCODED | HAS_STREAMS), ticket, number, decoded);
   }
 
   /** Takes the place of a message that could not be deserialized. */
@@ -119,6 +154,7 @@ export class Link {
 
   #deliverPosted(kind: number, ticket: number, number: number, value: unknown): void {
     this.#notice = undefined;
+    this.messageCount++;
     this.inbound?.countPost();
     this.#receive(kind, ticket, number, value);
   }
@@ -130,6 +166,25 @@ export class Link {
     const batch = this.#batchWriter ??= new BatchWriter();
     if (batch.isFull) this.#postBatch();
     return batch.write(kind, ticket, number, value);
+  }
+
+  #writeBulky(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): number {
+    const start = performance.now();
+    if (transfer) checkBeforeTransfer(value, transfer);
+    if (transfer?.some(isStream)) {
+      kind |= HAS_STREAMS;
+      if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer)));
+    }
+    const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
+    const bytes = mayNest && !transfer && clonesObjectsSlowly() && ByteEncoder.encodeLarge(value);
+    if (bytes) this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
+    else this.#postClone(kind, ticket, number, value, transfer, mayNest);
+    return performance.now() - start;
+  }
+
+  #writePostponed(): void {
+    for (const frame of this.#postponed.splice(0)) this.writeCopy(...frame);
+    this.flush();
   }
 
   #postBatch(): void {

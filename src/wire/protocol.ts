@@ -37,15 +37,13 @@ export const CREDIT = 4;
 export const SHARE = 5;
 /** Number: the id of a SharedData to forget. */
 export const RELEASE = 6;
-/** The executor is closing, so waits on an empty channel fail from now on. */
+/** The executor is closing, so the task's waits on an empty channel fail from now on. */
 export const CLOSING = 7;
-/** Answers PAUSED. */
-export const RESUME = 8;
-/** Number: `Date.now()` on the host as it sends the FOLLOWED tasks that come next. */
-export const CLOCK = 9;
+/** Drop the waiting tasks that the flags say are recalled. Without flags, answer RETURNED for each that has to wait. */
+export const RECALL = 8;
 /** Tear down, then say STOPPED. */
 export const STOP = 10;
-/** Say STOPPED at once. No answer means that the worker is stuck. */
+/** Say ENDING, and end. No answer means that the worker is stuck. */
 export const ABORT = 11;
 
 // Both ways. A message for a task that has not started precedes its TASK frame, so that it is there from the start.
@@ -63,27 +61,31 @@ export const STARTED = 14;
 export const RESULT = 15;
 /** Number: the execution time. Value: the encoded error. */
 export const FAILURE = 16;
-/** A cancelled task has ended, or will never start. */
+/** A cancelled task has ended. */
 export const DROPPED = 17;
 /** Value: what the task reported. */
 export const PROGRESS = 18;
 /** Value: what a generator yielded. */
 export const YIELD = 19;
-/** A FOLLOWED task is taking long. The worker drops every task that has not started, until RESUME. */
-export const PAUSED = 20;
-/** Value: `LastWords`. */
-export const CRASHED = 21;
+/** A task that is cancelled or was sent ahead has not started, and never will here. */
+export const RETURNED = 20;
+/** The worker starts nothing more, and ends. Value: `LastWords`. */
+export const ENDING = 21;
 /** Value: the encoded error of `teardown`, if it failed. */
 export const STOPPED = 22;
+/** Value: the name of a lock that the worker holds until it has ended. */
+export const LOCKED = 23;
 
 export interface LastWords {
   /** The tickets of the tasks that had started and not ended. */
   readonly running: readonly number[];
-  /** The encoded cause. When absent, the runtime is about to report it. */
+  /** The encoded cause. When absent, the host has asked for the end, or the runtime is about to report it. */
   readonly failure: unknown;
+  /** It has no thread of its own to end, so those tasks are only cancelled. It says DROPPED as each ends. */
+  readonly goesOn: boolean;
 }
 
-export const KIND_MASK = 0x7f;
+export const KIND_MASK = 0x3f;
 
 // Flags of a TASK frame.
 
@@ -95,11 +97,12 @@ export const WATCHED = 0x200;
 export const STREAMED = 0x400;
 /** The value is a `PackedInput`. */
 export const PACKED = 0x800;
-/** Tasks that cannot be recalled may be sent behind this one. */
-export const FOLLOWED = 0x1000;
+/** It has to wait until fewer than `tasksPerWorker` tasks run. Any other task starts at once. */
+export const AHEAD = 0x1000;
 /** A core is free, so the worker may spin for its next task. */
 export const MAY_SPIN = 0x2000;
-
+/** It has a key, so the host may need proof of its end. */
+export const KEYED = 0x40;
 /** The caller is on another machine, so the task has no channel. */
 export const REMOTE = 0x80;
 
@@ -110,7 +113,5 @@ export const BULKY = 0x4000;
 /** The value could not be deserialized, and the cause stands in its place. */
 export const UNREADABLE = 0x8000;
 
-/** A FOLLOWED task that has not ended this long after it was sent gives back the tasks behind it. */
-export const PAUSE_AFTER_MS = 50;
 /** The most tasks that wait in one worker. */
 export const MAX_AHEAD = 1000;

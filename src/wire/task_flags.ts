@@ -50,6 +50,10 @@ export class TaskFlags {
     return this.#swap(ticket, OFFERED, RECALLED);
   }
 
+  isOffered(ticket: number): boolean {
+    return Atomics.load(this.#words, ticket & this.#mask) === ticket * 4 + OFFERED;
+  }
+
   cancel(ticket: number): void {
     this.#swap(ticket, STARTED, CANCELLED);
   }

@@ -58,8 +58,8 @@ async function serve(scope: Scope, init: Init): Promise<void> {
   // Code after `defineTasks` may still be awaiting what the tasks need. If it fails, the runtime reports that.
   if (init.entryUrl) await whenEvaluated(init.entryUrl).catch(() => new Promise<void>(nextTurn));
   const serving = server = new Server(init, chooseRegistry(init), scope);
-  scope.watchEnd((failure) => serving.crash(failure));
-  if (suspicion) serving.crash({ cause: suspicion });
+  scope.watchEnd((failure) => serving.sayLastWords(failure));
+  if (suspicion) serving.sayLastWords({ cause: suspicion });
 }
 
 function chooseRegistry({ registryUrl, taskNames }: Init): Registry<unknown> {

@@ -3,12 +3,13 @@ import { CancellationToken } from "../cancellation/token.ts";
 import { Channel } from "./channel.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
-import { encodeError } from "../values/error_codec.ts";
+import { encodeCause, encodeError } from "../values/error_codec.ts";
 import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import type { TaskFlags } from "../wire/task_flags.ts";
 import type { ContextSource } from "./context.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
+import type { TaskRunner } from "./registry.ts";
 
 /** What a task needs of the server that runs it. */
 export interface TaskHost {
@@ -16,7 +17,6 @@ export interface TaskHost {
   readonly link: Link;
   readonly flags: TaskFlags | undefined;
   readonly errors: readonly ErrorClass[];
-  readonly isClosing: boolean;
 }
 
 /** One task in a worker, from the arrival of its frame to its end: its cancellation, and all that it sends. */
@@ -26,9 +26,9 @@ export class ServedTask implements ContextSource {
   /** The kind of its frame, for the flags. */
   readonly kind: number;
   readonly name: string;
+  run: TaskRunner;
+  /** Dropped as the task starts. */
   input: unknown;
-  /** For a FOLLOWED task, when the host sent it. */
-  sentAt = 0;
   isRunning = false;
   isCancelled = false;
   /** How many more values a generator may yield. */
@@ -36,16 +36,18 @@ export class ServedTask implements ContextSource {
   /** Resumes a generator that waits for credit. */
   onCredit: (() => void) | undefined;
   #hasEnded = false;
+  #isClosing = false;
   #token: CancellationToken | undefined;
   #channel: Channel | undefined;
   #progress: ProgressThrottle | undefined;
   #transfer: Set<object> | undefined;
 
-  constructor(host: TaskHost, ticket: number, kind: number, name: string, input: unknown) {
+  constructor(host: TaskHost, ticket: number, kind: number, name: string, run: TaskRunner, input: unknown) {
     this.host = host;
     this.ticket = ticket;
     this.kind = kind;
     this.name = name;
+    this.run = run;
     this.input = input;
   }
 
@@ -87,6 +89,7 @@ export class ServedTask implements ContextSource {
 
   /** Keeps a wait on the channel from holding up a graceful close for ever. */
   executorIsClosing(): void {
+    this.#isClosing = true;
     this.#channel?.endInput("the executor is closing");
   }
 
@@ -117,7 +120,7 @@ export class ServedTask implements ContextSource {
       else link.send(Protocol.FAILURE, this.ticket, executionTime, encodeError(outcome, errors));
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
-      link.send(Protocol.FAILURE, this.ticket, executionTime, encodeError(error));
+      link.send(Protocol.FAILURE, this.ticket, executionTime, encodeCause(error));
     }
   }
 
@@ -144,7 +147,7 @@ export class ServedTask implements ContextSource {
       poll: () => void this.host.link.drain(),
     });
     if (this.#hasEnded || this.isCancelled) channel.close();
-    else if (this.host.isClosing) this.executorIsClosing();
+    else if (this.#isClosing) this.executorIsClosing();
     return channel;
   }
 }

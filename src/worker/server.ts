@@ -1,6 +1,7 @@
 import { isThenable } from "../base/deferred.ts";
 import { Deque } from "../base/deque.ts";
-import { startTimer } from "../base/timer.ts";
+import { holdLockUntilEnd } from "../platform/end_lock.ts";
+import { nextTurn } from "../platform/event_loop.ts";
 import type { Scope } from "../platform/scope.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
@@ -17,34 +18,39 @@ import type { Registry, TaskRunner } from "./registry.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
 
+/** In the calling thread, there is no output to wait for and no thread to halt. */
+type ServerScope = Pick<Scope, "post"> & Partial<Scope>;
+
 /** The serve loop of one worker: it reads the host's frames, and runs the tasks among them in order. */
 export class Server implements TaskHost {
   readonly workerId: number;
   readonly link: Link;
   readonly flags: TaskFlags | undefined;
   readonly errors: readonly ErrorClass[];
-  isClosing = false;
 
   readonly #registry: Registry<unknown>;
   readonly #names: string[];
   readonly #runners: TaskRunner[];
-  readonly #flushOutput: () => Promise<unknown>;
-  readonly #seats: number;
+  readonly #scope: ServerScope;
+  readonly #capacity: number;
   readonly #wait: WorkerWait | undefined;
   readonly #slice = new TimeSlice(() => this.#work());
   readonly #shared = new SharedCopies();
   /** Tasks that have not started, and with them those that have, each in the slot of its ticket. */
-  readonly #backlog = new Deque<{ task: ServedTask; run: TaskRunner }>();
+  readonly #backlog = new Deque<ServedTask>();
   readonly #slots: (ServedTask | undefined)[];
   /** Messages for the task whose frame comes next. */
   #early: { ticket: number; kind: number; value: unknown }[] = [];
-  #hostClock = 0;
   #running = 0;
   #isWorking = false;
-  #isPaused = false;
-  #hasEnded = false;
+  /** Whether the backlog may have tasks that the host no longer wants to run here. */
+  #mustSweep = false;
+  #isAwaitingTurn = false;
+  /** No task starts while it waits for its lock, or once it is to end. */
+  #state: "serving" | "locking" | "aborting" | "ended" = "serving";
+  #needsLock = true;
 
-  constructor(init: Protocol.Init, registry: Registry<unknown>, scope: Pick<Scope, "post" | "flushOutput">) {
+  constructor(init: Protocol.Init, registry: Registry<unknown>, scope: ServerScope) {
     this.workerId = init.workerId;
     this.link = new Link("worker", init.memory?.link, scope.post, this.#receive.bind(this));
     this.flags = init.memory && new TaskFlags(init.memory.flags);
@@ -52,8 +58,8 @@ export class Server implements TaskHost {
     this.#registry = registry;
     this.#names = [...registry.runners.keys()];
     this.#runners = [...registry.runners.values()];
-    this.#flushOutput = scope.flushOutput;
-    this.#seats = init.tasksPerWorker;
+    this.#scope = scope;
+    this.#capacity = init.tasksPerWorker;
     this.#wait = this.link.inbound && new WorkerWait(this.link.inbound);
     this.#slots = new Array(slotCount(init.tasksPerWorker)).fill(undefined);
     queueMicrotask(() => this.wake());
@@ -79,22 +85,23 @@ export class Server implements TaskHost {
     this.#work();
   }
 
-  /** Starts nothing more, and cancels what runs. It is all that can be done to a server that has no thread of its own. */
-  abandon(): void {
-    this.#hasEnded = true;
-    for (const task of this.#slots) task?.cancel(undefined);
-  }
-
   /** Tells the host which tasks die with this worker, and starts no more. */
-  crash(failure?: { cause: unknown }): void {
-    if (this.#hasEnded) return;
-    this.#hasEnded = true;
+  sayLastWords(failure?: { cause: unknown }): void {
+    if (this.#state === "ended") return;
+    this.#state = "ended";
     const words: Protocol.LastWords = {
       running: this.#slots.flatMap((task) => task?.isRunning ? [task.ticket] : []),
       failure: failure && encodeCause(failure.cause, this.errors),
+      goesOn: !this.#scope.halt,
     };
-    this.link.send(Protocol.CRASHED, 0, 0, words);
+    this.link.send(Protocol.ENDING, 0, 0, words);
     this.link.rouse();
+  }
+
+  #halt(failure?: { cause: unknown }): void {
+    this.sayLastWords(failure);
+    if (this.#scope.halt) this.#scope.halt();
+    else for (const task of this.#slots) task?.cancel(undefined);
   }
 
   #receive(kind: number, ticket: number, number: number, value: unknown): void {
@@ -107,6 +114,7 @@ export class Server implements TaskHost {
         if (number) return void this.#early.push({ ticket, kind, value });
         return this.#find(ticket)?.receive(kind, value);
       case Protocol.CANCEL:
+        this.#mustSweep ||= this.#find(ticket)?.isRunning === false;
         return this.#find(ticket)?.cancel(isReadable ? decodeError(value) : undefined);
       case Protocol.CREDIT:
         return this.#find(ticket)?.addCredit(number);
@@ -115,21 +123,17 @@ export class Server implements TaskHost {
       case Protocol.RELEASE:
         return this.#shared.delete(number);
       case Protocol.CLOSING:
-        this.isClosing = true;
-        return this.#slots.forEach((task) => task?.executorIsClosing());
-      case Protocol.CLOCK:
-        this.#hostClock = number;
-        return;
-      case Protocol.RESUME:
-        this.#isPaused = false;
-        return;
+        return this.#find(ticket)?.executorIsClosing();
+      case Protocol.RECALL:
+        return void (this.#mustSweep = true);
       case Protocol.SETUP:
         return void this.#setUp(value, isReadable);
       case Protocol.STOP:
         return void this.#tearDown();
       case Protocol.ABORT:
-        this.#hasEnded = true;
-        return this.link.send(Protocol.STOPPED);
+        if (this.#state !== "ended") this.#state = "aborting";
+        // A running task may be what reads this frame, and would go on.
+        return nextTurn(() => this.#halt());
     }
   }
 
@@ -139,7 +143,7 @@ export class Server implements TaskHost {
       await this.#registry.hooks.setup?.(input);
       this.link.send(Protocol.READY, 0, 0, this.#names);
     } catch (cause) {
-      this.crash({ cause });
+      this.#halt({ cause });
     }
   }
 
@@ -150,7 +154,7 @@ export class Server implements TaskHost {
     } catch (cause) {
       failure = encodeCause(cause, this.errors);
     }
-    await this.#flushOutput();
+    await this.#scope.flushOutput?.();
     this.link.send(Protocol.STOPPED, 0, 0, failure);
   }
 
@@ -164,23 +168,57 @@ export class Server implements TaskHost {
   }
 
   #enqueue(kind: number, ticket: number, index: number, value: unknown): void {
-    if (this.#isPaused) return;
-    const task = new ServedTask(this, ticket, kind, this.#names[index], value);
-    if (kind & Protocol.FOLLOWED) task.sentAt = this.#hostClock;
-    let run = this.#runners[index];
+    const task = new ServedTask(this, ticket, kind, this.#names[index], this.#runners[index], value);
     try {
       if (kind & Protocol.UNREADABLE) throw cloneError("input", task.name, value);
       // Now, because the SharedData of a task that is cancelled meanwhile may be released before it starts.
       if (kind & Protocol.PACKED) task.input = this.#shared.unpack(value as PackedInput, task.name);
     } catch (error) {
-      run = () => Promise.reject(error);
+      task.run = () => Promise.reject(error);
     }
     if (this.#early.length > 0) {
       for (const early of this.#early) if (early.ticket === ticket) task.receive(early.kind, early.value);
       this.#early = [];
     }
+    if (kind & Protocol.KEYED && this.#needsLock) this.#lock();
     this.#slots[ticket & (this.#slots.length - 1)] = task;
-    this.#backlog.push({ task, run });
+    this.#backlog.push(task);
+  }
+
+  /** Lets the host see when this worker has ended, where nothing else would show it. */
+  #lock(): void {
+    this.#needsLock = false;
+    const locking = this.#scope.halt && this.#state === "serving" && holdLockUntilEnd();
+    if (!locking) return;
+    this.#state = "locking";
+    locking.then((name) => {
+      this.link.send(Protocol.LOCKED, 0, 0, name);
+      if (this.#state === "locking") this.#state = "serving";
+      this.wake();
+    });
+  }
+
+  /** Drops the waiting tasks that are cancelled or recalled, and with them their inputs. */
+  #sweep(): void {
+    this.#mustSweep = false;
+    // The host may already count as active those that could start now, and have sent them messages.
+    let free = this.#capacity - this.#running;
+    for (let left = this.#backlog.size; left > 0; left--) {
+      const task = this.#backlog.shift()!;
+      if (this.flags?.isOffered(task.ticket) ?? (!task.isCancelled && (free-- > 0 || !(task.kind & Protocol.AHEAD)))) {
+        this.#backlog.push(task);
+        continue;
+      }
+      this.#forget(task);
+      if (!this.flags) this.link.write(Protocol.RETURNED, task.ticket);
+    }
+    this.link.flush();
+  }
+
+  get #canStart(): boolean {
+    const next = this.#backlog.peek();
+    return next !== undefined && this.#state === "serving" &&
+      (this.#running < this.#capacity || !(next.kind & Protocol.AHEAD));
   }
 
   #work(): void {
@@ -194,10 +232,11 @@ export class Server implements TaskHost {
   /** Starts one task, or waits for one. Returns false when it is the event loop's turn. */
   #step(): boolean {
     this.link.drain();
-    if (this.#hasEnded) return false;
+    if (this.#mustSweep) this.#sweep();
     const now = performance.now();
     const isSpent = this.#slice.isSpent(now);
-    if (this.#running < this.#seats && this.#backlog.size > 0) {
+    if (this.#canStart) {
+      if (this.#running > 0) return this.#startOnNextTurn();
       if (isSpent) this.#slice.yield();
       else this.#start(this.#backlog.shift()!, now);
       return !isSpent;
@@ -207,8 +246,22 @@ export class Server implements TaskHost {
     return (this.#running === 0 && !isSpent && this.#wait.linger(now)) || !this.#wait.sleep();
   }
 
-  #start({ task, run }: { task: ServedTask; run: TaskRunner }, now: number): void {
+  /** A running task may lack only microtasks to end. Its result has to leave before another task can block or crash. */
+  #startOnNextTurn(): false {
+    if (this.#isAwaitingTurn) return false;
+    this.#isAwaitingTurn = true;
+    nextTurn(() => {
+      this.#isAwaitingTurn = false;
+      if (this.#canStart) this.#start(this.#backlog.shift()!, performance.now());
+      this.#work();
+    });
+    return false;
+  }
+
+  #start(task: ServedTask, now: number): void {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
+    const { input } = task;
+    task.input = undefined;
     this.#wait?.taskStarts(now, task.kind);
     this.#running++;
     task.isRunning = true;
@@ -217,7 +270,7 @@ export class Server implements TaskHost {
     let result;
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
-      result = Reflect.apply(run, undefined, [task.input, new Context(task)]);
+      result = Reflect.apply(task.run, undefined, [input, new Context(task)]);
       if (task.kind & Protocol.STREAMED) result = streamValues(task, result);
       if (isThenable(result)) return this.#await(task, result, now);
     } catch (error) {
@@ -227,11 +280,7 @@ export class Server implements TaskHost {
   }
 
   #await(task: ServedTask, result: PromiseLike<unknown>, startedAt: number): void {
-    const stopTimer = task.kind & Protocol.FOLLOWED
-      ? startTimer(Protocol.PAUSE_AFTER_MS, () => this.#pause())
-      : undefined;
     const finish = (isSuccess: boolean) => (outcome: unknown): void => {
-      stopTimer?.();
       this.#finish(task, isSuccess, outcome, startedAt);
       this.#work();
     };
@@ -239,19 +288,8 @@ export class Server implements TaskHost {
   }
 
   #finish(task: ServedTask, isSuccess: boolean, outcome: unknown, startedAt: number): void {
-    const executionTime = performance.now() - startedAt;
-    // The host may be about to end this worker for the task's sake, which must not hit the next one.
-    if (task.kind & Protocol.FOLLOWED && Math.abs(Date.now() - task.sentAt) > Protocol.PAUSE_AFTER_MS) this.#pause();
-    if (!this.#hasEnded) task.end(isSuccess, outcome, executionTime);
+    task.end(isSuccess, outcome, performance.now() - startedAt);
     this.#running--;
     this.#forget(task);
-  }
-
-  /** Gives back the tasks that were sent ahead, which on the message lane the host cannot take back itself. */
-  #pause(): void {
-    if (this.#isPaused) return;
-    this.#isPaused = true;
-    while (this.#backlog.size > 0) this.#forget(this.#backlog.shift()!.task);
-    this.link.send(Protocol.PAUSED);
   }
 }

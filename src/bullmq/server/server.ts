@@ -148,7 +148,7 @@ export class Server {
   }
 
   #warn(message: string): void {
-    const time = Date.now();
+    const time = performance.now();
     if (message === this.#lastWarning.message && time - this.#lastWarning.time < REPEAT_WARNING_MS) return;
     this.#lastWarning = { message, time };
     callSafely(this.#settings.logger, "warn", `Queue "${this.#host.connection.config.queue}": ${message}`);

@@ -1,6 +1,6 @@
 import { cloneError } from "../values/clone.ts";
-import type { Link } from "../wire/link.ts";
-import { RELEASE, SHARE } from "../wire/protocol.ts";
+import type { Link } from "./link.ts";
+import { RELEASE, SHARE } from "./protocol.ts";
 import type { SharedValue } from "../values/shared_data.ts";
 
 /** The SharedData that one worker has a copy of. */
@@ -20,13 +20,16 @@ export class SentSharedData {
   provide(values: readonly SharedValue[], taskName: string): void {
     for (const value of values) {
       if (this.#values.has(value)) continue;
+      // First, since a getter in the data may free it.
+      this.#values.add(value);
+      value.holders.add(this.#free);
       try {
         this.#link.write(SHARE, 0, value.id, value.data);
       } catch (cause) {
+        this.#values.delete(value);
+        value.holders.delete(this.#free);
         throw cloneError("SharedData", taskName, cause, value.data);
       }
-      this.#values.add(value);
-      value.holders.add(this.#free);
     }
   }
 

@@ -3,14 +3,13 @@ import { clone } from "../platform/cloning.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import type { Thread, ThreadEvents } from "../platform/thread.ts";
 import { HELLO, type Init } from "../wire/protocol.ts";
-import type { Registry } from "../worker/registry.ts";
-import { Server } from "../worker/server.ts";
+import type { Registry } from "./registry.ts";
+import { Server } from "./server.ts";
 
 /** A worker that lives in the calling thread, and speaks the same protocol through copied messages. */
 export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents): Thread {
   const inbox: unknown[] = [];
   let server: Server | undefined;
-  let isTerminated = false;
   let stopKeepingAlive: (() => void) | undefined;
 
   const toHost = (message: unknown, transfer?: readonly object[]): void => {
@@ -19,28 +18,23 @@ export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents)
   };
   // All are read before any task starts, so that one that was cancelled meanwhile never does.
   const deliver = (): void => {
-    if (isTerminated && !server) return;
-    server ??= new Server(inbox.shift() as Init, registry, { post: toHost, flushOutput: () => Promise.resolve() });
+    server ??= new Server(inbox.shift() as Init, registry, { post: toHost });
     for (const message of inbox.splice(0)) server.link.accept(message);
-    if (isTerminated) server.abandon();
-    else server.wake();
-  };
-  const keepAlive = (isWanted: boolean): void => {
-    stopKeepingAlive?.();
-    stopKeepingAlive = isWanted ? startTimer(Number.MAX_SAFE_INTEGER, () => {}) : undefined;
+    server.wake();
   };
 
   toHost(HELLO);
   return {
     pinsProgram: false,
-    needsGreeting: false,
+    mustBeAsked: true,
+    canBeForced: true,
+    reportsExit: false,
     // Not in a microtask, or a loop of awaited tasks would starve timers and I/O.
     post: (message, transfer) => void (inbox.push(clone(message, transfer)) === 1 && nextTurn(deliver)),
-    keepAlive,
-    terminate(): Promise<void> {
-      isTerminated = true;
-      keepAlive(false);
-      return Promise.resolve().then(deliver);
+    keepAlive(isWanted): void {
+      if (isWanted) stopKeepingAlive ??= startTimer(Number.MAX_SAFE_INTEGER, () => {});
+      else stopKeepingAlive = void stopKeepingAlive?.();
     },
+    terminate: () => Promise.resolve(),
   };
 }

@@ -1,0 +1,27 @@
+import type { WorkerSource } from "../platform/thread.ts";
+import type { KnownErrors } from "../values/error_codec.ts";
+import type { Registry } from "../worker/registry.ts";
+import type { Logger } from "./logger.ts";
+
+/** The options, checked, with their defaults, and with what the platform allows. */
+export interface Config {
+  readonly registry: Registry<unknown> | undefined;
+  /** `undefined` means the calling thread. */
+  readonly source: WorkerSource | undefined;
+  readonly workerName: string;
+  readonly errors: KnownErrors;
+  readonly cores: number;
+  readonly maxWorkers: number;
+  readonly minWorkers: number;
+  readonly sequential: boolean;
+  readonly tasksPerWorker: number;
+  readonly idleTimeout: number;
+  readonly maxQueue: number;
+  readonly killAfter: number;
+  readonly startTimeout: number;
+  readonly recycleAfter: number;
+  readonly memoryLimitMb: number | undefined;
+  readonly sharedMemory: boolean;
+  readonly setupInput: unknown;
+  readonly logger: Logger;
+}

@@ -1,0 +1,39 @@
+import { nextTurn, startBackgroundTimer } from "../platform/event_loop.ts";
+import type { Link } from "./link.ts";
+
+/** A sender that never falls silent puts a deadline off by no more than this many turns of the event loop. */
+const MAX_LOOKS = 20;
+
+/**
+ * Calls `expire` after `ms`, but only once what has arrived on `link` has been read, as that may stop the deadline. A timer
+ * can fire before messages that came long before it. `reader` is woken after each look. Returns a function that stops it.
+ *
+ * The time is counted in `steps`, of which a thread that is blocked loses only one. That suits a wait for something that
+ * needs this thread's help.
+ */
+export function startDeadline(
+  link: Link,
+  ms: number,
+  expire: () => void,
+  reader: { wake(): void },
+  steps = 1,
+): () => void {
+  let stopTimer: (() => void) | undefined;
+  const step = (): void => {
+    stopTimer = startBackgroundTimer(ms / steps, () => ++stepsDone < steps ? step() : listen(MAX_LOOKS));
+  };
+  const listen = (looksLeft: number): void => {
+    const before = link.messageCount;
+    stopTimer = startBackgroundTimer(1, () => nextTurn(() => look(looksLeft - 1, before)));
+  };
+  const look = (looksLeft: number, before: number): void => {
+    link.drain();
+    const mayHaveMore = looksLeft > 0 && (link.messageCount !== before || link.inbound?.expectsPost);
+    if (stopTimer && mayHaveMore) listen(looksLeft);
+    else if (stopTimer) expire();
+    reader.wake();
+  };
+  let stepsDone = 0;
+  step();
+  return () => stopTimer = void stopTimer?.();
+}

@@ -1,0 +1,318 @@
+// One seeded history of the whole host: a program uses an executor at random, while its workers, their mail and the timers
+// move in any order. The checks that must hold at every step are in the tasks and in `#watch`.
+import assert from "node:assert/strict";
+import { AsyncExecutor } from "../../src/executor/async_executor.ts";
+import { seeded } from "../support/random.ts";
+import { Clock } from "./clock.ts";
+import { SimulatedWorker } from "./worker.ts";
+
+const never = () => new Promise(() => {});
+
+export class History {
+  /** Everything that was submitted, by its id. */
+  calls = [];
+  workers = [];
+  /** What the program awaits. */
+  pending = new Set();
+  faults = [];
+  hasOpenLoop = false;
+
+  constructor(seed, tally) {
+    Object.assign(this, seeded(seed));
+    const { pick } = this;
+    this.tally = tally;
+    this.isWebWorker = pick(false, false, true);
+    this.options = {
+      parallelism: pick(1, 2, 3),
+      tasksPerWorker: pick(1, 1, 1, 3),
+      sequential: this.random() < 0.1,
+      sharedMemory: pick(true, false),
+      maxQueue: pick(Infinity, Infinity, 0, 3),
+      recycleAfter: pick(Infinity, Infinity, 1, 4, 50),
+      minWorkers: pick(0, 0, 1),
+      idleTimeout: pick(30_000, 10),
+      killAfter: pick(0, 50),
+      startTimeout: pick(30_000, 3000),
+    };
+    this.concurrency = this.options.sequential ? 1 : this.options.parallelism * this.options.tasksPerWorker;
+  }
+
+  async run() {
+    const clock = this.clock = new Clock(this.random);
+    try {
+      const worker = () => {
+        this.workers.push(new SimulatedWorker(this.isWebWorker, (worker) => this.#defineTasks(worker)));
+        return this.workers.at(-1).handle;
+      };
+      this.executor = new AsyncExecutor({ ...this.options, worker, logger() {} });
+      for (let step = 0; step < 120; step++) await this.#step();
+      await this.#runOut();
+      this.#check(!this.#isKeptAlive() || this.isWebWorker, "an idle executor keeps the program alive");
+      this.#await("close", this.executor.close());
+      await this.#runOut();
+      const { queued, running, workers, restarts } = this.executor.info;
+      assert.deepEqual([queued, running, workers], [0, 0, []]);
+      this.#count("restart", restarts);
+    } finally {
+      clock.restore();
+    }
+  }
+
+  #count(event, times = 1) {
+    this.tally[event] = (this.tally[event] ?? 0) + times;
+  }
+
+  /** Not an assertion, which the library would catch and pass on as a task's error. */
+  #check(holds, fault) {
+    if (!holds) this.faults.push(fault);
+  }
+
+  async #settle() {
+    await this.clock.settle();
+    this.#check(
+      this.pending.size === 0 || this.isWebWorker || this.#isKeptAlive(),
+      "the program would exit while it awaits the executor",
+    );
+    this.#check(this.executor.info.workers.length <= this.options.parallelism, "there are too many workers");
+    assert.deepEqual(this.faults, []);
+  }
+
+  #isKeptAlive() {
+    return [...this.clock.timers].some(({ keepsAlive }) => keepsAlive) ||
+      this.workers.some((worker) => worker.keepsAlive && (!worker.isDead || worker.toHost.length > 0));
+  }
+
+  #moves() {
+    return this.workers.flatMap((worker) => worker.moves(this.pick));
+  }
+
+  async #step() {
+    const { pick, clock } = this;
+    const kind = pick(
+      "act",
+      "act",
+      "act",
+      "move",
+      "move",
+      "move",
+      "flow",
+      "time",
+      this.random() < 0.4 ? "fault" : "move",
+    );
+    if (kind === "act") {
+      do this.#act(); while (this.random() < 0.3);
+    } else if (kind === "time") {
+      // Timers overtake the mail, as they do on a busy host.
+      clock.now += pick(0, 0, 30, 2000);
+      for (const worker of this.workers) worker.isOverdue ||= worker.toHost.length > 0 || worker.blocked;
+      for (let left = pick(1, 5, 50); left > 0 && clock.fire(200); left--) await this.#settle();
+    } else if (kind === "fault") {
+      const worker = pick(...this.workers.filter(({ isDead, blocked }) => !isDead && blocked !== "native"));
+      const fault = pick("crash", "die", "block", "block");
+      // A web worker that dies unheard is noticed by nobody.
+      if (worker && fault === "block") worker.blocked = !worker.blocked;
+      else if (worker) worker[this.isWebWorker ? "crash" : fault]();
+    } else {
+      for (let left = kind === "flow" ? 30 : 1; left > 0 && this.#moves().length > 0; left--) {
+        pick(...this.#moves())();
+        await this.#settle();
+      }
+    }
+    await this.#settle();
+  }
+
+  /** Lets everything move that can. Nothing may be pending when nothing can. */
+  async #runOut() {
+    for (const worker of this.workers) if (worker.blocked === true) worker.blocked = false;
+    for (let steps = 0;; steps++) {
+      await this.#settle();
+      assert.ok(steps < 20_000, "it never comes to rest");
+      const move = this.pick(...this.#moves());
+      if (move) move();
+      else if (!this.clock.fire(this.pending.size > 0 ? Infinity : 100)) break;
+    }
+    assert.deepEqual([...this.pending], [], "nothing can move, and yet these are pending");
+  }
+
+  #defineTasks(worker) {
+    const work = (id, context) => {
+      const call = this.#begin(id, worker);
+      const end = (outcome = id) => {
+        call.runsOn.delete(worker);
+        call.ran = this.clock.now - call.startedAt;
+        call.finishedOn = worker;
+        return outcome;
+      };
+      if (call.does === "async") return (call.finishedOn = worker, Promise.resolve().then().then(end));
+      if (call.does === "wait") return worker.gate().then(end);
+      if (call.does === "talk") return context.channel.waitMessage().finally(end);
+      if (call.does === "throw") throw end(Object.assign(new Error(), { code: `thrown ${id}` }));
+      if (call.does === "crash") worker.crash();
+      if (call.does === "native") worker.blocked = "native";
+      return call.does === "return" ? end() : never();
+    };
+    const count = (id) => {
+      const call = this.#begin(id, worker);
+      return (function* () {
+        try {
+          for (let n = 0; n < 5; n++) yield n;
+        } finally {
+          call.runsOn.delete(worker);
+        }
+      })();
+    };
+    const hook = () => this.random() < 0.3 ? worker.gate() : undefined;
+    const setup = () => this.random() < 0.03 ? Promise.reject(new Error("no setup")) : hook();
+    return { tasks: { work, count }, hooks: { setup, teardown: () => this.random() < 0.1 ? never() : hook() } };
+  }
+
+  #begin(id, worker) {
+    const call = this.calls[id];
+    this.#check(++call.starts <= call.allowedStarts, `task ${id} started twice`);
+    this.#check(!call.mustNotStart, `task ${id} started after it was cancelled`);
+    for (const other of call.key === undefined ? [] : this.calls.filter(({ key }) => key === call.key)) {
+      this.#check([...other.runsOn].every(({ isDead }) => isDead), `task ${id} overlaps ${other.id} of its key`);
+      this.#check(
+        call.isOfMap || other.isOfMap || other.id <= id || other.starts === 0,
+        `task ${other.id} overtook ${id}`,
+      );
+    }
+    this.#check(!call.isBroadcast || !(worker.latest > id), `task ${worker.latest} came before the broadcast ${id}`);
+    if (!call.isBroadcast) worker.latest = Math.max(worker.latest ?? 0, id);
+    call.runsOn.add(worker);
+    call.startedAt = this.clock.now;
+    return call;
+  }
+
+  #newCall(does, options = {}, fields = {}) {
+    const key = this.options.sequential ? "all" : options.key;
+    const allowedStarts = options.retry ? 2 : 1;
+    const call = { id: this.calls.length, does, options, key, allowedStarts, starts: 0, runsOn: new Set(), ...fields };
+    this.calls.push(call);
+    return call;
+  }
+
+  #drawOptions() {
+    const options = {};
+    if (this.random() < 0.3) options.key = this.pick("a", "b");
+    if (this.random() < 0.15) options.priority = this.pick(-1, 1);
+    if (this.random() < 0.15) options.timeout = this.pick(5, 500);
+    if (this.random() < 0.15) options.retry = { maxRetries: 1, retryDelay: this.pick(0, 20) };
+    return options;
+  }
+
+  #await(what, promise) {
+    const entry = { what };
+    this.pending.add(entry);
+    return promise.catch((error) => {
+      this.#check(/^(WORKER_|EXECUTOR_CLOSED|QUEUE_FULL|TIMEOUT)/.test(error.code), `${what} threw ${error.stack}`);
+    }).finally(() => this.pending.delete(entry));
+  }
+
+  #submit(does, options, wasLetIn = false) {
+    const call = this.#newCall(does, options);
+    const execution = call.execution = this.executor.run("work", call.id, options);
+    if (does === "talk" && !execution.isTerminated) execution.channel.send(call.id);
+    execution.onExit(() => this.#watch(call, execution, wasLetIn));
+    return this.#await(`task ${call.id}`, execution.catch(() => {}));
+  }
+
+  #watch(call, execution, wasLetIn) {
+    const { id, options: { timeout = Infinity, retry } } = call;
+    const code = execution.isCompleted ? "ok" : execution.isCancelled ? "cancelled" : execution.error.code;
+    const isAllowed = {
+      ok: () => execution.result === id && call.starts > 0 && !(call.ran > timeout + 1),
+      cancelled: () => execution.error === id,
+      [`thrown ${id}`]: () => true,
+      TIMEOUT: () => timeout < Infinity && call.starts > 0,
+      QUEUE_FULL: () => this.options.maxQueue < Infinity && !wasLetIn,
+      // A result survives its worker, unless the host gave that worker up before its mail could come.
+      WORKER_CRASHED: () => retry || !call.finishedOn || call.finishedOn.isOverdue,
+      WORKER_START: () => true,
+      EXECUTOR_CLOSED: () => this.executor.info.status !== "open",
+    }[code];
+    this.#check(!call.hasSettled && isAllowed?.(), `task ${id} (${call.does}) ended with ${code}: ${execution.error}`);
+    call.hasSettled = true;
+    this.#count(code.split(" ")[0]);
+    if (/of its key/.test(execution.error?.message)) this.#count("key given up");
+  }
+
+  #act() {
+    const { pick, executor } = this;
+    const options = this.#drawOptions();
+    const action = pick(
+      ...Array(6).fill("run"),
+      "cancel",
+      "cancel",
+      "cancel",
+      "burst",
+      "produce",
+      "map",
+      "loop",
+      "all",
+    );
+    if (action === "run") {
+      const does = this.random() < 0.12
+        ? pick("crash", "hang", "hang", "native")
+        : pick("return", "async", "wait", "wait", "talk", "throw");
+      if (does === "hang" || does === "native") options.timeout = 5;
+      if (does === "talk") delete options.retry;
+      // Only a timeout frees the others of such a worker, and its STARTED comes after theirs.
+      if (does !== "native" || this.options.tasksPerWorker === 1) this.#submit(does, options);
+    } else if (action === "burst") {
+      for (let n = 0; n < 40; n++) {
+        this.#submit(n % 13 === 1 ? pick("wait", "wait", "crash") : pick("return", "async"), {});
+      }
+    } else if (action === "cancel") {
+      const call = pick(...this.calls.filter(({ execution }) => execution?.isRunning).slice(0, pick(2, Infinity)));
+      if (call && this.options.sharedMemory && call.starts === 0) call.mustNotStart = true;
+      call?.execution.cancel(call.id);
+    } else if (action === "produce") this.#await("a producer", this.#produce(options));
+    else if (action === "map") this.#await("a map", this.#map(options));
+    else if (action === "loop" && !this.hasOpenLoop) {
+      this.#await(
+        "a loop",
+        this.#loop().finally(() => this.hasOpenLoop = false),
+      );
+    } else if (this.random() < 0.05) this.#await("close", executor.close({ force: pick(true, false) }));
+    else if (this.random() < 0.3) this.#await("start or idle", executor[pick("start", "idle")]());
+    else {
+      const fields = { isBroadcast: true, allowedStarts: this.options.parallelism };
+      this.#await("a broadcast", executor.broadcast("work", this.#newCall("return", {}, fields).id));
+    }
+  }
+
+  async #produce(options) {
+    for (let n = 0; n < 4; n++) {
+      await this.executor.waitForCapacity();
+      this.#submit(this.pick("return", "wait"), options, true);
+    }
+  }
+
+  async #map(options) {
+    const ids = [];
+    const next = () => ids[ids.push(this.#newCall(this.pick("return", "wait"), options, { isOfMap: true }).id) - 1];
+    const results = this.executor.map(
+      "work",
+      (function* () {
+        while (ids.length < 6) yield next();
+      })(),
+      options,
+    );
+    const outcomes = await results.recover((error) => error).toArray();
+    this.#check(
+      outcomes.every((each, n) => each === ids[n] || /^(WORKER_|TIMEOUT|EXECUTOR_C)/.test(each.code)),
+      `a map gave ${outcomes}`,
+    );
+  }
+
+  /** With room to spare, a loop over a stream may await other tasks. */
+  async #loop() {
+    this.hasOpenLoop = true;
+    for await (const n of this.executor.stream("count", this.#newCall("count").id, { buffer: 1 })) {
+      if (this.concurrency > 1) await this.#submit("return", this.#drawOptions());
+      if (n === 2 && this.random() < 0.3) break;
+      this.#count("streamed");
+    }
+  }
+}
