@@ -71,7 +71,7 @@ test("a task module carries no scheduler, nor anything else of the executor", as
   await measure(context, "a task module", TASK_MODULE);
   const fromSource = { absWorkingDir: root, alias: { [NAME]: "./mod.ts" } };
   const executorFiles = async (contents) =>
-    (await bundle(contents, fromSource)).files.filter((file) => file.startsWith("src/executor/"));
+    (await bundle(contents, fromSource)).files.filter((file) => /^src\/(executor|pool|scheduler|calls)\//.test(file));
   assert.ok((await executorFiles(EVERYTHING)).some((file) => file.includes("scheduler")));
   assert.deepEqual(await executorFiles(TASK_MODULE), []);
   // The npm build merges the files, so there the classes are told by name.

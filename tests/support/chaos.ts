@@ -3,35 +3,41 @@
 import assert from "node:assert/strict";
 import { AsyncExecutor, SharedData, Task } from "@scope/async-task";
 import tasks from "../fixtures/chaos_tasks.ts";
+import { seeded } from "./random.ts";
 
 const BATCH = 250;
 const STUCK_MS = 60_000;
 
-function seeded(seed) {
-  return () => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32;
+function stall(ms) {
+  for (const end = performance.now() + ms; performance.now() < end;);
 }
 
 /**
- * Runs `count` tasks on executors with the given options. About one in `faultEvery` crashes its worker or has to have it
+ * Runs `count` tasks on executors with the given options, and others drawn at random, while the host stalls now and then. About one in `faultEvery` crashes its worker or has to have it
  * killed. Returns how the tasks ended, and how many workers were lost.
  */
 export async function runChaos({ seed, count, faultEvery, options, hasSharedMemory = true, onBatch = () => {} }) {
-  const random = seeded(seed);
-  const pick = (...choices) => choices[Math.floor(random() * choices.length)];
+  const { random, pick } = seeded(seed);
   const starts = hasSharedMemory ? new Uint8Array(new SharedArrayBuffer(count)) : undefined;
   const settled = new Uint8Array(count);
   const allowedStarts = new Uint8Array(count).fill(1);
   const tally = { restarts: 0 };
   const canCrash = options.parallelism !== 0;
-  let executor, shared;
+  let executor, tuning, keys, shared;
 
   function open() {
-    const tuning = {
+    keys = hasSharedMemory ? new Int32Array(new SharedArrayBuffer(4 * 5)) : undefined;
+    tuning = {
       tasksPerWorker: pick(1, 1, 3),
       killAfter: pick(0, 5, 20),
-      recycleAfter: pick(Infinity, 8 * faultEvery),
+      recycleAfter: pick(Infinity, Infinity, 8 * faultEvery, faultEvery),
+      maxQueue: pick(Infinity, Infinity, Infinity, 0, 100),
+      minWorkers: pick(0, 1),
+      idleTimeout: pick(30_000, 30_000, 20),
+      // In the calling thread, nothing would end a task that hangs, and free its key.
+      sequential: canCrash && random() < 0.1,
     };
-    executor = new AsyncExecutor({ tasks, ...tuning, ...options, setupInput: starts, logger() {} });
+    executor = new AsyncExecutor({ tasks, ...tuning, ...options, setupInput: { starts, keys }, logger() {} });
   }
 
   /** `expected` lists the codes that this task may fail with, besides those that can hit any task. */
@@ -67,7 +73,8 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     } else if (random() < 0.02) input.shared = shared;
     else if (random() < 0.005) run.transfer = [input.buffer = new Int32Array([id]).buffer];
     if (random() < 0.01) run.priority = pick(-1, 1, 2);
-    if (random() < 0.01) run.key = pick("a", "b", "c");
+    if (random() < (input.does ? 0.2 : 0.01) && (canCrash || !isFault)) run.key = input.key = pick(1, 2, 3);
+    if (tuning.sequential) input.key = 4;
     if (random() < 0.03) run.signal = signal;
     if (input.does === "hang" || random() < 0.01) run.timeout = pick(0, 1, 5);
     if (input.does === "progress") run.onProgress = (value) => value === id || settled[id]++;
@@ -91,6 +98,7 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     await executor.close({ force });
     const { queued, running, restarts, workers } = executor.info;
     assert.deepEqual([queued, running, workers], [0, 0, []]);
+    if (keys) assert.equal(keys[0], 0, "a task overlapped or overtook another of its key");
     tally.restarts += restarts;
   }
 
@@ -100,15 +108,17 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     shared = new SharedData({ zero: 0 });
     const batch = [];
     for (let id = first; id < Math.min(first + BATCH, count); id++) {
+      if (tuning.maxQueue < Infinity) await executor.waitForCapacity();
       batch.push(submit(id, controller.signal));
       if (random() < 0.005) await Task.sleep();
     }
     shared.dispose();
     pick(queueMicrotask, setTimeout)(() => controller.abort({ code: "CANCELLED" }));
+    if (random() < 0.15) setTimeout(stall, pick(0, 1, 5), pick(5, 30, 120));
     if (random() < 0.1) {
       batch.push(executor.broadcast("ping").catch((error) => assert.match(error.code, /CRASHED|CLOSED/)));
     }
-    const closes = random() < BATCH / (10 * faultEvery);
+    const closes = random() < BATCH / (3 * faultEvery);
     if (closes) batch.push(Task.sleep(pick(0, 2)).then(() => close(pick(true, false))));
     await Task.run(() => Promise.all(batch), { timeout: STUCK_MS, name: `the batch from ${first} with seed ${seed}` });
     if (closes) open();
