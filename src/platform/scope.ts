@@ -1,6 +1,6 @@
 // A worker's end of the connection to its host, the same on every runtime.
 import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
-import { WORKER_NAME_KEY, type WorkerThreads } from "./worker_threads.ts";
+import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 export interface Scope {
   post(message: unknown, transfer?: readonly object[]): void;
@@ -80,12 +80,14 @@ function nodeScope(): Scope {
       port.on("messageerror", onUnreadable);
     },
     watchEnd(onEnd): void {
-      process.on("exit", () => onEnd());
+      // Bun also exits with 1 for uncaught errors that it tells only to the host.
+      process.on(
+        "exit",
+        (code) => onEnd(code === 1 && runtime() === "bun" ? undefined : { cause: new WorkerExit(code) }),
+      );
       // Left to the runtime, an error loses its class, and on Node 20 one with a circular cause hangs the worker.
       process.on("uncaughtExceptionMonitor", (cause) => {
-        const isHandled = process.listenerCount("uncaughtException") > 0 ||
-          process.hasUncaughtExceptionCaptureCallback?.();
-        if (isHandled) return;
+        if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback?.()) return;
         onEnd({ cause });
         halt();
       });

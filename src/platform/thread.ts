@@ -2,7 +2,7 @@
 import { deferred } from "../base/deferred.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
 import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
-import { WORKER_NAME_KEY, type WorkerThreads } from "./worker_threads.ts";
+import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 /** A standard `Worker` or one of `node:worker_threads`. */
 export interface WorkerLike {
@@ -62,16 +62,6 @@ const LOADING_GRACE_MS = 2000;
 /** A browser tells a page no more than this. */
 const NOT_LOADED =
   "The module could not be loaded: check its URL, syntax and imports. Import maps do not reach workers.";
-
-/** The cause given for a worker that ended without an error. */
-export class WorkerExit extends Error {
-  readonly exitCode: unknown;
-
-  constructor(exitCode: unknown) {
-    super(`The worker exited with code ${exitCode}`);
-    this.exitCode = exitCode;
-  }
-}
 
 /** What differs between the runtimes' workers. */
 export function threadTraits(): {

@@ -14,3 +14,13 @@ export interface WorkerThreads {
 
 /** The key of the environment data that carries a worker's name. */
 export const WORKER_NAME_KEY = "async-task:name";
+
+/** The cause given for a worker that ended without an error. */
+export class WorkerExit extends Error {
+  readonly exitCode: unknown;
+
+  constructor(exitCode: unknown) {
+    super(`The worker exited with code ${exitCode}`);
+    this.exitCode = exitCode;
+  }
+}

@@ -7,8 +7,9 @@ import { messageOf } from "../values/error_codec.ts";
 import type { PoolContext } from "./pool_job.ts";
 import { PoolWorker, type WorkerEvents } from "./pool_worker.ts";
 
-/** How many workers may be stuck, and how many tearing down, before new ones have to wait. It bounds the threads. */
+/** These bound the threads: how many more than `parallelism` may be stuck, draining, and tearing down. */
 const SPARE_STUCK = 4;
+const SPARE_DRAINING = 4;
 const SPARE_TEARING_DOWN = 16;
 /** This many workers in a row that crash before any task count as a failure to start. */
 const MAX_BARREN_CRASHES = 3;
@@ -33,6 +34,7 @@ export class Pool implements WorkerEvents {
   #stopBackoff: (() => void) | undefined;
   #stopSweep: (() => void) | undefined;
   #started: Deferred<void> | undefined;
+  #lastIdToStart = 0;
   #stopped: Deferred<void> | undefined;
 
   constructor(context: PoolContext) {
@@ -49,7 +51,7 @@ export class Pool implements WorkerEvents {
     if (placed === 0) this.#endBackoff();
     const mayGrow = !this.#stopBackoff && !this.#stopped;
     if (scheduler.expect((mayGrow ? maxWorkers : placed) - ready)) loop.request();
-    const kept = this.#started ? maxWorkers : calls.status === "open" ? this.#size : 0;
+    const kept = calls.status === "open" ? this.#size : 0;
     const needed = scheduler.demand && Math.max(ready + scheduler.demand, minWorkers);
     if (mayGrow) this.#size = Math.min(Math.max(kept, needed), maxWorkers);
     for (; mayGrow && placed < this.#size; placed++) {
@@ -70,6 +72,7 @@ export class Pool implements WorkerEvents {
   start(): Promise<void> {
     const { promise } = this.#started ??= deferred();
     this.fill();
+    this.#lastIdToStart = this.#lastId;
     return promise;
   }
 
@@ -85,11 +88,16 @@ export class Pool implements WorkerEvents {
 
   /** Moves each worker on in its life cycle, and replaces those that have left. */
   maintain(): void {
-    const { scheduler, config } = this.#context;
+    const { source, maxWorkers } = this.#context.config;
     for (const worker of this.workers) worker.review(this.#stopped !== undefined);
+    // In the calling thread, workers would share their module.
+    const mayDrain = source !== undefined && this.#count(isDraining) < maxWorkers + SPARE_DRAINING;
+    for (const { load } of this.workers) load.isReplaceable = mayDrain;
     if (this.workers.some(isGone)) this.workers = this.workers.filter((worker) => !isGone(worker));
     this.grow();
-    if (this.#started && scheduler.workers.length === config.maxWorkers) this.#started = void this.#started.resolve();
+    if (this.#started && !this.workers.some(({ id, state }) => state === "starting" && id <= this.#lastIdToStart)) {
+      this.#started = void this.#started.resolve();
+    }
     if (this.#stopped && this.workers.every(({ state }) => state === "abandoned")) this.#stopped.resolve();
   }
 
@@ -166,6 +174,10 @@ export class Pool implements WorkerEvents {
       ? undefined
       : startBackgroundTimer(Math.max(soonest - now, 1), () => this.#sweep(performance.now()));
   }
+}
+
+function isDraining({ state }: PoolWorker): boolean {
+  return state === "draining";
 }
 
 function isGone({ state }: PoolWorker): boolean {

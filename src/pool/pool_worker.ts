@@ -1,6 +1,7 @@
 import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { whenLockIsFree } from "../platform/end_lock.ts";
-import { spawnThread, type Thread, type ThreadEvents, threadTraits, WorkerExit } from "../platform/thread.ts";
+import { spawnThread, type Thread, type ThreadEvents, threadTraits } from "../platform/thread.ts";
+import { WorkerExit } from "../platform/worker_threads.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
 import { decodeError, messageOf } from "../values/error_codec.ts";
@@ -15,8 +16,6 @@ import { SentJobs } from "./sent_jobs.ts";
 
 /** How long a worker has to end once it has been told to, before it is abandoned. */
 const GRACE_MS = 500;
-/** A worker needs its host to start and to end, so a host that is blocked uses up only this share of its time. */
-const STEPS = 20;
 
 /**
  * starting ─▶ ready ─▶ draining ─▶ stopping ─▶ abandoned ─▶ gone. A worker may skip states, and never goes back.
@@ -72,6 +71,7 @@ export class PoolWorker {
       this.#stop(cause, "was stopped");
     });
     this.load = this.jobs.load;
+    this.load.isReplaceable = source !== undefined;
   }
 
   get hasPlace(): boolean {
@@ -134,6 +134,9 @@ export class PoolWorker {
     }
     if (this.state === "draining" && load.isIdle) {
       this.retire(isClosing ? "the executor is closing" : "it has reached recycleAfter");
+    } else if (this.state === "draining" && isClosing && !this.#stopDeadline) {
+      const giveUp = (): void => this.#stop(new Error("a cancelled task held up the close"), "was stopped");
+      this.#within(this.#context.config.startTimeout, giveUp);
     } else if (this.state === "starting" && isClosing && !this.#hasSaidHello) this.discard();
     else if (this.state === "abandoned" && load.isIdle && !this.isStuck) this.#enter("gone");
     else if (this.state === "abandoned" && !this.#stopDeadline) this.#boundWaitsForKeys();
@@ -160,7 +163,7 @@ export class PoolWorker {
   #enter(state: WorkerState): void {
     if (this.state === "ready") this.#context.scheduler.close(this.load);
     this.state = state;
-    if (state !== "draining") this.#stopDeadline = void this.#stopDeadline?.();
+    this.#stopDeadline = void this.#stopDeadline?.();
     if (state === "ready") this.#context.scheduler.open(this.load);
     if (state === "gone") this.#terminate();
     this.#context.loop.request();
@@ -168,13 +171,8 @@ export class PoolWorker {
 
   #within(ms: number, expire: () => void): void {
     this.#stopDeadline?.();
-    this.#stopDeadline = startDeadline(
-      this.link,
-      ms,
-      expire,
-      this.#context.loop,
-      Math.min(Math.ceil(ms / 10) || 1, STEPS),
-    );
+    // A worker needs its host to start and to end.
+    this.#stopDeadline = startDeadline(this.link, ms, expire, this.#context.loop, true);
   }
 
   #initialize(): void {
@@ -210,22 +208,27 @@ export class PoolWorker {
       case Protocol.LOCKED:
         return void (this.#lockName = value as string);
       case Protocol.STOPPED:
-        if (value) {
-          const cause = kind & Protocol.UNREADABLE ? value : decodeError(value, errors);
-          logger.write("warn", `the teardown of worker ${this.id} failed: ${messageOf(cause)}`);
-        }
+        if (value) this.#teardownFailed(kind & Protocol.UNREADABLE ? value : decodeError(value, errors));
         return this.#end(false);
-      case Protocol.ENDING:
+      case Protocol.ENDING: {
         if (kind & Protocol.UNREADABLE) return this.#ended(value, true);
-        this.#lastWords = value as Protocol.LastWords;
-        if (this.#lastWords.goesOn && !this.load.isIdle) return this.#release("abandoned", true);
-        if (!this.#thread?.reportsExit) return this.#ended(undefined, true);
-        // The runtime is about to say so too, and may know the cause better. But a native call can hold it up.
-        if (this.state !== "abandoned") this.#within(GRACE_MS, () => this.#abandon());
+        const { failure, goesOn } = this.#lastWords = value as Protocol.LastWords;
+        const cause = failure && decodeError(failure, errors);
+        if (failure && this.isTearingDown) this.#teardownFailed(cause);
+        if (failure) this.#lose(cause);
+        if (goesOn && !this.load.isIdle) this.#release("abandoned", true);
+        else if (!this.#thread?.reportsExit) this.#ended(cause, true);
+        // A native call can hold up its exit.
+        else startDeadline(this.link, GRACE_MS, () => this.#abandon(), this.#context.loop, true);
         return;
+      }
       default:
         this.jobs.receive(kind, ticket, number, value);
     }
+  }
+
+  #teardownFailed(cause: unknown): void {
+    this.#context.config.logger.write("warn", `the teardown of worker ${this.id} failed: ${messageOf(cause)}`);
   }
 
   /** The worker has to end, because of `cause`. */
@@ -237,8 +240,6 @@ export class PoolWorker {
   #lose(cause: unknown, what = "crashed"): boolean {
     const { state, load } = this;
     if (!this.hasPlace && state !== "draining") return false;
-    const { logger, errors } = this.#context.config;
-    if (this.#lastWords?.failure) cause = decodeError(this.#lastWords.failure, errors);
     this.#loss = { what, cause };
     this.#enter("stopping");
     if (state === "starting") {
@@ -251,7 +252,7 @@ export class PoolWorker {
     } else {
       const names = load.active.toArray().flatMap((job) => job.isCancelled ? [] : `"${job.call.name}"`).join(", ");
       const line = `worker ${this.id} ${what}${names && ` while running ${names}`}: ${messageOf(cause)}`;
-      logger.event(what === "crashed" ? "error" : "warn", line);
+      this.#context.config.logger.event(what === "crashed" ? "error" : "warn", line);
       this.#events.lost(this, cause, load.isIdle && this.jobs.executed === 0);
     }
     return true;
@@ -274,6 +275,7 @@ export class PoolWorker {
 
   /** It has not ended in time. */
   #abandon(): void {
+    if (this.state === "abandoned" || this.state === "gone") return;
     this.#lose(new Error("The worker began to exit"));
     const thread = this.#thread;
     if (!thread?.mustBeAsked || !thread.canBeForced) {
@@ -289,12 +291,9 @@ export class PoolWorker {
   #release(state: "abandoned" | "gone", isDrained: boolean): void {
     if (this.state === "gone") return;
     this.#enter(state);
-    const running = this.#lastWords && new Set(this.#lastWords.running);
-    // A worker reports the end of each task before it starts the next, so one that is ahead has not started.
-    const mayHaveStarted = (job: PoolJob): boolean =>
-      running?.has(job.ticket) ?? (!isDrained || job.activeSince !== undefined);
     const { what, cause } = this.#loss ?? {};
-    for (const call of this.jobs.giveUp(mayHaveStarted, state === "gone")) {
+    const heard = this.#lastWords ?? (isDrained ? "everything" : "not everything");
+    for (const call of this.jobs.giveUp(heard, state === "gone")) {
       const message = `Worker ${this.id} ${what} while running task "${call.name}": ${messageOf(cause)}`;
       call.fail(new WorkerCrashedError(message, { taskName: call.name, cause }), undefined);
     }

@@ -33,7 +33,6 @@ function timeoutError({ name, settings }: Call): TimeoutError {
 export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   readonly id: number;
   readonly ahead: Endpoint<PoolJob>["ahead"];
-  readonly isReplaceable: boolean;
   readonly load: WorkerLoad<PoolJob>;
   readonly shared: SentSharedData;
   /** The index of each task's name, as the worker has told them. */
@@ -62,9 +61,8 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   ) {
     const { source, tasksPerWorker, recycleAfter } = context.config;
     this.id = id;
-    // In the calling thread there is no wait to hide, and workers would share their module.
-    this.isReplaceable = source !== undefined;
-    this.ahead = flags ? "recallable" : this.isReplaceable && tasksPerWorker === 1 ? "on request" : "never";
+    // In the calling thread there is no wait to hide.
+    this.ahead = flags ? "recallable" : source && tasksPerWorker === 1 ? "on request" : "never";
     this.load = new WorkerLoad(this, tasksPerWorker, recycleAfter);
     this.shared = new SentSharedData(link);
     this.#context = context;
@@ -175,15 +173,22 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   }
 
   /**
-   * Empties a worker that will say nothing more, and returns the calls that are lost with it. Without shared flags,
-   * `mayHaveStarted` has to tell which those are. Unless the worker `hasEnded`, such jobs stay to hold their keys.
+   * Empties a worker that will say nothing more, and returns the calls that are lost with it. A job is queued again only
+   * on proof that it has not started. Unless the worker `hasEnded`, one that may still run stays to hold its key.
    */
-  giveUp(mayHaveStarted: (job: PoolJob) => boolean, hasEnded: boolean): Call[] {
+  giveUp(heard: Protocol.LastWords | "everything" | "not everything", hasEnded: boolean): Call[] {
+    const running = typeof heard === "object" && new Set(heard.running);
+    const hasNotStarted = (job: PoolJob): boolean => {
+      if (this.#flags) return this.#flags.recall(job.ticket);
+      if (running) return !running.has(job.ticket);
+      // A worker reports the end of each task before it starts the one behind.
+      return heard === "everything" && (this.#needsEveryStart ? !job.hasStarted : job.activeSince === undefined);
+    };
     const { scheduler } = this.#context;
     const lost = [];
     // From the back, so that none becomes active.
     for (const job of this.load.jobs().reverse()) {
-      const isUnstarted = !job.holder || (this.#flags ? this.#flags.recall(job.ticket) : !mayHaveStarted(job));
+      const isUnstarted = !job.holder || hasNotStarted(job);
       if (isUnstarted && !job.isBroadcast && (job.activeSince === undefined || --job.resends >= 0)) {
         this.#requeue(job);
         continue;

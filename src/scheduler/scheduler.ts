@@ -182,13 +182,14 @@ export class Scheduler<J extends Job> {
 
   #startNext(): boolean {
     // The last jobs of a recycled worker count against its replacement.
-    if (this.running >= this.#maxRunning) return false;
+    const isFull = this.running >= this.#maxRunning;
     const next = this.#queue.peek();
     let best: WorkerLoad<J> | undefined;
     for (const worker of this.workers) {
-      const isOpen = this.#isOpen(worker);
+      const isOpen = !isFull && this.#isOpen(worker);
       const own = worker.pinned.peek();
-      const mayGo = own && worker.hasRoomForPinned && (!worker.isUsedUp || own.isBroadcast);
+      const mayGo = own && worker.hasRoomForPinned && (!worker.isUsedUp || own.isBroadcast) &&
+        (!isFull || (worker.paused.size > 0 && this.#maxRunning > 1));
       if (mayGo && !(isOpen && next && precedes(next, own))) return this.#send(own, worker, false);
       if (!isOpen) continue;
       const lead = best ? best.active.size - worker.active.size : 1;

@@ -11,8 +11,6 @@ export interface Endpoint<J extends Job> {
   readonly id: number;
   /** Whether it can hold jobs for later, and if so whether `recall` can get them back at once. */
   readonly ahead: "never" | "recallable" | "on request";
-  /** Whether another worker can start while this one still has jobs. */
-  readonly isReplaceable: boolean;
   /** Whether it has yet to read so much that more should not be sent ahead. */
   readonly isCongested: boolean;
   /** Gives it the job, or throws. Returns the microseconds of load that sending added. */
@@ -36,6 +34,8 @@ export class WorkerLoad<J extends Job> {
   readonly paused: Set<J> = new Set();
   /** How many more jobs it may be given before it is recycled. */
   quota: number;
+  /** Whether another worker could take its place while it still has jobs. */
+  isReplaceable = false;
   /** The sum of the weights of its jobs. */
   weight = 0;
   /** Its cancelled jobs. While there is one, it may be killed, and so gets nothing new. */
@@ -71,7 +71,7 @@ export class WorkerLoad<J extends Job> {
 
   /** Whether it has had its share of jobs. One that cannot be replaced meanwhile goes on until it is idle. */
   get isUsedUp(): boolean {
-    return this.quota <= 0 && (this.endpoint.isReplaceable || this.isIdle);
+    return this.quota <= 0 && (this.isReplaceable || this.isIdle);
   }
 
   /** In the order in which the worker got them, and then the pinned ones. */

@@ -1,7 +1,11 @@
 // A transferred stream is a pipe between two threads. When one of them ends, no runtime tells the other end.
+import { deferred } from "../base/deferred.ts";
 import { ChannelClosedError } from "../base/errors.ts";
-import { raceSignal } from "../cancellation/wait.ts";
+import { raceSignal, waitFor } from "../cancellation/wait.ts";
 import { defineField } from "./error_classes.ts";
+
+/** What a worker sent before its end is taken to have arrived once nothing has come for this long. */
+const SILENCE_MS = 100;
 
 function ignore(): void {}
 
@@ -15,13 +19,13 @@ export class TransferredStreams {
   #controller: AbortController | undefined;
 
   /** Replaces each stream in `root`, which must be the caller's own copy, by one that can be made to fail. */
-  watch<T extends object>(root: T): T {
+  watch<T extends object>(root: T, isFromWorker: boolean): T {
     const { signal } = this.#controller ??= new AbortController();
     // It grows while it is iterated.
     const found = new Map<object, object>([[root, root]]);
     const visit = (value: unknown): unknown => {
       if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return value;
-      if (!found.has(value)) found.set(value, isStream(value) ? relay(value, signal) : value);
+      if (!found.has(value)) found.set(value, isStream(value) ? relay(value, signal, isFromWorker) : value);
       return found.get(value);
     };
     for (const holder of found.keys()) {
@@ -46,55 +50,67 @@ export class TransferredStreams {
   }
 }
 
-function relay(stream: object, signal: AbortSignal): object {
-  if (stream instanceof ReadableStream) return relayReadable(stream, signal);
-  if (stream instanceof WritableStream) return relayWritable(stream, signal);
-  const { readable, writable } = stream as TransformStream;
+/** Data that flows to an ended worker is refused at once. What it had sent is first passed on. */
+function relay(stream: object, ended: AbortSignal, isFromWorker: boolean): object {
+  if (stream instanceof ReadableStream) return relayReadable(stream, ended, isFromWorker);
+  if (stream instanceof WritableStream) return relayWritable(stream, ended, !isFromWorker);
   // A TransformStream cannot be made from two ends, so this one writes to the original and takes its output.
-  const writer = relayWritable(writable, signal).getWriter();
+  const { readable, writable } = stream as TransformStream;
+  const writer = relayWritable(writable, ended, !isFromWorker).getWriter();
   let piped: Promise<void>;
-  return new TransformStream({
-    start(controller): void {
+  const transformer = {
+    start(controller: TransformStreamDefaultController): void {
       const output = new WritableStream({ write: (chunk) => controller.enqueue(chunk) });
-      piped = relayReadable(readable, signal).pipeTo(output);
+      piped = relayReadable(readable, ended, isFromWorker).pipeTo(output);
       piped.catch((error) => controller.error(error));
     },
-    transform: (chunk) => writer.write(chunk),
+    transform: (chunk: unknown) => writer.write(chunk),
     flush: () => writer.close().then(() => piped),
-  });
+    cancel: (reason: unknown) => writer.abort(reason),
+  };
+  return new TransformStream(transformer);
 }
 
-function relayReadable(source: ReadableStream, signal: AbortSignal): ReadableStream {
+/** Settles as `arrival` does, unless the worker has ended and fallen silent. */
+async function fromWorker<T>(arrival: Promise<T>, ended: AbortSignal): Promise<T> {
+  await raceSignal(arrival, ended).catch(ignore);
+  if (!ended.aborted) return arrival;
+  // In two parts, in case this thread is blocked for the first.
+  const silence = waitFor(SILENCE_MS / 2, undefined).then(() => waitFor(SILENCE_MS / 2, undefined));
+  return Promise.race([arrival, silence.then(() => Promise.reject(ended.reason))]);
+}
+
+function relayReadable(source: ReadableStream, ended: AbortSignal, carriesOutput: boolean): ReadableStream {
   const reader = source.getReader();
   const cancel = (reason: unknown): void => void reader.cancel(reason).catch(ignore);
+  let fail: (error: unknown) => void;
   return new ReadableStream({
     start(controller): void {
-      raceSignal(reader.closed, signal).catch((error) => {
-        controller.error(error);
-        cancel(error);
-      });
+      fail = (error) => (controller.error(error), cancel(error));
+      if (!carriesOutput) raceSignal(reader.closed, ended).catch(fail);
     },
-    async pull(controller): Promise<void> {
-      const { done, value } = await reader.read();
-      if (done) controller.close();
-      else controller.enqueue(value);
-    },
+    pull: (controller) =>
+      (carriesOutput ? fromWorker(reader.read(), ended) : reader.read())
+        .then(({ done, value }) => done ? controller.close() : controller.enqueue(value), fail),
     cancel,
   }, { highWaterMark: 0 });
 }
 
-function relayWritable(sink: WritableStream, signal: AbortSignal): WritableStream {
+function relayWritable(sink: WritableStream, ended: AbortSignal, carriesOutput: boolean): WritableStream {
   const writer = sink.getWriter();
   const abort = (reason: unknown): void => void writer.abort(reason).catch(ignore);
+  const pass = (step: Promise<void>): Promise<void> => carriesOutput ? step : raceSignal(step, ended);
+  let fail: (error: unknown) => void;
+  let next = deferred();
+  const expectNext = (): void => void (carriesOutput && fromWorker((next = deferred()).promise, ended).catch(fail));
   return new WritableStream({
     start(controller): void {
-      raceSignal(writer.closed, signal).catch((error) => {
-        controller.error(error);
-        abort(error);
-      });
+      fail = (error) => (controller.error(error), abort(error));
+      pass(writer.closed).catch(fail);
+      expectNext();
     },
-    write: (chunk) => raceSignal(writer.write(chunk), signal),
-    close: () => raceSignal(writer.close(), signal),
-    abort,
+    write: (chunk) => (next.resolve(), pass(writer.write(chunk)).then(expectNext)),
+    close: () => (next.resolve(), pass(writer.close())),
+    abort: (reason) => (next.resolve(), abort(reason)),
   });
 }

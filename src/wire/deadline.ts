@@ -3,21 +3,23 @@ import type { Link } from "./link.ts";
 
 /** A sender that never falls silent puts a deadline off by no more than this many turns of the event loop. */
 const MAX_LOOKS = 20;
+const MAX_STEPS = 20;
 
 /**
  * Calls `expire` after `ms`, but only once what has arrived on `link` has been read, as that may stop the deadline. A timer
  * can fire before messages that came long before it. `reader` is woken after each look. Returns a function that stops it.
  *
- * The time is counted in `steps`, of which a thread that is blocked loses only one. That suits a wait for something that
- * needs this thread's help.
+ * With `needsThisThread` the time is counted in steps, of which only one passes while this thread is blocked.
  */
 export function startDeadline(
   link: Link,
   ms: number,
   expire: () => void,
   reader: { wake(): void },
-  steps = 1,
+  needsThisThread = false,
 ): () => void {
+  const steps = needsThisThread ? Math.min(Math.ceil(ms / 10) || 1, MAX_STEPS) : 1;
+  let stepsDone = 0;
   let stopTimer: (() => void) | undefined;
   const step = (): void => {
     stopTimer = startBackgroundTimer(ms / steps, () => ++stepsDone < steps ? step() : listen(MAX_LOOKS));
@@ -33,7 +35,6 @@ export function startDeadline(
     else if (stopTimer) expire();
     reader.wake();
   };
-  let stepsDone = 0;
   step();
   return () => stopTimer = void stopTimer?.();
 }

@@ -132,7 +132,7 @@ export class Link {
     const [, kind, ticket, number, value] = message as Posted;
     this.drain();
     let decoded = kind & ENCODED ? new ByteDecoder(value as ArrayBuffer).decode(0) : value;
-    if (kind & HAS_STREAMS && this.#streams) [decoded] = this.#streams.watch([value]);
+    if (kind & HAS_STREAMS && this.#streams) [decoded] = this.#streams.watch([value], true);
     this.#deliverPosted(kind & ~(ENCODED | HAS_STREAMS), ticket, number, decoded);
   }
 
@@ -173,7 +173,7 @@ export class Link {
     if (transfer) checkBeforeTransfer(value, transfer);
     if (transfer?.some(isStream)) {
       kind |= HAS_STREAMS;
-      if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer)));
+      if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer), false));
     }
     const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
     const bytes = mayNest && !transfer && clonesObjectsSlowly() && ByteEncoder.encodeLarge(value);

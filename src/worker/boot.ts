@@ -3,7 +3,9 @@ import { WorkerStartError } from "../base/errors.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
 import { mayListenForGreeting, type Scope, threadName, workerScope } from "../platform/scope.ts";
-import { GREETING, HELLO, type Init, NAME_PREFIX } from "../wire/protocol.ts";
+import { encodeCause } from "../values/error_codec.ts";
+import { Link } from "../wire/link.ts";
+import { ENDING, GREETING, HELLO, type Init, type LastWords, NAME_PREFIX } from "../wire/protocol.ts";
 import type { Registry } from "./registry.ts";
 import { Server } from "./server.ts";
 
@@ -44,22 +46,31 @@ export function offerToHost(registry: Registry<unknown>): void {
   const whenServing = (deliver: () => void): void => server ? deliver() : void (hasInit && early.push(deliver));
   scope.listen((message) => {
     if (message === GREETING) {
-      if (!hasSaidHello) scope.post(HELLO);
+      if (!hasSaidHello) sayHello(scope);
       hasSaidHello = true;
     } else if (!hasInit && (message as Init | undefined)?.type === HELLO) {
       hasInit = true;
       serve(scope, message as Init).then(() => early.splice(0).forEach((deliver) => deliver()));
     } else whenServing(() => server!.accept(message));
   }, (cause) => whenServing(() => server!.acceptUnreadable(cause)));
-  if (isOurs) scope.post(HELLO);
+  if (isOurs) sayHello(scope);
+}
+
+function sayHello(scope: Scope): void {
+  scope.watchEnd((failure) => {
+    if (server) return server.sayLastWords(failure);
+    // The module is still loading. The host takes frames that come as messages on either lane.
+    const words: LastWords = { running: [], failure: failure && encodeCause(failure.cause), goesOn: false };
+    new Link("worker", undefined, scope.post, () => {}).send(ENDING, 0, 0, words);
+  });
+  scope.post(HELLO);
 }
 
 async function serve(scope: Scope, init: Init): Promise<void> {
   // Code after `defineTasks` may still be awaiting what the tasks need. If it fails, the runtime reports that.
   if (init.entryUrl) await whenEvaluated(init.entryUrl).catch(() => new Promise<void>(nextTurn));
-  const serving = server = new Server(init, chooseRegistry(init), scope);
-  scope.watchEnd((failure) => serving.sayLastWords(failure));
-  if (suspicion) serving.sayLastWords({ cause: suspicion });
+  server = new Server(init, chooseRegistry(init), scope);
+  if (suspicion) server.sayLastWords({ cause: suspicion });
 }
 
 function chooseRegistry({ registryUrl, taskNames }: Init): Registry<unknown> {

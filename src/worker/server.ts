@@ -236,7 +236,8 @@ export class Server implements TaskHost {
     const now = performance.now();
     const isSpent = this.#slice.isSpent(now);
     if (this.#canStart) {
-      if (this.#running > 0) return this.#startOnNextTurn();
+      // In the calling thread, even a result that has been sent needs a microtask to arrive.
+      if (this.#running > 0 || (this.#capacity > 1 && !this.#scope.halt)) return this.#startOnNextTurn();
       if (isSpent) this.#slice.yield();
       else this.#start(this.#backlog.shift()!, now);
       return !isSpent;

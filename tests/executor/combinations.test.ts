@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { AsyncExecutor, Task, TimeoutError, WorkerCrashedError, WorkerStartError } from "@scope/async-task";
 import tasks from "../fixtures/unruly_tasks.ts";
 import {
+  begin,
   failureOf,
   hasSharedMemory,
   open,
@@ -16,6 +17,8 @@ import {
   warmUp,
 } from "../support/executors.ts";
 import { runtime } from "../support/runtime.ts";
+
+const endless = { [Symbol.iterator]: () => ({ next: () => ({ value: 0 }) }) };
 
 testEverywhere("a loop over a stream may await tasks, keyed ones too, across recycling", async ({ create }) => {
   for (const key of [undefined, "k"]) {
@@ -44,6 +47,26 @@ testOnWorkers("a recycled worker's last task holds up no other, but counts as ru
   assert.deepEqual([executor.info.running, executor.info.queued], [2, 1]);
   for (const { channel } of [first, second]) channel.send("done");
   await Promise.all([first, second, third]);
+});
+
+testOnWorkers("only a few recycled workers finish their tasks beside their replacements", async ({ create }) => {
+  const executor = create({ tasks, parallelism: 1, tasksPerWorker: 100, recycleAfter: 1 });
+  const holds = await Promise.all(range(12).map(() => begin(executor, "hang")));
+  assert.deepEqual([holds.length, executor.info.running, executor.info.workers[0].id], [12, 12, 6]);
+});
+
+testOnWorkers("start resolves though each worker is used up at once", async ({ create }) => {
+  const executor = create({ tasks, tasksPerWorker: 2, recycleAfter: 1 });
+  const subscription = executor.map("echo", endless).listen(() => {});
+  await executor.start();
+  await subscription.cancel();
+});
+
+testOnWorkers("a close ends a cancelled task after startTimeout, even with no killAfter", async ({ create }) => {
+  const executor = create({ tasks, killAfter: Infinity, startTimeout: 3000 });
+  (await begin(executor, "hang")).execution.cancel();
+  await executor.close();
+  assert.equal(executor.info.restarts, 1);
 });
 
 testWithBoard("a slow teardown holds up no task, and a close waits for it", async ({ create, board }) => {
@@ -81,7 +104,7 @@ testEverywhere("a waiter that submits nothing holds up nobody, and leaves no ext
 
 testEverywhere("an endless map starves neither a waiter nor another map", async ({ create }) => {
   const executor = create({ tasks, maxQueue: 1 });
-  const subscription = executor.map("echo", { [Symbol.iterator]: () => ({ next: () => ({ value: 0 }) }) }).listen(
+  const subscription = executor.map("echo", endless).listen(
     () => {},
   );
   for (const n of range(10)) {
@@ -188,6 +211,17 @@ testWithBoard(
     assert.ok(await failureOf(execution) instanceof TimeoutError);
   },
 );
+
+if (runtime === "node" || runtime === "bun") {
+  testWithBoard("tasks that waited for their turn in a killed worker run elsewhere", async ({ create, board }) => {
+    const executor = create({ tasks, parallelism: 1, tasksPerWorker: 4, killAfter: 0 });
+    const blocked = executor.run("block", { started: 0, gate: 1 });
+    await untilMarked(board, 0);
+    const behind = range(3).map(() => executor.run("where"));
+    blocked.cancel();
+    assert.deepEqual(await Promise.all(behind), [2, 2, 2]);
+  });
+}
 
 testEverywhere("a synchronous task that outran its timeout fails", async ({ create }) => {
   assert.ok(await failureOf(create({ tasks }).run("block", { ms: 30 }, { timeout: 10 })) instanceof TimeoutError);

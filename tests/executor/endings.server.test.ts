@@ -7,12 +7,12 @@ import { runtime } from "../support/runtime.ts";
 for (const sharedMemory of [true, false]) {
   const lane = sharedMemory ? "shared" : "message";
 
-  async function linesOf(program, options) {
+  const linesOf = async (program, options) => {
     const all = JSON.stringify({ sharedMemory, startTimeout: 1e9, ...options });
     const { code, stdout, stderr } = await runProgram("programs/endings", [program, all]);
     assert.equal(code, 0, stderr);
     return stdout.trim().split("\n");
-  }
+  };
 
   test(`close settles while a worker sits in a native call [${lane}]`, async () => {
     assert.deepEqual(await linesOf("closeBlocked"), ["closed"]);

@@ -1,9 +1,9 @@
 // The user's code that runs inside the library may throw anything, and may call the executor again.
 import assert from "node:assert/strict";
-import { ChannelClosedError, ExecutorClosedError, SharedData, WorkerCrashedError } from "@scope/async-task";
+import { ChannelClosedError, ExecutorClosedError, SharedData, Task, WorkerCrashedError } from "@scope/async-task";
 import tasks, { ODDITIES } from "../fixtures/unruly_tasks.ts";
 import { failureOf, range, testEverywhere, testOnWorkers, until } from "../support/executors.ts";
-import { runtime } from "../support/runtime.ts";
+import { fixture, runtime } from "../support/runtime.ts";
 
 /** Values with a getter that calls `effect` on its first read, and what each arrives as. */
 const SHAPES = {
@@ -79,6 +79,14 @@ testEverywhere("whatever a task throws fails that task alone", async ({ create }
   assert.deepEqual([await executor.run("where"), executor.info.restarts], [1, 0]);
 });
 
+testOnWorkers(
+  "a circular error thrown while the module loads is the cause of the WorkerStartError",
+  async ({ create }) => {
+    const executor = create({ tasks: undefined, worker: fixture("broken/throws_circular"), startTimeout: Infinity });
+    assert.match((await failureOf(executor.run("echo"))).message, /round and round/);
+  },
+);
+
 for (const name of ["throwOddLater", "rejectOdd"]) {
   testOnWorkers(`${name}: whatever brings a worker down reaches the caller as an error`, async ({ create }) => {
     const executor = create({ tasks, parallelism: 1, logger() {} });
@@ -105,6 +113,22 @@ if (runtime !== "bun") {
     await executor.close();
     assert.ok((await failures).every((error) => error instanceof ChannelClosedError));
   });
+
+  testOnWorkers(
+    "what a task wrote to a stream and closed arrives whole, though its worker ends",
+    async ({ create }) => {
+      const executor = create({ tasks, recycleAfter: 1 });
+      const events = [];
+      const sink = new WritableStream({
+        write: (chunk) => Task.sleep(20).then(() => events.push(chunk)),
+        close: () => events.push("closed"),
+        abort: () => events.push("aborted"),
+      });
+      await executor.run("writeAndClose", sink, { transfer: [sink] });
+      await until(() => typeof events.at(-1) === "string");
+      assert.deepEqual(events, [1, 2, 3, "closed"]);
+    },
+  );
 
   testOnWorkers("streams that were given to a task are ended with its worker", async ({ create }) => {
     const executor = create({ tasks, parallelism: 1 });

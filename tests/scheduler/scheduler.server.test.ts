@@ -9,7 +9,7 @@ import { WorkerLoad } from "../../src/scheduler/worker_load.ts";
 /** A scheduler with two workers that start nothing, and `count` short jobs. */
 function dispatched(ahead, count) {
   const scheduler = new Scheduler(2, 1, assert.fail);
-  const endpoint = { ahead, isReplaceable: true, send: () => 0, recall: () => ahead === "recallable", activate() {} };
+  const endpoint = { ahead, send: () => 0, recall: () => ahead === "recallable", activate() {} };
   for (const id of [1, 2]) scheduler.open(new WorkerLoad({ ...endpoint, id }, 1, Infinity));
   const estimate = new TimeEstimate();
   estimate.record(10);
