@@ -179,6 +179,9 @@ export class History {
     }
     this.#check(!call.isBroadcast || !(worker.latest > id), `task ${worker.latest} came before the broadcast ${id}`);
     if (!call.isBroadcast) worker.latest = Math.max(worker.latest ?? 0, id);
+    // It could block or crash, while the other lacks only microtasks to end.
+    this.#check(!worker.finishing?.runsOn.has(worker), `the result of ${worker.finishing?.id} waits for task ${id}`);
+    if (call.does === "async") worker.finishing = call;
     call.runsOn.add(worker);
     call.startedAt = this.clock.now;
     return call;
