@@ -9,6 +9,8 @@ import { findOnPath, installMissing, root, run } from "../scripts/tools.mjs";
 import { chart } from "./chart.js";
 import { runChild, RUNTIMES, versionOf } from "./child.js";
 import { compare, OURS, PEERS } from "./compare.js";
+import { comparePrograms, PROGRAM_PEERS } from "./programs/compare.js";
+import { PROGRAMS } from "./programs/programs.js";
 import { figure, fullTable, ratioTable, table } from "./report.js";
 import { WORKLOADS } from "./workloads.js";
 
@@ -40,6 +42,16 @@ const squeezed = (options) =>
 
 /** Each section prints its results, and returns them as Markdown for docs/performance.md. */
 const SECTIONS = {
+  programs() {
+    const rivals = PROGRAM_PEERS.filter((peer) => peers.includes(peer));
+    return chosen(RUNTIMES).map((runtime) => {
+      const text = `### ${label(runtime)}\n\n${
+        comparePrograms(runtime, chosen(Object.keys(PROGRAMS)), rivals, roundsOr(5))
+      }`;
+      console.log(`\n${text}`);
+      return text;
+    }).join("\n\n");
+  },
   peers() {
     const runs = compareOnEach({ workers: 2, rounds: roundsOr(3) });
     if (flags.write) writeFileSync(join(root, "docs", "performance.svg"), chart(runs));
@@ -105,7 +117,7 @@ function writeSection(name, markdown) {
   );
 }
 
-const known = [...Object.keys(SECTIONS), ...RUNTIMES, ...Object.keys(WORKLOADS)];
+const known = [...Object.keys(SECTIONS), ...RUNTIMES, ...Object.keys(WORKLOADS), ...Object.keys(PROGRAMS)];
 const unknown = positionals.find((name) => !known.includes(name));
 if (unknown) {
   console.error(`Cannot benchmark "${unknown}": choose among ${known.join(", ")}`);
