@@ -11,6 +11,7 @@ export class ByteDecoder {
   /** An engine has to look up a new string before using it as a key, which costs more than all the rest. */
   readonly #keyCache = new Array<string>(KEY_CACHE_SIZE).fill("");
   readonly #lastKeys = new Array<string[]>(Format.MAX_OBJECTS).fill([]);
+  readonly #views = Format.views();
   #seenCount = 0;
   #at = 0;
 
@@ -48,6 +49,12 @@ export class ByteDecoder {
         return view.getBigInt64(this.#skip(8), true);
       case Format.DATE:
         return this.#seen[this.#seenCount++] = new Date(view.getFloat64(this.#skip(8), true));
+      case Format.VIEW:
+        return this.#typedArray(depth);
+      case Format.ARRAY_BUFFER:
+        return this.#seen[this.#seenCount++] = this.#raw().buffer;
+      case Format.POOLED:
+        return this.#seen[this.#seenCount++] = this.#raw();
       case Format.REPEAT:
         return this.#seen[this.#count()];
       case Format.NULL:
@@ -66,6 +73,19 @@ export class ByteDecoder {
 
   #count(): number {
     return this.#view.getInt32(this.#skip(4), true);
+  }
+
+  #typedArray(depth: number): ArrayBufferView {
+    const index = this.#seenCount++;
+    const type = this.#views[this.#count()];
+    const offset = this.#count();
+    const length = this.#count();
+    return this.#seen[index] = new type(this.#value(depth) as ArrayBuffer, offset, length);
+  }
+
+  #raw(): Uint8Array {
+    const length = this.#count();
+    return new Uint8Array(new Uint8Array(this.#view.buffer, this.#skip(length), length));
   }
 
   #latin1(length: number): string {

@@ -8,12 +8,18 @@ const TAG_AND_COUNT = 5;
 /** The bytes that a large value may take before its objects have earned it more. */
 const FIRST_ALLOWANCE = 8192;
 
+/** Not shared, not resizable, and not empty, as one that has been transferred would seem. */
+function isPlainBuffer(buffer: ArrayBufferLike): boolean {
+  return buffer instanceof ArrayBuffer && buffer.byteLength > 0 && !(buffer as { resizable?: boolean }).resizable;
+}
+
 /** Writes values in the byte format, and refuses any that it would not copy exactly as `structuredClone` does. */
 export class ByteEncoder {
   readonly #seen: (object | undefined)[] = [];
   /** Takes the place of `#seen` in a large value, which may also replace the buffer by a longer one. */
   #indexes: Map<object, number> | undefined;
   readonly #lastKeys = new Array<string[] | undefined>(Format.MAX_OBJECTS + 1).fill(undefined);
+  readonly #viewPrototypes: unknown[] = Format.views().map(({ prototype }) => prototype);
   #bytes: Bytes;
   #view: DataView;
   #seenCount = 0;
@@ -109,9 +115,33 @@ export class ByteEncoder {
     if (Array.isArray(value)) return this.#array(value, depth);
     const prototype = Object.getPrototypeOf(value);
     if (prototype === Object.prototype) return this.#fields(value, depth);
+    if (ArrayBuffer.isView(value)) return this.#typedArray(value, prototype, depth);
+    if (prototype === ArrayBuffer.prototype) {
+      return isPlainBuffer(value as ArrayBuffer) &&
+        this.#raw(Format.ARRAY_BUFFER, new Uint8Array(value as ArrayBuffer));
+    }
     if (prototype !== Date.prototype) return false;
     this.#view.setFloat64(this.#at + 1, Date.prototype.getTime.call(value), true);
     return this.#tag(Format.DATE, 8);
+  }
+
+  #typedArray(array: ArrayBufferView, prototype: unknown, depth: number): boolean {
+    const { buffer, byteOffset, byteLength } = array;
+    const isBuffer = this.#bytes.write !== undefined && prototype === Object.getPrototypeOf(this.#bytes);
+    if (isBuffer && byteLength < buffer.byteLength) {
+      return isPlainBuffer(buffer) && this.#raw(Format.POOLED, array as Uint8Array);
+    }
+    const type = isBuffer ? 0 : this.#viewPrototypes.indexOf(prototype);
+    if (type < 0 || !this.#hasRoom(TAG_AND_COUNT + 8)) return false;
+    this.#view.setInt32(this.#at + TAG_AND_COUNT, byteOffset, true);
+    this.#view.setInt32(this.#at + TAG_AND_COUNT + 4, (array as Uint8Array).length, true);
+    return this.#tagWithCount(Format.VIEW, type, 8) && this.#value(buffer, depth);
+  }
+
+  #raw(tag: number, bytes: Uint8Array): boolean {
+    if (!this.#hasRoom(TAG_AND_COUNT + bytes.length)) return false;
+    this.#bytes.set(bytes, this.#at + TAG_AND_COUNT);
+    return this.#tagWithCount(tag, bytes.length, bytes.length);
   }
 
   /** The index of an object that came earlier. One that did not is given the next. */

@@ -21,10 +21,25 @@ export const ARRAY = 9;
 export const OBJECT = 10;
 /** Eight bytes of time. */
 export const DATE = 11;
-/** The index of an array, object or date that came earlier in the same value. */
+/** The index of an object that came earlier in the same value. */
 export const REPEAT = 12;
 /** The values alone. The keys are those of the last object at this depth of the same value, as in a list of rows. */
 export const SAME_KEYS = 13;
+
+/** A length, and the bytes. */
+export const ARRAY_BUFFER = 14;
+/** The index of its class in `views`, an offset, a length, and its buffer as a value. */
+export const VIEW = 15;
+/** A length, and the bytes of a `Buffer` without the pool around it. It is read as a `Uint8Array`. */
+export const POOLED = 16;
+
+type ViewClass = new (buffer: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
+
+/** It is a function so that a bundler can drop it. */
+export function views(): ViewClass[] {
+  const integers = [Uint8Array, Int8Array, Uint8ClampedArray, Uint16Array, Int16Array, Uint32Array, Int32Array];
+  return [...integers, Float32Array, Float64Array, BigInt64Array, BigUint64Array];
+}
 
 /** Beyond these limits structured cloning is the faster. */
 export const MAX_STRING_LENGTH = 2048;

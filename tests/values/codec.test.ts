@@ -52,6 +52,30 @@ test("the codec itself copies awkward plain values", () => {
   for (const value of [...values, cycle, { ab: 1, aab: 2, abb: 3, "": 4 }]) assertSameValue(roundTrip(value), value);
 });
 
+test("the codec itself copies typed arrays, with their buffers and whatever shares those", () => {
+  const { buffer } = new Uint8Array(32).map((_, index) => 250 + index);
+  const copy = roundTrip({ floats: new Float64Array(buffer, 8, 2), rows: [new Int16Array(buffer, 2), buffer] });
+  assertSameValue(copy.floats, new Float64Array(buffer, 8, 2));
+  assertSameValue(new Uint8Array(copy.rows[1]), new Uint8Array(buffer));
+  assert.deepEqual([copy.floats.byteOffset, copy.rows[0].byteOffset, copy.rows[0].length], [8, 2, 15]);
+  assert.ok(copy.floats.buffer === copy.rows[1] && copy.rows[0].buffer === copy.rows[1] && copy.rows[1] !== buffer);
+});
+
+test("the codec leaves buffers that are shared, resizable or detached to structured cloning", () => {
+  const detached = new Uint8Array(4);
+  structuredClone(detached, { transfer: [detached.buffer] });
+  assert.equal(roundTrip(detached), REFUSED);
+  assert.equal(roundTrip(new Uint8Array(new ArrayBuffer(4, { maxByteLength: 8 }))), REFUSED);
+  if (globalThis.SharedArrayBuffer) assert.equal(roundTrip(new Uint8Array(new SharedArrayBuffer(4))), REFUSED);
+});
+
+if (globalThis.process?.getBuiltinModule) {
+  test("a Buffer is copied without the pool around it", () => {
+    const part = globalThis.process.getBuiltinModule("node:buffer").Buffer.from([1, 2, 3, 4]).subarray(1, 3);
+    assert.deepEqual([...new Uint8Array(roundTrip(part).buffer)], [2, 3]);
+  });
+}
+
 test("the codec refuses what it would not copy exactly, and runs no getter", () => {
   let reads = 0;
   const withGetter = {
@@ -68,7 +92,18 @@ test("the codec refuses what it would not copy exactly, and runs no getter", () 
       Object.assign(new Array(1), { extra: 1 }),
       "a".match(/a/),
     ],
-    ...[new Map(), new Set(), new Uint8Array(1), 2n ** 63n, Object(1), /a/, new Error(), Symbol(), () => {}],
+    ...[
+      new Map(),
+      new Set(),
+      new DataView(new ArrayBuffer(1)),
+      new ArrayBuffer(0),
+      2n ** 63n,
+      Object(1),
+      /a/,
+      new Error(),
+      Symbol(),
+      () => {},
+    ],
     Object.create(Date.prototype),
     (function () {
       return arguments;
