@@ -18,6 +18,11 @@ export class Deque<T> {
     this.#items[(this.#head + this.#size++) & (this.#items.length - 1)] = item;
   }
 
+  /** Replaces the item that is `offset` places behind the oldest. */
+  set(offset: number, item: T): void {
+    this.#items[(this.#head + offset) & (this.#items.length - 1)] = item;
+  }
+
   /** Removes and returns the oldest item. */
   shift(): T | undefined {
     if (this.#size === 0) return undefined;

@@ -3,6 +3,7 @@ import { retry } from "../retry/retry.ts";
 import { Task } from "../task/task.ts";
 import { Channel } from "../worker/channel.ts";
 import { Outbox } from "../worker/outbox.ts";
+import type { Batch } from "./batch.ts";
 import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.ts";
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
@@ -37,6 +38,7 @@ interface Extras {
   channel?: Channel<Outbox>;
   prepared?: PreparedInput;
   sink?: ValueSink;
+  batch?: Batch;
   progress?: ProgressRelay;
   /** Ends the retry loop. */
   stopRetrying?: AbortController;
@@ -84,6 +86,15 @@ export class Call extends Task<unknown> {
     return this.#extras?.sink;
   }
 
+  get batch(): Batch | undefined {
+    return this.#extras?.batch;
+  }
+
+  /** How many tasks it stands for. */
+  get size(): number {
+    return this.#extras?.batch?.size ?? 1;
+  }
+
   /** The messages that wait for a worker, if the channel is in use. */
   get outbox(): Outbox | undefined {
     return this.#extras?.channel?.wire;
@@ -106,6 +117,11 @@ export class Call extends Task<unknown> {
 
   streamTo(sink: ValueSink): void {
     (this.#extras ??= {}).sink = sink;
+  }
+
+  /** Its input is the first of the batch. */
+  runAsBatch(batch: Batch): void {
+    (this.#extras ??= {}).batch = batch;
   }
 
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */

@@ -5,6 +5,8 @@ import { callSafely } from "../base/report.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../stream/source.ts";
 import { Stream } from "../stream/stream.ts";
 import type { MapControls, MapOptions } from "./types.ts";
+import { mayHoldSharedData } from "../values/packed_input.ts";
+import { Batch, type BatchOwner } from "./batch.ts";
 import { Call } from "./call.ts";
 import { CallSource } from "./call_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
@@ -39,22 +41,27 @@ export function mapCalls(
   return new Stream(() => new MapSource(calls, name, source, settings, { ordered, progress }));
 }
 
-/** Keeps a window of calls in flight, and reads inputs only for results that have been taken. */
-class MapSource extends CallSource {
+/**
+ * Keeps a window of items in flight, and reads inputs only for results that have been taken. The window grows while
+ * results come quickly, and then its items go in batches.
+ */
+class MapSource extends CallSource implements BatchOwner {
   readonly #name: string;
   readonly #settings: Settings;
   readonly #isOrdered: boolean;
   readonly #progress: MapControls["progress"];
   readonly #isAsync: boolean;
-  /** In order, every call that has not been taken. Out of order, only those that have ended. */
-  readonly #line = new Deque<Call>();
-  /** Out of order, the calls that have not ended. */
+  /** The outcomes that have not been taken. In order, every item has its place from when it is read. */
+  readonly #events = new Deque<StreamEvent<unknown> | undefined>();
   readonly #unfinished = new Set<Call>();
+  /** Inputs that have been read, for the next batch. */
+  #gathered: unknown[] = [];
   #iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   #inputFailure: StreamEvent<unknown> | undefined;
   #total: number | undefined;
   #read = 0;
   #ended = 0;
+  #taken = 0;
   #isFilling = false;
   #window: number;
   #roundStart = performance.now();
@@ -87,20 +94,28 @@ class MapSource extends CallSource {
   }
 
   protected poll(): StreamEvent<unknown> | undefined {
-    const call = this.#line.peek();
-    if (!call) return this.#iterator || this.#unfinished.size > 0 || this.isStopped ? undefined : this.#finalEvent();
-    if (!call.isTerminated || call.isCancelled) return undefined;
-    this.#line.shift();
+    const event = this.#events.peek();
+    if (!event) return this.#iterator || this.#taken < this.#read || this.isStopped ? undefined : this.#finalEvent();
+    this.#events.shift();
+    this.#taken++;
     if (++this.#takenInRound >= this.#window) this.#resizeWindow();
-    if (this.#inFlight <= this.#window * (1 - REFILL_SHARE)) this.#fill();
-    return call.isCompleted ? dataEvent(call.result) : errorEvent(call.error);
+    if (this.#iterator && this.#read - this.#taken <= this.#window * (1 - REFILL_SHARE)) this.#fill();
+    return event;
   }
 
   protected abandon(reason: unknown = new CancelledError()): void {
     this.#closeInput();
-    const calls = Array.from({ length: this.#line.size }, () => this.#line.shift()!);
-    for (const call of [...calls, ...this.#unfinished]) call.cancel(reason);
-    for (const call of calls) this.#line.push(call);
+    for (const call of this.#unfinished) call.cancel(reason);
+  }
+
+  itemEnded(index: number, isSuccess: boolean, outcome: unknown): void {
+    this.calls.count(1, isSuccess ? "completed" : "failed");
+    this.#deliver(index, isSuccess ? dataEvent(outcome) : errorEvent(outcome));
+  }
+
+  itemsLeft(rest: Batch): void {
+    this.calls.count(rest.size, this.isStopped ? "cancelled" : undefined);
+    if (!this.isStopped) this.#submit(rest.input(0), rest.index, rest);
   }
 
   #closeInput(): void {
@@ -128,37 +143,52 @@ class MapSource extends CallSource {
     this.#takenInRound = 0;
   }
 
-  get #inFlight(): number {
-    return this.#line.size + this.#unfinished.size;
-  }
-
   /** It runs synchronously for as long as neither an input nor room in the executor's queue has to be waited for. */
   async #fill(): Promise<void> {
     if (this.#isFilling) return;
     this.#isFilling = true;
+    const { backend } = this.calls;
+    // An input that has been read must not wait for another that is slow to come.
+    const mayBatch = !this.#isAsync && backend.takesBatches?.(this.#settings);
+    const batchSize = mayBatch ? this.#window / (MIN_WINDOW * backend.concurrency) : 1;
     try {
-      while (this.#iterator && this.#inFlight < this.#window) {
+      while (this.#iterator && this.#read - this.#taken < this.#window) {
         const next = this.#iterator.next();
         const step = this.#isAsync ? await next : next as IteratorResult<unknown>;
+        if (step.done) this.#endInput(undefined);
         // Reading the input may have cancelled the map.
-        const room = !step.done && this.#iterator && this.calls.backend.whenRoom();
+        const room = !mayBatch && this.#iterator && backend.whenRoom();
         if (room) await room;
-        if (this.#iterator) this.#submit(step);
+        if (!this.#iterator) break;
+        this.#gathered.push(step.value);
+        this.#read++;
+        if (this.#isOrdered) this.#events.push(undefined);
+        if (this.#gathered.length + 1 > batchSize) this.#submitGathered();
       }
     } catch (error) {
       this.#endInput(errorEvent(error));
     }
+    this.#submitGathered();
     this.#isFilling = false;
     this.notify();
   }
 
-  #submit(step: IteratorResult<unknown>): void {
-    if (step.done) return this.#endInput(undefined);
-    const call = new Call(this.calls, this.#name, step.value, this.#settings);
-    this.#read++;
-    if (this.#isOrdered) this.#line.push(call);
-    else this.#unfinished.add(call);
-    this.calls.submit(call.ignore().onExit(this.#onEnd));
+  #submitGathered(): void {
+    const inputs = this.#gathered;
+    if (inputs.length === 0 || this.isStopped) return;
+    const index = this.#read - inputs.length;
+    this.#gathered = [];
+    // Only a call of its own can hold a SharedData from now on.
+    if (inputs.length > 1 && !inputs.some(mayHoldSharedData)) {
+      this.#submit(inputs[0], index, new Batch(this, inputs, index));
+    } else inputs.forEach((input, offset) => this.isStopped || this.#submit(input, index + offset));
+  }
+
+  #submit(input: unknown, index: number, batch?: Batch): void {
+    const call = new Call(this.calls, this.#name, input, this.#settings);
+    if (batch) call.runAsBatch(batch);
+    this.#unfinished.add(call);
+    this.calls.submit(call.ignore().onExit(() => this.#onEnd(call, batch?.index ?? index)));
   }
 
   #endInput(failure: StreamEvent<unknown> | undefined): void {
@@ -167,12 +197,20 @@ class MapSource extends CallSource {
     this.#total = this.#read;
   }
 
-  readonly #onEnd = (call: Call): void => {
+  #onEnd(call: Call, index: number): void {
+    this.#unfinished.delete(call);
     if (this.isStopped) return;
-    if (!this.#isOrdered && this.#unfinished.delete(call)) this.#line.push(call);
+    const event = call.isCompleted ? dataEvent(call.result) : errorEvent(call.error);
     // Every further item would try to start workers again.
     if (call.isFailed && call.error instanceof WorkerStartError) this.#closeInput();
+    for (let offset = 0; offset < call.size; offset++) this.#deliver(index + offset, event);
+  }
+
+  #deliver(index: number, event: StreamEvent<unknown>): void {
+    if (this.isStopped) return;
+    if (this.#isOrdered) this.#events.set(index - this.#taken, event);
+    else this.#events.push(event);
     if (this.#progress) callSafely(this.#progress, { count: ++this.#ended, total: this.#total });
     this.notify();
-  };
+  }
 }

@@ -11,6 +11,8 @@ import { refuseOption, type Settings, toSettings } from "./settings.ts";
 export interface Backend {
   /** How many tasks it can run at once. */
   readonly concurrency: number;
+  /** Whether calls with these settings may be batches. */
+  takesBatches?(settings: Settings): boolean;
   /** Why it cannot take one more call, if so. */
   refusal(settings: Settings): Error | undefined;
   /** Resolves when it will take the next call, or returns `undefined` if it will now. */
@@ -40,7 +42,7 @@ export function unknownTaskError(name: string, known: Iterable<string>): Unknown
 export class OpenCalls implements CallOwner {
   readonly backend: Backend;
   status: "open" | "closing" | "closed" = "open";
-  /** The calls that have not ended. */
+  /** The tasks that have not ended. */
   outstanding = 0;
   readonly counts = { completed: 0, failed: 0, cancelled: 0 };
   /** Ends each open `map` and `stream`, which could otherwise keep the executor from closing. */
@@ -97,7 +99,7 @@ export class OpenCalls implements CallOwner {
   }
 
   launch(call: Call, refusal: Error | undefined): Call {
-    this.outstanding++;
+    this.outstanding += call.size;
     if (call.settings.retry) this.#retrying.add(call);
     call.launch(refusal);
     return call;
@@ -110,11 +112,16 @@ export class OpenCalls implements CallOwner {
   }
 
   ended(call: Call, state: "completed" | "failed" | "cancelled"): void {
-    this.outstanding--;
-    this.counts[state]++;
+    this.count(call.size, state);
     if (call.settings.retry) this.#retrying.delete(call);
     this.backend.ended(call);
     this.#noticeIdle();
+  }
+
+  /** Notes that `tasks` are no longer open, because they have ended in `state` or are about to be launched again. */
+  count(tasks: number, state?: "completed" | "failed" | "cancelled"): void {
+    this.outstanding -= tasks;
+    if (state) this.counts[state] += tasks;
   }
 
   /** Counts `work` as accepted, so that a graceful close waits for it. */

@@ -128,7 +128,8 @@ export class HostLoop {
     this.#isAwake = false;
     let dozes = false;
     for (const { link: { inbound }, load } of this.#client.ports) {
-      const mayDoze = this.#isDozeWorthwhile && inbound !== undefined && load.ahead.size >= DOZE_BACKLOG;
+      const mayDoze = this.#isDozeWorthwhile && inbound !== undefined &&
+        load.ahead.size + (load.active.first?.call.size ?? 0) > DOZE_BACKLOG;
       inbound?.setState(mayDoze ? DOZING : ASLEEP);
       dozes ||= mayDoze;
     }

@@ -65,6 +65,13 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     return new QueueFullError(`Cannot queue another task: ${limit}. Await waitForCapacity() first, or raise it.`);
   }
 
+  /** Whatever has to be counted, timed or overlapped for each item keeps a map to one call for each. */
+  takesBatches({ timeout, priority, key, retry, onProgress }: Settings): boolean {
+    const { sharedMemory, sequential, tasksPerWorker, maxQueue, recycleAfter, logger } = this.config;
+    return sharedMemory && !sequential && tasksPerWorker === 1 && !logger.enabledExecution && priority === 0 &&
+      Math.min(timeout, maxQueue, recycleAfter) === Infinity && key === undefined && !retry && !onProgress;
+  }
+
   whenRoom(): Promise<void> | undefined {
     return this.#room.take() ? undefined : this.waitForRoom();
   }
@@ -99,7 +106,9 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     this.loop.request();
     const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);
     const worker = workerId === undefined ? undefined : this.pool.workers.find(({ id }) => id === workerId);
-    if (this.scheduler.add(job, worker?.load)) this.scheduler.dispatch();
+    const mayGo = this.scheduler.add(job, worker?.load);
+    if (job.priority > 0) { for (const { jobs } of this.pool.workers) jobs.cutBatch(); }
+    if (mayGo) this.scheduler.dispatch();
     if (call.prepared?.transfer && !job.holder) call.detachTransfer();
     this.pool.grow();
   }

@@ -1,7 +1,9 @@
 import { TimeoutError } from "../base/errors.ts";
+import type { Batch } from "../calls/batch.ts";
 import type { Call } from "../calls/call.ts";
 import { unknownTaskError } from "../calls/open_calls.ts";
 import { visibleInput } from "../calls/prepared_input.ts";
+import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { AHEAD_BUDGET } from "../scheduler/job.ts";
 import { type Endpoint, WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
@@ -10,19 +12,26 @@ import { startDeadline } from "../wire/deadline.ts";
 import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { SentSharedData } from "../wire/sent_shared_data.ts";
-import { slotCount, type TaskFlags, TICKET_MASK } from "../wire/task_flags.ts";
+import { MAX_ITEMS, slotCount, type TaskFlags, TICKET_MASK } from "../wire/task_flags.ts";
 import type { JobHolder, PoolContext, PoolJob } from "./pool_job.ts";
 
 /** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
 const BULKY_WEIGHT = 200;
 /** A value that takes more milliseconds than this to post is large. */
 const LARGE = 0.15;
+/** How much work a batch is meant to be, and when one that takes longer has its remaining items taken back. */
+const BATCH_MICROSECONDS = 1000;
+const OVERDUE_BATCH_MS = 10;
 /** How soon a kill that could hit the wrong task is considered again. */
 const RECONSIDER_MS = 100;
 
 /** One large value behind another keeps the worker fed, and more of them in flight only slow the copying. */
 function weightOfPosting(ms: number): number {
   return Math.ceil(Math.max(2000 * ms + BULKY_WEIGHT, ms > LARGE ? AHEAD_BUDGET / 2 : 0));
+}
+
+function isResult(kind: number): boolean {
+  return (kind & (Protocol.KIND_MASK | Protocol.UNREADABLE)) === Protocol.RESULT;
 }
 
 function timeoutError({ name, settings }: Call): TimeoutError {
@@ -88,12 +97,15 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     this.#flags?.offer(job.ticket);
     job.holder = this;
     try {
+      const followers = job.call.batch ? this.#writeItems(job, job.call.batch) : 0;
       const ms = this.#write(job, index, isAhead);
       if (!isAhead && job.holder) this.activate(job, performance.now());
       if (!isAhead) this.#link.flush();
-      return ms > 0 ? weightOfPosting(ms) : 0;
+      return (ms > 0 ? weightOfPosting(ms) : 0) + (followers && Math.ceil(followers * job.estimate.microseconds));
     } catch (error) {
       this.#release(job);
+      // The fault is the first item's alone.
+      if (!job.call.isTerminated) job.call.batch?.keep(1, job.order);
       throw error;
     }
   }
@@ -116,11 +128,13 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     job.activeSince = now;
     if (job.isCancelled) return this.#killIfItGoesOn(job, this.#context.config.killAfter);
     this.#writeHeldMessages(job, false);
+    if (job.call.size > 1) job.stopTimer = startBackgroundTimer(OVERDUE_BATCH_MS, () => this.cutBatch());
     if (this.#context.calls.status !== "open") this.#link.write(Protocol.CLOSING, job.ticket);
   }
 
   cancel(job: PoolJob, reason: unknown): void {
     job.stopTimer?.();
+    if (job.call.batch) this.#flags!.cutItems(job.ticket);
     if (job.activeSince !== undefined) this.#killIfItGoesOn(job, this.#context.config.killAfter);
     // The reason goes first, so that a loop that sees the flag finds it.
     this.#link.send(Protocol.CANCEL, job.ticket, 0, encodeReason(reason));
@@ -139,6 +153,16 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     this.#link.send(Protocol.CREDIT, job.ticket, count);
   }
 
+  /** Takes back the items that the active batch has not started, and so that they keep their order, all behind it. */
+  cutBatch(): void {
+    const job = this.load.active.first;
+    if (!job || job.isCancelled || job.call.size === 1) return;
+    this.#context.loop.request();
+    this.#context.scheduler.recallAhead(this.load);
+    this.load.isStalled = true;
+    this.#cut(job);
+  }
+
   /** Makes the active tasks' waits on an empty channel fail. Later ones are told as they become active. */
   announceClosing(): void {
     for (const { ticket } of this.load.active.toArray()) this.#link.send(Protocol.CLOSING, ticket);
@@ -150,6 +174,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     if (job?.ticket !== ticket) return;
     const { call } = job;
     const type = kind & Protocol.KIND_MASK;
+    if (kind & Protocol.MORE) return this.#finishItem(job, kind, value);
     if (type === Protocol.RESULT || type === Protocol.FAILURE || type === Protocol.DROPPED) {
       return this.#finish(job, kind, number, value);
     }
@@ -194,6 +219,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
         continue;
       }
       if (!job.isCancelled) lost.push(job.call);
+      if (!job.isCancelled && job.call.batch) this.#cut(job);
       if (hasEnded || isUnstarted || job.key === undefined) {
         this.#release(job);
         scheduler.finish(job);
@@ -207,6 +233,21 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     // A caller's handler may end other calls, and those must not try to stop a job that is no more.
     for (const call of lost) call.attempt = undefined;
     return lost.reverse();
+  }
+
+  /** Writes the items that follow the first of a batch, for as long as they are small and quick. Returns how many. */
+  #writeItems(job: PoolJob, batch: Batch): number {
+    const most = Math.min(batch.size, BATCH_MICROSECONDS / job.estimate.microseconds, MAX_ITEMS);
+    let count = 1;
+    while (count + 1 <= most && this.#link.writeSmall(Protocol.ITEM, job.ticket, batch.input(count))) count++;
+    this.#flags!.offerItems(job.ticket);
+    if (!job.call.isTerminated) batch.keep(count, job.order);
+    return count - 1;
+  }
+
+  #cut({ call, ticket, order }: PoolJob): void {
+    const kept = this.#flags!.cutItems(ticket);
+    if (kept > 0) call.batch!.keep(kept, order);
   }
 
   /** Returns the milliseconds spent on a bulky input. */
@@ -244,27 +285,32 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   #finish(job: PoolJob, kind: number, ms: number, value: unknown): void {
     const { call } = job;
     const { scheduler, config } = this.#context;
-    const type = kind & Protocol.KIND_MASK;
     this.#release(job);
     scheduler.finish(job);
-    if (type !== Protocol.DROPPED) this.executed++;
+    if (kind !== Protocol.DROPPED) this.executed++;
     if (job.isCancelled) return;
     job.estimate.record(1000 * ms + (kind & Protocol.BULKY ? BULKY_WEIGHT : 0));
     // The worker's own measure decides, for a host that was too busy to see the time pass.
     const isLate = ms > call.settings.timeout;
-    if (!isLate && type === Protocol.RESULT && !(kind & Protocol.UNREADABLE)) {
+    if (!isLate && isResult(kind)) {
       if (config.logger.enabledExecution) this.#log(call, `completed in ${ms.toFixed(2)} ms`);
       return call.complete(value, ms);
     }
     // Restoring the error may run the user's code, which must not find a job to stop.
     call.attempt = undefined;
-    let error: unknown;
-    if (isLate) error = timeoutError(call);
-    else if (kind & Protocol.UNREADABLE) {
-      error = cloneError(type === Protocol.RESULT ? "result" : "error", call.name, value);
-    } else error = decodeError(value, config.errors);
+    const error = isLate ? timeoutError(call) : this.#errorOf(call, kind, value);
     if (config.logger.enabledExecution) this.#log(call, `failed after ${ms.toFixed(2)} ms: ${messageOf(error)}`);
     call.fail(error, ms);
+  }
+
+  #finishItem({ call, isCancelled }: PoolJob, kind: number, value: unknown): void {
+    this.executed++;
+    if (!isCancelled) call.batch!.endItem(isResult(kind), isResult(kind) ? value : this.#errorOf(call, kind, value));
+  }
+
+  #errorOf({ name }: Call, kind: number, value: unknown): unknown {
+    if (!(kind & Protocol.UNREADABLE)) return decodeError(value, this.#context.config.errors);
+    return cloneError((kind & Protocol.KIND_MASK) === Protocol.RESULT ? "result" : "error", name, value);
   }
 
   #requeue(job: PoolJob): void {

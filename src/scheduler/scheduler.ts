@@ -97,7 +97,9 @@ export class Scheduler<J extends Job> {
    * while the job waits in a row behind another.
    */
   add(job: J, worker?: WorkerLoad<J>): boolean {
-    job.order = ++this.#lastOrder;
+    // Each item of a batch has a place in the order, which it keeps if it moves to another job.
+    job.order = job.call.batch?.order ?? this.#lastOrder + 1;
+    this.#lastOrder += job.call.size;
     if (job.key === undefined) this.#enqueue(job, worker);
     else this.lines.enter(job.key, job);
     return job.previous === undefined;
@@ -122,10 +124,10 @@ export class Scheduler<J extends Job> {
   withdraw(job: J): boolean {
     const worker = this.workerOf(job);
     // First those behind it, or the worker could start one between now and being killed.
-    if (worker && job.place === worker.active) this.#recallAhead(worker);
+    if (worker && job.place === worker.active) this.recallAhead(worker);
     if (worker && !worker.endpoint.recall(job)) {
       this.markCancelled(job);
-      this.#recallAhead(worker);
+      this.recallAhead(worker);
       return false;
     }
     if (worker) worker.quota++;
@@ -144,7 +146,15 @@ export class Scheduler<J extends Job> {
   /** Queues `job` again if it was sent ahead and can be recalled, and with it those behind it. Returns whether any was. */
   holdBack(job: J): boolean {
     const worker = this.workerOf(job);
-    return worker !== undefined && job.place === worker.ahead && this.#recallAhead(worker);
+    return worker !== undefined && job.place === worker.ahead && this.recallAhead(worker);
+  }
+
+  /** Queues the jobs that wait in a worker again: from the back, since the worker takes from the front. Returns whether it got any. */
+  recallAhead(worker: WorkerLoad<J>, most = Infinity): boolean {
+    const { ahead, endpoint } = worker;
+    const before = ahead.size;
+    for (let job; before - ahead.size < most && (job = ahead.last) && endpoint.recall(job);) this.requeue(job);
+    return ahead.size < before;
   }
 
   /** Tells the time, so that jobs do not wait behind one that takes far longer than expected. */
@@ -152,7 +162,7 @@ export class Scheduler<J extends Job> {
     for (const worker of this.workers) {
       worker.movedAt ??= now;
       if (worker.ahead.size === 0 || now - worker.movedAt <= STALL_MS || this.workers.length === 1) continue;
-      this.#recallAhead(worker);
+      this.recallAhead(worker);
       worker.isStalled = true;
     }
   }
@@ -173,7 +183,7 @@ export class Scheduler<J extends Job> {
   #enqueue(job: J, home = this.#homeOf(job.key)): void {
     (home?.pinned ?? this.#queue).push(job);
     if (this.#aheadCount === 0 || job.priority <= this.#aheadPriority) return;
-    for (const worker of this.workers) this.#recallAhead(worker);
+    for (const worker of this.workers) this.recallAhead(worker);
   }
 
   #unpark(): void {
@@ -212,7 +222,7 @@ export class Scheduler<J extends Job> {
 
   /** Queues the later half of some worker's waiting jobs again, for one that is free. */
   #takeOver(): boolean {
-    return this.workers.some((worker) => this.#recallAhead(worker, Math.ceil(worker.ahead.size / 2)));
+    return this.workers.some((worker) => this.recallAhead(worker, Math.ceil(worker.ahead.size / 2)));
   }
 
   #sendAhead(): boolean {
@@ -278,13 +288,5 @@ export class Scheduler<J extends Job> {
     this.#aheadCount--;
     this.#activate(next, worker);
     worker.endpoint.activate(next);
-  }
-
-  /** From the back, since the worker takes from the front. Returns whether it got any. */
-  #recallAhead(worker: WorkerLoad<J>, most = Infinity): boolean {
-    const { ahead, endpoint } = worker;
-    const before = ahead.size;
-    for (let job; before - ahead.size < most && (job = ahead.last) && endpoint.recall(job);) this.requeue(job);
-    return ahead.size < before;
   }
 }

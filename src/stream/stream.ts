@@ -1,10 +1,11 @@
 import { checkDuration, checkLimit, checkType } from "../base/checks.ts";
 import { type ErrorFilter, toErrorTest } from "../base/error_filter.ts";
 import { TaskStateError } from "../base/errors.ts";
+import { reportUnobserved } from "../base/report.ts";
 import { iterate } from "./iterator.ts";
 import { type Step, takeSource, timeoutSource, transformSource } from "./operators.ts";
 import { opener, periodicSource } from "./producers.ts";
-import { dataEvent, type Source } from "./source.ts";
+import { cancelSource, dataEvent, type Source } from "./source.ts";
 import { type ListenOptions, type StreamSubscription, subscribe } from "./subscription.ts";
 
 /**
@@ -66,8 +67,17 @@ export class Stream<T> implements AsyncIterable<T> {
   /** Collects the values. Rejects at the first error, and cancels the source. */
   async toArray(): Promise<T[]> {
     const values: T[] = [];
-    for await (const value of this) values.push(value);
-    return values;
+    const source = this.#claim();
+    // Not `for await`, which makes two promises for each value.
+    for (;;) {
+      const event = source.tryNext?.() ?? await source.next();
+      if (event.kind === "done") return values;
+      if (event.kind === "data") values.push(event.value);
+      else {
+        await cancelSource(source).catch(reportUnobserved);
+        throw event.error;
+      }
+    }
   }
 
   /** Listens through a `ReadableStream`, which does not read ahead and fails at the first error. */

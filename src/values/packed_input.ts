@@ -1,5 +1,6 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
 import { hasGetter, isProxy } from "../platform/cloning.ts";
+import { orElse } from "./error_classes.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
 
 type Container = Record<string, unknown>;
@@ -33,6 +34,11 @@ export function packInput(input: unknown): Packing | undefined {
   const found = findInFields(input);
   if (found?.length === 0) return undefined;
   return found ? packFields(input, found) : packGraph(input);
+}
+
+/** Whether `input` has to be packed, or searching it fails. */
+export function mayHoldSharedData(input: unknown): boolean {
+  return isObject(input) && isSharedDataInUse() && orElse(() => packInput(input) !== undefined, true);
 }
 
 export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown): unknown {

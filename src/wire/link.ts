@@ -92,6 +92,16 @@ export class Link {
     }
   }
 
+  /** As `write`, but only for a small and plain value that leaves room for others. Returns whether it was written. */
+  writeSmall(kind: number, ticket: number, value: unknown): boolean {
+    if (this.#isWriting || this.isCongested) return false;
+    this.#isWriting = true;
+    const isWritten = this.#writeBytes(kind, ticket, 0, value);
+    this.#isWriting = false;
+    if (this.#postponed.length > 0) this.#writePostponed();
+    return isWritten;
+  }
+
   /** As `write`, for a value that has been cloned once. If it fails now, at the limit of nesting, the receiver is told. */
   writeCopy(kind: number, ticket: number, number: number, { value, transfer }: Parcel): void {
     try {

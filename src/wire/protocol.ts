@@ -41,6 +41,8 @@ export const RELEASE = 6;
 export const CLOSING = 7;
 /** Drop the waiting tasks that the flags say are recalled. Without flags, answer RETURNED for each that has to wait. */
 export const RECALL = 8;
+/** Value: one more input for the batch whose TASK frame comes next. */
+export const ITEM = 9;
 /** Tear down, then say STOPPED. */
 export const STOP = 10;
 /** Say ENDING, and end. No answer means that the worker is stuck. */
@@ -105,6 +107,11 @@ export const MAY_SPIN = 0x2000;
 export const KEYED = 0x40;
 /** The caller is on another machine, so the task has no channel. */
 export const REMOTE = 0x80;
+
+// The flag of a RESULT or FAILURE frame.
+
+/** It is that of an item of a batch, and the next item has started. The last has the items' average time. */
+export const MORE = 0x100;
 
 // Flags that a link adds on receipt.
 

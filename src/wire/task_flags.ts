@@ -8,12 +8,22 @@
 //   CANCELLED  the host swaps it for STARTED, and a synchronous loop can see it
 //
 // Because the word holds the ticket, the frame of a recalled task cannot claim a later task that has the same slot.
+//
+// A batch has a second word, in the second half of the memory, for the race between starting an item and cutting it off.
+//
+//   word = ticket × 1024 + the items that have started, the first included, cut to 32 bits
+//
+// The worker raises it by one before each further item, and the host swaps it for CUT, which leaves the rest to the host.
 import { MAX_AHEAD } from "./protocol.ts";
 
 const OFFERED = 0;
 const STARTED = 1;
 const RECALLED = 2;
 const CANCELLED = 3;
+const CUT = 0;
+
+/** The most items in a batch. */
+export const MAX_ITEMS = 1023;
 
 /** Tickets wrap here, so that a word stays a small integer. */
 export const TICKET_MASK = 0xfffffff;
@@ -24,7 +34,7 @@ export function slotCount(tasksPerWorker: number): number {
 }
 
 export function createFlagMemory(tasksPerWorker: number): SharedArrayBuffer {
-  return new SharedArrayBuffer(4 * slotCount(tasksPerWorker));
+  return new SharedArrayBuffer(8 * slotCount(tasksPerWorker));
 }
 
 export class TaskFlags {
@@ -33,7 +43,7 @@ export class TaskFlags {
 
   constructor(memory: SharedArrayBuffer) {
     this.#words = new Int32Array(memory);
-    this.#mask = this.#words.length - 1;
+    this.#mask = this.#words.length / 2 - 1;
   }
 
   offer(ticket: number): void {
@@ -60,6 +70,25 @@ export class TaskFlags {
 
   isCancelled(ticket: number): boolean {
     return Atomics.load(this.#words, ticket & this.#mask) === ticket * 4 + CANCELLED;
+  }
+
+  offerItems(ticket: number): void {
+    Atomics.store(this.#words, this.#itemsOf(ticket), ticket << 10 | 1);
+  }
+
+  /** Returns whether the worker may run one more item, after `started` others. */
+  claimItem(ticket: number, started: number): boolean {
+    const expected = ticket << 10 | started;
+    return Atomics.compareExchange(this.#words, this.#itemsOf(ticket), expected, expected + 1) === expected;
+  }
+
+  /** Returns how many items the worker keeps, or 0 if the batch was cut before. It will start no other. */
+  cutItems(ticket: number): number {
+    return Atomics.exchange(this.#words, this.#itemsOf(ticket), CUT) & MAX_ITEMS;
+  }
+
+  #itemsOf(ticket: number): number {
+    return (ticket & this.#mask) + this.#mask + 1;
   }
 
   #swap(ticket: number, from: number, to: number): boolean {

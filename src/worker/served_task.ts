@@ -29,6 +29,9 @@ export class ServedTask implements ContextSource {
   run: TaskRunner;
   /** Dropped as the task starts. */
   input: unknown;
+  /** In a batch: the inputs that follow its first, and how many of them have started. */
+  items: unknown[] | undefined;
+  itemsStarted = 0;
   isRunning = false;
   isCancelled = false;
   /** How many more values a generator may yield. */
@@ -72,6 +75,7 @@ export class ServedTask implements ContextSource {
 
   cancel(reason: unknown): void {
     this.isCancelled = true;
+    this.items?.fill(undefined);
     this.#channel?.close();
     this.token.cancel(reason);
     this.onCredit?.();
@@ -108,19 +112,30 @@ export class ServedTask implements ContextSource {
     this.#send(Protocol.YIELD, "result", value, this.#takeTransfer());
   }
 
-  /** Sends the outcome, or a `CloneError` if that cannot be sent. */
-  end(isSuccess: boolean, outcome: unknown, executionTime: number): void {
+  /** The task for the next item of its batch, unless there is none or the host has cut the batch short. */
+  claimNextItem(run: TaskRunner): ServedTask | undefined {
+    const { items, itemsStarted, host, ticket } = this;
+    if (itemsStarted === items!.length || !host.flags!.claimItem(ticket, itemsStarted + 1)) return undefined;
+    const next = new ServedTask(host, ticket, this.kind, this.name, run, items![itemsStarted]);
+    items![itemsStarted] = undefined;
+    next.items = items;
+    next.itemsStarted = itemsStarted + 1;
+    return next;
+  }
+
+  /** Sends the outcome with `flags`, or a `CloneError` if it cannot be sent. */
+  end(isSuccess: boolean, outcome: unknown, executionTime: number, flags: number): void {
     this.#hasEnded = true;
     this.#channel?.close();
     this.#progress?.flush();
     const { link, errors } = this.host;
-    if (this.isCancelled) return link.send(Protocol.DROPPED, this.ticket);
+    if (this.isCancelled) return link.send(Protocol.DROPPED | flags, this.ticket);
     try {
-      if (isSuccess) link.send(Protocol.RESULT, this.ticket, executionTime, outcome, this.#takeTransfer());
-      else link.send(Protocol.FAILURE, this.ticket, executionTime, encodeError(outcome, errors));
+      if (isSuccess) link.send(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
+      else link.send(Protocol.FAILURE | flags, this.ticket, executionTime, encodeError(outcome, errors));
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
-      link.send(Protocol.FAILURE, this.ticket, executionTime, encodeCause(error));
+      link.send(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error));
     }
   }
 

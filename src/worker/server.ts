@@ -21,6 +21,8 @@ import { SharedCopies } from "./shared_copies.ts";
 /** In the calling thread, there is no output to wait for and no thread to halt. */
 type ServerScope = Pick<Scope, "post"> & Partial<Scope>;
 
+const NO_ITEMS = { ticket: -1, inputs: [] as unknown[] };
+
 /** The serve loop of one worker: it reads the host's frames, and runs the tasks among them in order. */
 export class Server implements TaskHost {
   readonly workerId: number;
@@ -41,6 +43,8 @@ export class Server implements TaskHost {
   readonly #slots: (ServedTask | undefined)[];
   /** Messages for the task whose frame comes next. */
   #early: { ticket: number; kind: number; value: unknown }[] = [];
+  /** The same for the items of a batch. */
+  #items = NO_ITEMS;
   #running = 0;
   #isWorking = false;
   /** Whether the backlog may have tasks that the host no longer wants to run here. */
@@ -109,6 +113,9 @@ export class Server implements TaskHost {
     switch (kind & Protocol.KIND_MASK) {
       case Protocol.TASK:
         return this.#enqueue(kind, ticket, number, value);
+      case Protocol.ITEM:
+        if (ticket !== this.#items.ticket) this.#items = { ticket, inputs: [] };
+        return void this.#items.inputs.push(value);
       case Protocol.MESSAGE:
         // The number tells a message that precedes its task from one that came too late for it.
         if (number) return void this.#early.push({ ticket, kind, value });
@@ -180,6 +187,8 @@ export class Server implements TaskHost {
       for (const early of this.#early) if (early.ticket === ticket) task.receive(early.kind, early.value);
       this.#early = [];
     }
+    if (ticket === this.#items.ticket) task.items = this.#items.inputs;
+    this.#items = NO_ITEMS;
     if (kind & Protocol.KEYED && this.#needsLock) this.#lock();
     this.#slots[ticket & (this.#slots.length - 1)] = task;
     this.#backlog.push(task);
@@ -261,35 +270,51 @@ export class Server implements TaskHost {
 
   #start(task: ServedTask, now: number): void {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
-    const { input } = task;
-    task.input = undefined;
     this.#wait?.taskStarts(now, task.kind);
     this.#running++;
+    this.#runFrom(task, now);
+  }
+
+  /** Runs a task, and in a batch those that follow it, until one has to be awaited. */
+  #runFrom(task: ServedTask | undefined, startedAt: number): void {
+    while (task) task = this.#run(task, startedAt);
+  }
+
+  #run(task: ServedTask, startedAt: number): ServedTask | undefined {
+    const { input } = task;
+    task.input = undefined;
     task.isRunning = true;
-    if (task.isCancelled) return this.#finish(task, false, undefined, now);
+    if (task.isCancelled) return this.#finish(task, false, undefined, startedAt);
     if (task.kind & Protocol.TIMED) this.link.send(Protocol.STARTED, task.ticket);
     let result;
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
       result = Reflect.apply(task.run, undefined, [input, new Context(task)]);
       if (task.kind & Protocol.STREAMED) result = streamValues(task, result);
-      if (isThenable(result)) return this.#await(task, result, now);
+      if (isThenable(result)) return void this.#await(task, result, startedAt);
     } catch (error) {
-      return this.#finish(task, false, error, now);
+      return this.#finish(task, false, error, startedAt);
     }
-    this.#finish(task, true, result, now);
+    return this.#finish(task, true, result, startedAt);
   }
 
   #await(task: ServedTask, result: PromiseLike<unknown>, startedAt: number): void {
     const finish = (isSuccess: boolean) => (outcome: unknown): void => {
-      this.#finish(task, isSuccess, outcome, startedAt);
+      this.#runFrom(this.#finish(task, isSuccess, outcome, startedAt), startedAt);
       this.#work();
     };
     Promise.resolve(result).then(finish(true), finish(false));
   }
 
-  #finish(task: ServedTask, isSuccess: boolean, outcome: unknown, startedAt: number): void {
-    task.end(isSuccess, outcome, performance.now() - startedAt);
+  /** Returns the next item of its batch. That is claimed first, so that the last outcome can say that it is the last. */
+  #finish(task: ServedTask, isSuccess: boolean, outcome: unknown, startedAt: number): ServedTask | undefined {
+    const next = task.items && task.claimNextItem(this.#registry.runners.get(task.name)!);
+    if (next) {
+      this.#slots[task.ticket & (this.#slots.length - 1)] = next;
+      task.end(isSuccess, outcome, 0, Protocol.MORE);
+      return next;
+    }
+    task.end(isSuccess, outcome, (performance.now() - startedAt) / (task.itemsStarted + 1), 0);
     this.#running--;
     this.#forget(task);
   }

@@ -294,19 +294,28 @@ export class History {
 
   async #map(options) {
     const ids = [];
-    const next = () => ids[ids.push(this.#newCall(this.pick("return", "wait"), options, { isOfMap: true }).id) - 1];
+    // A long one without options goes in batches.
+    const isLong = this.random() < 0.3;
+    if (isLong) options = {};
+    const does = () =>
+      isLong && this.random() < 0.97 ? this.pick("return", "async") : this.pick("return", "wait", "crash");
+    const next = () => ids[ids.push(this.#newCall(does(), options, { isOfMap: true }).id) - 1];
     const results = this.executor.map(
       "work",
       (function* () {
-        while (ids.length < 6) yield next();
+        while (ids.length < (isLong ? 150 : 6)) yield next();
       })(),
       options,
     );
     const outcomes = await results.recover((error) => error).toArray();
-    this.#check(
-      outcomes.every((each, n) => each === ids[n] || /^(WORKER_|TIMEOUT|EXECUTOR_C)/.test(each.code)),
-      `a map gave ${outcomes}`,
-    );
+    outcomes.forEach((outcome, n) => {
+      const { finishedOn } = this.calls[ids[n]] ?? {};
+      const mayHaveCrashed = options.retry || !finishedOn || finishedOn.isOverdue;
+      const isRight = outcome.code === "WORKER_CRASHED"
+        ? mayHaveCrashed
+        : /^(WORKER_|TIMEOUT|EXECUTOR_C)/.test(outcome.code);
+      this.#check(outcome === ids[n] || isRight, `item ${ids[n]} of a map gave ${outcome}`);
+    });
   }
 
   /** With room to spare, a loop over a stream may await other tasks. */

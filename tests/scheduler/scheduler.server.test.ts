@@ -13,7 +13,7 @@ function dispatched(ahead, count) {
   for (const id of [1, 2]) scheduler.open(new WorkerLoad({ ...endpoint, id }, 1, Infinity));
   const estimate = new TimeEstimate();
   estimate.record(10);
-  for (let n = 0; n < count; n++) scheduler.add(new Job({ settings: DEFAULT_SETTINGS }, undefined, estimate));
+  for (let n = 0; n < count; n++) scheduler.add(new Job({ settings: DEFAULT_SETTINGS, size: 1 }, undefined, estimate));
   scheduler.dispatch();
   return scheduler;
 }

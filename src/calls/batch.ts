@@ -1,0 +1,51 @@
+/** Hears what becomes of the items of a batch. `index` counts the items of the whole `map`. */
+export interface BatchOwner {
+  /** An item has ended, and its call goes on with the next. */
+  itemEnded(index: number, isSuccess: boolean, outcome: unknown): void;
+  /** These items have left their call without starting, and need another. */
+  itemsLeft(rest: Batch): void;
+}
+
+/**
+ * Consecutive items of a `map` that share one call, and run one after the other. The call's own outcome is that of the
+ * items that it still has as it ends, which is the last alone unless something went wrong.
+ */
+export class Batch {
+  /** The index of the first item that has not ended. */
+  index: number;
+  /** The place of its first item in the order of work, if it had one in an earlier call. */
+  readonly order: number | undefined;
+  readonly #owner: BatchOwner;
+  readonly #inputs: readonly unknown[];
+  readonly #start: number;
+  #end: number;
+
+  constructor(owner: BatchOwner, inputs: readonly unknown[], index: number, order?: number) {
+    this.index = this.#start = index;
+    this.order = order;
+    this.#owner = owner;
+    this.#inputs = inputs;
+    this.#end = index + inputs.length;
+  }
+
+  /** How many items it has that have not ended. */
+  get size(): number {
+    return this.#end - this.index;
+  }
+
+  input(offset: number): unknown {
+    return this.#inputs[offset];
+  }
+
+  endItem(isSuccess: boolean, outcome: unknown): void {
+    this.#owner.itemEnded(this.index++, isSuccess, outcome);
+  }
+
+  /** Gives up all but its first `count` items, ended ones included. `order` is that of the first. */
+  keep(count: number, order: number): void {
+    const rest = this.#inputs.slice(count, this.#end - this.#start);
+    if (rest.length === 0) return;
+    this.#end -= rest.length;
+    this.#owner.itemsLeft(new Batch(this.#owner, rest, this.#end, order + count));
+  }
+}
