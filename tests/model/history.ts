@@ -297,17 +297,24 @@ export class History {
     // A long one without options goes in batches.
     const isLong = this.random() < 0.3;
     if (isLong) options = {};
+    const odd = this.pick("wait", "crash");
     const does = () =>
-      isLong && this.random() < 0.97 ? this.pick("return", "async") : this.pick("return", "wait", "crash");
+      isLong ? ids.length % 60 === 59 ? odd : this.pick("return", "async") : this.pick("return", "wait");
     const next = () => ids[ids.push(this.#newCall(does(), options, { isOfMap: true }).id) - 1];
     const results = this.executor.map(
       "work",
       (function* () {
-        while (ids.length < (isLong ? 150 : 6)) yield next();
+        while (ids.length < (isLong ? 200 : 6)) yield next();
       })(),
       options,
     );
     const outcomes = await results.recover((error) => error).toArray();
+    // A worker takes down only the items that it was about to start.
+    const lostUnstarted = outcomes.filter(({ code }, n) =>
+      code === "WORKER_CRASHED" && this.calls[ids[n]].starts === 0
+    );
+    const mostLost = this.executor.info.restarts * this.options.tasksPerWorker;
+    this.#check(!this.options.sharedMemory || lostUnstarted.length <= mostLost, "items that had not started were lost");
     outcomes.forEach((outcome, n) => {
       const { finishedOn } = this.calls[ids[n]] ?? {};
       const mayHaveCrashed = options.retry || !finishedOn || finishedOn.isOverdue;
