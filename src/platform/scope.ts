@@ -1,6 +1,6 @@
 // A worker's end of the connection to its host, the same on every runtime.
 import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
-import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
+import { type ParentPort, WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 export interface Scope {
   post(message: unknown, transfer?: readonly object[]): void;
@@ -21,6 +21,8 @@ interface ScopeEvent {
   readonly defaultPrevented: boolean;
   preventDefault(): void;
 }
+
+const PORTS_EVENT = "async-task:ports";
 
 function isWebWorker(): boolean {
   return globals.WorkerGlobalScope !== undefined && globalThis instanceof globals.WorkerGlobalScope;
@@ -76,7 +78,8 @@ function nodeScope(): Scope {
   return {
     post: (message, transfer) => port.postMessage(message, transfer),
     listen(onMessage, onUnreadable): void {
-      port.on("message", onMessage);
+      if (runtime() === "deno") listenWithoutWalk(port, onMessage);
+      else port.on("message", onMessage);
       port.on("messageerror", onUnreadable);
     },
     watchEnd(onEnd): void {
@@ -102,6 +105,18 @@ function nodeScope(): Scope {
       return Promise.all(streams.map(flush));
     },
   };
+}
+
+/**
+ * Deno's `on` searches each message for ports, to give them Node's methods, and walks a typed array element by element.
+ * `addEventListener` does not, so `on` is shown the ports alone, in an event of their own.
+ */
+function listenWithoutWalk(port: ParentPort, onMessage: (data: unknown) => void): void {
+  port.on(PORTS_EVENT, () => {});
+  port.addEventListener("message", ({ data, ports }) => {
+    if (ports.length > 0) dispatchEvent(new MessageEvent(PORTS_EVENT, { data: ports }));
+    onMessage(data);
+  });
 }
 
 function webScope(): Scope {

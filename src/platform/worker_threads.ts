@@ -4,12 +4,15 @@ export interface WorkerThreads {
   readonly SHARE_ENV: symbol;
   readonly isMainThread: boolean;
   readonly threadName?: string;
-  readonly parentPort: {
-    postMessage(message: unknown, transfer?: readonly object[]): void;
-    on(event: string, listener: (value: unknown) => void): unknown;
-  } | null;
+  readonly parentPort: ParentPort | null;
   getEnvironmentData(key: string): unknown;
   setEnvironmentData(key: string, value: unknown): void;
+}
+
+export interface ParentPort {
+  postMessage(message: unknown, transfer?: readonly object[]): void;
+  on(event: string, listener: (value: unknown) => void): unknown;
+  addEventListener(event: string, listener: (event: { data: unknown; ports: readonly object[] }) => void): void;
 }
 
 /** The key of the environment data that carries a worker's name. */
