@@ -9,7 +9,7 @@ import {
 } from "../base/checks.ts";
 import { toModuleUrl } from "../platform/module_url.ts";
 import { coreCount } from "../platform/runtime.ts";
-import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
+import { heapSizeFlag, threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { nameForWorkers } from "../worker/boot.ts";
 import type { Registry, TaskRegistry } from "../worker/registry.ts";
@@ -90,11 +90,12 @@ export function toConfig(options: ExecutorOptions): Config {
   const logger = new Logger(name, options.logger);
   const source = chooseSource(options.worker, registry, parallelism, logger);
   const canLimitMemory = typeof source === "string" && threadTraits().limitMemory;
-  if (memoryLimitMb !== Infinity && !canLimitMemory) {
-    logger.write(
-      "warn",
-      '"memoryLimitMb" has no effect: it needs Node, and workers that the executor creates from a URL',
-    );
+  if (memoryLimitMb !== Infinity) {
+    const flag = canLimitMemory && heapSizeFlag();
+    const why = flag
+      ? `${flag}, in NODE_OPTIONS or on the command line, overrides it`
+      : "it needs Node, and workers that the executor creates from a URL";
+    if (flag || !canLimitMemory) logger.write("warn", `"memoryLimitMb" has no effect: ${why}`);
   }
   const maxWorkers = source === undefined || sequential ? 1 : parallelism;
   return {

@@ -3,6 +3,8 @@
 /** The part of Node's `process` that Node, Deno and Bun all have. */
 interface Process {
   readonly versions: Record<string, string | undefined>;
+  readonly execArgv: readonly string[];
+  env: Record<string, string | undefined>;
   readonly stdout: object;
   readonly stderr: object;
   getBuiltinModule(name: string): unknown;

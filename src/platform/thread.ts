@@ -82,6 +82,13 @@ export function threadTraits(): {
   };
 }
 
+/** The flag of this Node process, if any, that V8 puts above the limit of each worker. A size of 0 is no size. */
+export function heapSizeFlag(): string | undefined {
+  const { env, execArgv } = hostProcess()!;
+  const flag = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/;
+  return flag.exec(`${env.NODE_OPTIONS} ${execArgv.join(" ")}`)?.[0];
+}
+
 /**
  * Starts a worker. Throws what the runtime or the factory throws. A worker that may not have got its name is sent
  * `greeting` until it speaks, as one that arrives before it listens is lost.

@@ -1,9 +1,24 @@
 // Where Node, Deno and Bun would each behave in a way of their own, if they were left to.
 import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import process from "node:process";
+import { text } from "node:stream/consumers";
+import { test } from "node:test";
+import { fileURLToPath } from "node:url";
 import { MessageChannel } from "node:worker_threads";
 import { SharedData } from "@scope/async-task";
 import tasks from "../fixtures/platform_tasks.ts";
 import { testOnWorkers } from "../support/executors.ts";
+import { fixture, runtime } from "../support/runtime.ts";
+
+/** Starts a program with flags for the runtime, and variables of its own. */
+function start(program, flags = runtime === "deno" ? ["run", "--no-check", "-A"] : [], env = {}) {
+  return spawn(process.execPath, [...flags, fileURLToPath(fixture("programs/platform")), program], {
+    env: { ...process.env, NO_COLOR: "1", ...env },
+    stdio: ["ignore", "pipe", "pipe"],
+    timeout: 45_000,
+  });
+}
 
 testOnWorkers("a typed array is not walked on its way into a worker", async ({ create }) => {
   const executor = create({ tasks, parallelism: 1 });
@@ -31,3 +46,15 @@ testOnWorkers("a transferred MessagePort keeps the methods of Node", async ({ cr
     port1.close();
   }
 });
+
+if (runtime === "node") {
+  test("a heap flag that overrides memoryLimitMb is named in a warning", async () => {
+    const log = (flags, NODE_OPTIONS = "") => text(start("memoryLimit", flags, { NODE_OPTIONS }).stdout);
+    const warning = (flag) => new RegExp(`^warn .*"memoryLimitMb" has no effect: ${flag},`);
+    for (const flag of ["--max-old-space-size", "--max_old_space_size", "-max-old_space-size", "--max-heap-size"]) {
+      assert.match(await log([`${flag}=512`]), warning(flag));
+    }
+    assert.match(await log([], '--no-deprecation --max-old-space-size="512"'), warning("--max-old-space-size"));
+    assert.equal(await log(["--max-old-space-size=0", "--max-semi-space-size=8"]), "");
+  });
+}
