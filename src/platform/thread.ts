@@ -1,6 +1,7 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../base/deferred.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
+import { type Output, relayOutput } from "./output.ts";
 import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
 import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
@@ -40,7 +41,7 @@ export interface Thread {
   terminate(): Promise<unknown>;
 }
 
-interface AnyWorker extends WorkerLike {
+interface AnyWorker extends WorkerLike, Output {
   on?(event: string, listener: (value: unknown) => void): unknown;
   addEventListener?(event: string, listener: (event: WorkerEvent) => void): unknown;
   ref?(): void;
@@ -173,6 +174,7 @@ function createWorker(source: WorkerSource, name: string, memoryLimitMb: number 
 
 function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
   let failure: { cause: unknown } | undefined;
+  relayOutput(worker);
   worker.on!("message", events.message);
   worker.on!("messageerror", events.unreadable);
   // "error" can overtake the last messages; "exit" always follows them.

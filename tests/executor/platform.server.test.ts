@@ -58,3 +58,13 @@ if (runtime === "node") {
     assert.equal(await log(["--max-old-space-size=0", "--max-semi-space-size=8"]), "");
   });
 }
+
+test("many workers print to a stream that is full, with no warning and no change to its listener limit", async () => {
+  const child = start("print");
+  const [stdout, stderr] = await Promise.all([text(child.stdout), text(child.stderr)]);
+  assert.equal(/MaxListeners.*/.exec(stderr)?.[0], undefined);
+  for (const output of [stdout, stderr]) {
+    assert.deepEqual([/x/g, /second/g, /third/g].map((word) => output.match(word).length), [12 * 70_000, 12, 12]);
+  }
+  assert.equal(stdout.slice(-15), "limits 5,5 5,5\n");
+});
