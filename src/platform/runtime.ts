@@ -18,7 +18,10 @@ interface Process {
 /** The globals that only some runtimes have. */
 interface Globals {
   readonly process?: Partial<Process>;
-  readonly Deno?: { unrefTimer(id: number): void };
+  readonly Deno?: {
+    unrefTimer(id: number): void;
+    readonly permissions: { querySync?(descriptor: { name: "env" }): { readonly state: string } };
+  };
   readonly Bun?: { readonly isMainThread: boolean };
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;
@@ -50,6 +53,11 @@ export function builtin<T>(name: string): T | undefined {
 
 export function runtime(): "deno" | "bun" | "node" | "browser" {
   return globals.Deno ? "deno" : globals.Bun ? "bun" : hostProcess() ? "node" : "browser";
+}
+
+/** Whether the environment can be copied. Without the permission for all of it, Deno would ask for that. */
+export function mayListEnvironment(): boolean {
+  return !globals.Deno || globals.Deno.permissions.querySync?.({ name: "env" }).state === "granted";
 }
 
 /** The cores that this process may use. */

@@ -1,5 +1,5 @@
 // A worker's end of the connection to its host, the same on every runtime.
-import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
 import { type ParentPort, WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 export interface Scope {
@@ -120,6 +120,9 @@ function listenWithoutWalk(port: ParentPort, onMessage: (data: unknown) => void)
 }
 
 function webScope(): Scope {
+  // Deno's standard Worker has no option for a copy of the environment.
+  const process = runtime() === "deno" && mayListEnvironment() && hostProcess();
+  if (process) process.env = { ...process.env };
   const on = (type: string, listener: (event: ScopeEvent) => void): void => globals.addEventListener!(type, listener);
   return {
     post: (message, transfer) => globals.postMessage(message, transfer),

@@ -2,7 +2,7 @@
 import { deferred } from "../base/deferred.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
 import { type Output, relayOutput } from "./output.ts";
-import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
 import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 /** A standard `Worker` or one of `node:worker_threads`. */
@@ -164,8 +164,7 @@ function createWorker(source: WorkerSource, name: string, memoryLimitMb: number 
     }
     const isLimited = memoryLimitMb !== undefined && threadTraits().limitMemory;
     const resourceLimits = isLimited ? { maxOldGenerationSizeMb: memoryLimitMb } : undefined;
-    // To copy the environment, Deno would ask for a permission that nothing here needs.
-    const env = runtime() === "deno" ? threads.SHARE_ENV : undefined;
+    const env = mayListEnvironment() ? undefined : threads.SHARE_ENV;
     return new threads.Worker(new URL(source), { name, resourceLimits, env }) as AnyWorker;
   } finally {
     threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);

@@ -1,11 +1,14 @@
 // Where Node, Deno and Bun would each behave in a way of their own, if they were left to.
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
 import process from "node:process";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { MessageChannel } from "node:worker_threads";
+import { MessageChannel, Worker as NodeWorker } from "node:worker_threads";
 import { SharedData } from "@scope/async-task";
 import tasks from "../fixtures/platform_tasks.ts";
 import { testOnWorkers } from "../support/executors.ts";
@@ -68,3 +71,43 @@ test("many workers print to a stream that is full, with no warning and no change
   }
   assert.equal(stdout.slice(-15), "limits 5,5 5,5\n");
 });
+
+const sources = {
+  "a URL": undefined,
+  "a function": (name) => new NodeWorker(fixture("platform_tasks"), { name }),
+  ...runtime !== "node" &&
+    { "a standard Worker": (name) => new Worker(fixture("platform_tasks"), { type: "module", name }) },
+};
+
+for (const [source, worker] of Object.entries(sources)) {
+  testOnWorkers(`a worker from ${source} has its own copy of the environment`, async ({ create }) => {
+    const name = "ASYNC_TASK_TEST_VARIABLE";
+    process.env[name] = "at the start";
+    try {
+      const executor = create({ tasks, worker });
+      await executor.start();
+      process.env[name] = "later";
+      assert.deepEqual(await executor.broadcast("swapVariable", [name, "own"]), ["at the start", "at the start"]);
+      assert.equal(process.env[name], "later");
+    } finally {
+      delete process.env[name];
+    }
+  });
+}
+
+if (runtime === "deno") {
+  test("no permission for the environment is asked for, and what is allowed can be read", async () => {
+    // This lists each permission that is checked, and so each that a terminal would be asked for.
+    const env = { DENO_AUDIT_PERMISSIONS: join(mkdtempSync(join(tmpdir(), "async-task-")), "audit"), WORD: "seen" };
+    const run = (program, ...flags) =>
+      text(start(program, ["run", "--no-check", "--allow-read", ...flags], env).stdout);
+    try {
+      assert.equal(await run("echo"), "echoed\n");
+      assert.doesNotMatch(readFileSync(env.DENO_AUDIT_PERMISSIONS, "utf8"), /"permission":"env","value":null/);
+      assert.equal(await run("variable", "--allow-env=WORD"), "seen\n");
+      assert.equal(await run("variable", "--allow-env", "--deny-env=HOME"), "seen\n");
+    } finally {
+      rmSync(dirname(env.DENO_AUDIT_PERMISSIONS), { recursive: true });
+    }
+  });
+}
