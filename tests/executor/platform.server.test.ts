@@ -11,7 +11,7 @@ import { fileURLToPath } from "node:url";
 import { MessageChannel, Worker as NodeWorker } from "node:worker_threads";
 import { SharedData } from "@scope/async-task";
 import tasks from "../fixtures/platform_tasks.ts";
-import { testOnWorkers } from "../support/executors.ts";
+import { testOnWorkers, until, untilMarked } from "../support/executors.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
 /** Starts a program with flags for the runtime, and variables of its own. */
@@ -111,3 +111,22 @@ if (runtime === "deno") {
     }
   });
 }
+
+testOnWorkers("a loop in WebAssembly is killed, or a warning says that it is not", async ({ create }) => {
+  const memory = new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
+  const words = new Int32Array(memory.buffer);
+  const warnings = [];
+  const logger = (level, line) => level === "warn" && warnings.push(line);
+  const executor = create({ tasks, parallelism: 1, killAfter: 0, logger });
+  try {
+    const execution = executor.run("spin", memory, { key: "a" }).ignore();
+    await untilMarked(words, 1);
+    execution.cancel();
+    assert.equal(await executor.run("echo", "replaced"), "replaced");
+    // The key is freed only once the thread has ended.
+    if (runtime === "node") assert.equal(await executor.run("echo", "ended", { key: "a" }), "ended");
+    else await until(() => warnings.some((line) => /worker 1 is abandoned: .*cannot stop/.test(line)));
+  } finally {
+    Atomics.store(words, 0, 1);
+  }
+});
