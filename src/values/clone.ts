@@ -1,5 +1,6 @@
 import { CloneError } from "../base/errors.ts";
 import { checkAttached, clone, detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
+import { checkNoneHollow, isHollow } from "../platform/hollow_objects.ts";
 import { messageOf } from "./error_codec.ts";
 import { SharedData } from "./shared_data.ts";
 
@@ -21,6 +22,7 @@ export function checkBeforeTransfer(value: unknown, transfer: readonly object[])
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
 export function snapshot(value: unknown, transfer: readonly object[] | undefined): Parcel {
   if (transfer) checkBeforeTransfer(value, transfer);
+  checkNoneHollow(value, transfer);
   return clone({ value, transfer }, transfer);
 }
 
@@ -67,6 +69,7 @@ function faultOf(value: unknown): string | undefined {
   }
   const tag = tagOf(value);
   if (/Generator$/.test(tag)) return "a generator. Call a generator task with stream().";
+  if (isHollow(value)) return `a ${tag}, which this runtime cannot copy${advice}`;
   // Containers are searched, and what can be transferred is not at fault if it was.
   if (/^(Object|Map|Set|Error|DataView|MessagePort|OffscreenCanvas)$|(Array|Buffer|Stream)$/.test(tag)) {
     return undefined;

@@ -1,4 +1,5 @@
 import { clonesObjectsSlowly, postDeepValue } from "../platform/cloning.ts";
+import { checkNoneHollow } from "../platform/hollow_objects.ts";
 import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
@@ -199,6 +200,7 @@ export class Link {
     transfer: readonly object[] | undefined,
     mayNest: boolean,
   ): void {
+    if (mayNest) checkNoneHollow(value, transfer);
     // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.
     const mayBeUnreadable = typeof value === "object";
     if (mayBeUnreadable && !this.#writeBytes(NOTICE, ticket, number, kind)) {

@@ -130,3 +130,10 @@ testOnWorkers("a loop in WebAssembly is killed, or a warning says that it is not
     Atomics.store(words, 0, 1);
   }
 });
+
+testOnWorkers("an object of the platform in a result is refused", async ({ create }) => {
+  await assert.rejects(async () => await create({ tasks }).run("link"), {
+    name: "CloneError",
+    message: /result\.url is a URL/,
+  });
+});
