@@ -1,7 +1,8 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../base/deferred.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
-import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
+import { type Output, relayOutput } from "./output.ts";
+import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
 import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 /** A standard `Worker` or one of `node:worker_threads`. */
@@ -40,7 +41,7 @@ export interface Thread {
   terminate(): Promise<unknown>;
 }
 
-interface AnyWorker extends WorkerLike {
+interface AnyWorker extends WorkerLike, Output {
   on?(event: string, listener: (value: unknown) => void): unknown;
   addEventListener?(event: string, listener: (event: WorkerEvent) => void): unknown;
   ref?(): void;
@@ -80,6 +81,13 @@ export function threadTraits(): {
     // After a message that it cannot deserialize, Deno delivers no other from that worker.
     surviveUnreadable: runtime() !== "deno",
   };
+}
+
+/** The flag of this Node process, if any, that V8 puts above the limit of each worker. A size of 0 is no size. */
+export function heapSizeFlag(): string | undefined {
+  const { env, execArgv } = hostProcess()!;
+  const flag = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/;
+  return flag.exec(`${env.NODE_OPTIONS} ${execArgv.join(" ")}`)?.[0];
 }
 
 /**
@@ -156,8 +164,7 @@ function createWorker(source: WorkerSource, name: string, memoryLimitMb: number 
     }
     const isLimited = memoryLimitMb !== undefined && threadTraits().limitMemory;
     const resourceLimits = isLimited ? { maxOldGenerationSizeMb: memoryLimitMb } : undefined;
-    // To copy the environment, Deno would ask for a permission that nothing here needs.
-    const env = runtime() === "deno" ? threads.SHARE_ENV : undefined;
+    const env = mayListEnvironment() ? undefined : threads.SHARE_ENV;
     return new threads.Worker(new URL(source), { name, resourceLimits, env }) as AnyWorker;
   } finally {
     threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);
@@ -166,6 +173,7 @@ function createWorker(source: WorkerSource, name: string, memoryLimitMb: number 
 
 function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
   let failure: { cause: unknown } | undefined;
+  relayOutput(worker);
   worker.on!("message", events.message);
   worker.on!("messageerror", events.unreadable);
   // "error" can overtake the last messages; "exit" always follows them.
