@@ -64,6 +64,8 @@ export function isHollow(object: object): boolean {
   }
   const globalClass = Reflect.get(globalThis, name);
   if (!globalClass?.prototype || !(object instanceof globalClass)) return false;
+  // The user's subclass arrives as its own fields, like any other class.
+  if (Object.getPrototypeOf(object) !== globalClass.prototype && Object.keys(object).length > 0) return false;
   try {
     if (Reflect.get(clone(object), Symbol.toStringTag) !== name) return true;
     copiedClasses.add(name);

@@ -42,6 +42,11 @@ export class Pool implements WorkerEvents {
     this.#size = context.config.minWorkers;
   }
 
+  /** Whether more work could make it start no more workers. */
+  get isFull(): boolean {
+    return this.#size === this.#context.config.maxWorkers;
+  }
+
   /** Starts the workers that are needed. */
   grow(): void {
     const { scheduler, loop, calls, config: { minWorkers, maxWorkers } } = this.#context;

@@ -110,7 +110,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     if (job.priority > 0) { for (const { jobs } of this.pool.workers) jobs.cutBatch(); }
     if (mayGo) this.scheduler.dispatch();
     if (call.prepared?.transfer && !job.holder) call.detachTransfer();
-    this.pool.grow();
+    if (!this.pool.isFull) this.pool.grow();
   }
 
   ended(call: Call): void {

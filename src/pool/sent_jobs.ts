@@ -4,7 +4,7 @@ import type { Call } from "../calls/call.ts";
 import { unknownTaskError } from "../calls/open_calls.ts";
 import { visibleInput } from "../calls/prepared_input.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
-import { AHEAD_BUDGET } from "../scheduler/job.ts";
+import { BULKY_WEIGHT, weightOfPosting } from "../scheduler/job.ts";
 import { type Endpoint, WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
 import { decodeError, encodeReason, messageOf } from "../values/error_codec.ts";
@@ -15,20 +15,11 @@ import { SentSharedData } from "../wire/sent_shared_data.ts";
 import { MAX_ITEMS, slotCount, type TaskFlags, TICKET_MASK } from "../wire/task_flags.ts";
 import type { JobHolder, PoolContext, PoolJob } from "./pool_job.ts";
 
-/** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
-const BULKY_WEIGHT = 200;
-/** A value that takes more milliseconds than this to post is large. */
-const LARGE = 0.15;
 /** How much work a batch is meant to be, and when one that takes longer has its remaining items taken back. */
 const BATCH_MICROSECONDS = 1000;
 const OVERDUE_BATCH_MS = 10;
 /** How soon a kill that could hit the wrong task is considered again. */
 const RECONSIDER_MS = 100;
-
-/** One large value behind another keeps the worker fed, and more of them in flight only slow the copying. */
-function weightOfPosting(ms: number): number {
-  return Math.ceil(Math.max(2000 * ms + BULKY_WEIGHT, ms > LARGE ? AHEAD_BUDGET / 2 : 0));
-}
 
 function isResult(kind: number): boolean {
   return (kind & (Protocol.KIND_MASK | Protocol.UNREADABLE)) === Protocol.RESULT;

@@ -6,6 +6,16 @@ export type Key = string | number;
 /** How much work may wait in one worker, in microseconds. It bounds how far tasks can start out of order. */
 export const AHEAD_BUDGET = 8000;
 
+/** What a bulky value adds to a task's weight at least, in microseconds. It keeps few of them in flight at once. */
+export const BULKY_WEIGHT = 200;
+/** A value that takes more milliseconds than this to post is large. */
+const LARGE = 0.15;
+
+/** One large value behind another keeps the worker fed, and more of them in flight only slow the copying. */
+export function weightOfPosting(ms: number): number {
+  return Math.ceil(Math.max(2000 * ms + BULKY_WEIGHT, ms > LARGE ? AHEAD_BUDGET / 2 : 0));
+}
+
 /** How long the tasks of one name take. */
 export class TimeEstimate {
   /** A moving average. Until it is measured, it leaves no room for a task behind. */

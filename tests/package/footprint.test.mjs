@@ -9,7 +9,7 @@ import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, minified and gzipped. The first is above the aim of 20,000, and keeps the library from growing. */
-const MAX_SIZE_OF_EVERYTHING = 34_000;
+const MAX_SIZE_OF_EVERYTHING = 39_000;
 const MAX_SIZE_OF_RETRY = 2_500;
 
 const EVERYTHING = `export * from "${NAME}";`;

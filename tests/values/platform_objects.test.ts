@@ -61,3 +61,12 @@ testEverywhere("the search for such objects refuses nothing else, and reads a gr
   for (const row of clique) row.field = [...clique];
   assert.equal((await executor.run("echo", clique)).length, 100);
 });
+
+if (runtime === "node" || runtime === "deno") {
+  testEverywhere("the user's subclass of a platform class arrives as its own fields", async ({ create }) => {
+    class Model extends EventTarget {
+      name = "mine";
+    }
+    assert.deepEqual(await create().run("echo", new Model()), { name: "mine" });
+  });
+}
