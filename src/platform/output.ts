@@ -11,7 +11,8 @@ interface Source {
 }
 
 interface Target {
-  write(chunk: unknown): boolean;
+  readonly writableNeedDrain: boolean;
+  write(chunk: unknown): unknown;
   once(event: "drain", listener: () => void): unknown;
   listenerCount(event: string): number;
 }
@@ -36,7 +37,9 @@ export function relayOutput(worker: Output): void {
     // A `worker` function has sent the output elsewhere.
     if (target.listenerCount("unpipe") === pipes) continue;
     source.on("data", (chunk) => {
-      if (target.write(chunk) !== false) return;
+      target.write(chunk);
+      // Not what `write` returns: if the program has replaced that, no "drain" would follow.
+      if (!target.writableNeedDrain) return;
       source.pause();
       nextDrain[name] ??= new Promise((resolve) => target.once("drain", () => resolve(nextDrain[name] = undefined)));
       nextDrain[name].then(() => source.resume());

@@ -26,6 +26,10 @@ for (const sharedMemory of [true, false]) {
     assert.deepEqual(await linesOf("mutedOutput"), ["closed"]);
   });
 
+  test(`close settles when the host has replaced the write of its output [${lane}]`, async () => {
+    assert.equal((await linesOf("mutedHost")).at(-1), "closed");
+  });
+
   test(`a key that is held in a native call fails the next task, and is free after the call [${lane}]`, async () => {
     const [refusal, later] = await linesOf("keyBlocked", { killAfter: 0, startTimeout: 3000 });
     assert.match(refusal, /an earlier task of its key may still be running in worker 1/);
