@@ -144,14 +144,16 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     this.#link.send(Protocol.CREDIT, job.ticket, count);
   }
 
-  /** Takes back the items that the active batch has not started, and so that they keep their order, all behind it. */
+  /** Takes back the items that the running batch has not started, and so that they keep their order, all behind it. */
   cutBatch(): void {
-    const job = this.load.active.first;
-    if (!job || job.isCancelled || job.call.size === 1) return;
+    const { active, ahead } = this.load;
+    if (!active.first?.call.batch && !ahead.last?.call.batch) return;
     this.#context.loop.request();
     this.#context.scheduler.recallAhead(this.load);
     this.load.isStalled = true;
-    this.#cut(job);
+    // What could not be recalled has started, and the host has yet to read that those before it have ended.
+    const job = ahead.last ?? active.first!;
+    if (job.call.batch && !job.isCancelled) this.#cut(job);
   }
 
   /** Makes the active tasks' waits on an empty channel fail. Later ones are told as they become active. */

@@ -79,6 +79,23 @@ testOnSharedLane("a higher priority overtakes the rest of a batch", async ({ cre
   assert.deepEqual(await results, range(COUNT));
 });
 
+testOnSharedLane("it does so in a batch that the host has yet to learn is running", async ({ create, board }) => {
+  const executor = create({ tasks, parallelism: 1 });
+  let seen;
+  const overtake = () => {
+    seen ??= executor.run("takeSeen", undefined, { priority: 1 });
+    open(board, 1);
+  };
+  // The host reads slowly, so that the worker is batches ahead of it.
+  const progress = ({ count }) => {
+    for (const end = performance.now() + (count % 500 ? 0 : 5); performance.now() < end;);
+    if (Atomics.load(board, 0) > 0) overtake();
+  };
+  untilMarked(board, 0).then(overtake);
+  await executor.map("item", inputsWith({ 4000: { does: "block", started: 0, gate: 1 } }), { progress }).toArray();
+  assert.equal((await seen).at(-1), 3999);
+});
+
 testOnSharedLane("no item starts after its map is cancelled", async ({ create, board }) => {
   const executor = create({ tasks, parallelism: 1 });
   const controller = new AbortController();
