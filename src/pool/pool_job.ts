@@ -70,6 +70,8 @@ export class PoolJob extends Job implements Attempt {
 
   whenGone(): Promise<void> | undefined {
     const { calls, loop } = this.#context;
+    // A close waits for the worker itself, and with a bound.
+    if (calls.status !== "open") return undefined;
     // Somebody waits for it, so it keeps the program alive.
     return this.holder && calls.hold(() => (this.gone ??= deferred()).promise).finally(() => loop.request());
   }

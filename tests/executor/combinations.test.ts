@@ -69,6 +69,13 @@ testOnWorkers("a close ends a cancelled task after startTimeout, even with no ki
   assert.equal(executor.info.restarts, 1);
 });
 
+testOnWorkers("it does the same for a generator that does not stop", async ({ create }) => {
+  const executor = create({ tasks, killAfter: Infinity, startTimeout: 3000 });
+  await executor.stream("stall")[Symbol.asyncIterator]().next();
+  await executor.close();
+  assert.equal(executor.info.status, "closed");
+});
+
 testWithBoard("a slow teardown holds up no task, and a close waits for it", async ({ create, board }) => {
   const executor = create({ tasks, parallelism: 1, recycleAfter: 1, maxQueue: 0, setupInput: { teardownGate: 0 } });
   assert.deepEqual(await executor.map("where", range(3), { key: "k" }).toArray(), [1, 2, 3]);
