@@ -11,8 +11,8 @@ const TARGET = "es2022";
 async function bundle() {
   await build({
     absWorkingDir: root,
-    entryPoints: { mod: "mod.ts", bullmq: "src/bullmq/mod.ts" },
-    // Both entries import one copy of the core, so that `instanceof` holds across them.
+    entryPoints: { mod: "mod.ts", worker: "src/worker/mod.ts", bullmq: "src/bullmq/mod.ts" },
+    // All entries import one copy of the core, so that `instanceof` holds across them.
     splitting: true,
     chunkNames: "core-[hash]",
     outdir: "dist",

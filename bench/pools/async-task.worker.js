@@ -1,4 +1,4 @@
-import { defineTasks } from "../../dist/mod.js";
+import { defineTasks } from "../../dist/worker.js";
 import { lookUp, PLAIN_TASKS, stamp } from "../work.js";
 
 export default defineTasks({

@@ -25,7 +25,7 @@ interface Globals {
   readonly Bun?: { readonly isMainThread: boolean };
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;
-  readonly Worker?: new (url: string, options: { type: "module"; name: string }) => unknown;
+  readonly Worker?: new (url: string, options: { type: "module"; name: string; preload?: string[] }) => unknown;
   readonly navigator?: {
     readonly hardwareConcurrency?: number;
     readonly locks?: { request(name: string, whileHeld: () => unknown): Promise<unknown> };

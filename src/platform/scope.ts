@@ -1,10 +1,14 @@
 // A worker's end of the connection to its host, the same on every runtime.
+import { equipPorts, isBunWorker } from "./bun_worker.ts";
 import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
 import { type ParentPort, WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
-export interface Scope {
+interface Port {
   post(message: unknown, transfer?: readonly object[]): void;
   listen(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void;
+}
+
+interface Life {
   /** Calls `onEnd` when the worker is about to end, with the cause unless the host learns it from the runtime. */
   watchEnd(onEnd: (failure?: { cause: unknown }) => void): void;
   /** Resolves when what the worker has printed has reached the host. */
@@ -13,8 +17,11 @@ export interface Scope {
   halt(): void;
 }
 
+export interface Scope extends Port, Life {}
+
 interface ScopeEvent {
   readonly data?: unknown;
+  readonly ports?: readonly object[];
   readonly error?: unknown;
   readonly message?: string;
   readonly reason?: unknown;
@@ -48,7 +55,7 @@ let ownName: string | undefined;
 export function threadName(): string {
   if (isMainThread) return "";
   if (ownName === undefined) {
-    const threads = isWebWorker() ? undefined : workerThreads();
+    const threads = isWebWorker() || isBunWorker() ? undefined : workerThreads();
     ownName = String(threads ? threads.getEnvironmentData(WORKER_NAME_KEY) ?? threads.threadName ?? "" : globals.name);
     // Or the workers that this one starts by other means would inherit it.
     threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);
@@ -63,7 +70,7 @@ export function mayListenForGreeting(): boolean {
 
 /** The connection to the host. Call it only in a worker. */
 export function workerScope(): Scope {
-  return isWebWorker() ? webScope() : nodeScope();
+  return { ...isWebWorker() || isBunWorker() ? webPort() : nodePort(), ...isWebWorker() ? webLife() : nodeLife() };
 }
 
 /** On Deno, `process.exit` spins for ever in a worker that has been terminated meanwhile. */
@@ -72,9 +79,8 @@ function halt(): void {
   else hostProcess()!.exit(1);
 }
 
-function nodeScope(): Scope {
+function nodePort(): Port {
   const port = workerThreads()!.parentPort!;
-  const process = hostProcess()!;
   return {
     post: (message, transfer) => port.postMessage(message, transfer),
     listen(onMessage, onUnreadable): void {
@@ -82,6 +88,12 @@ function nodeScope(): Scope {
       else port.on("message", onMessage);
       port.on("messageerror", onUnreadable);
     },
+  };
+}
+
+function nodeLife(): Life {
+  const process = hostProcess()!;
+  return {
     watchEnd(onEnd): void {
       // Bun also exits with 1 for uncaught errors that it tells only to the host.
       process.on(
@@ -119,17 +131,28 @@ function listenWithoutWalk(port: ParentPort, onMessage: (data: unknown) => void)
   });
 }
 
-function webScope(): Scope {
-  // Deno's standard Worker has no option for a copy of the environment.
-  const process = runtime() === "deno" && mayListEnvironment() && hostProcess();
-  if (process) process.env = { ...process.env };
-  const on = (type: string, listener: (event: ScopeEvent) => void): void => globals.addEventListener!(type, listener);
+function on(type: string, listener: (event: ScopeEvent) => void): void {
+  globals.addEventListener!(type, listener);
+}
+
+function webPort(): Port {
   return {
     post: (message, transfer) => globals.postMessage(message, transfer),
     listen(onMessage, onUnreadable): void {
-      on("message", (event) => onMessage(event.data));
+      on("message", (event) => {
+        equipPorts(event);
+        onMessage(event.data);
+      });
       on("messageerror", (event) => onUnreadable(event.data));
     },
+  };
+}
+
+function webLife(): Life {
+  // Deno's standard Worker has no option for a copy of the environment.
+  const process = runtime() === "deno" && mayListEnvironment() && hostProcess();
+  if (process) process.env = { ...process.env };
+  return {
     watchEnd(onEnd): void {
       const fail = (event: ScopeEvent, cause: unknown): void => {
         if (event.defaultPrevented) return;

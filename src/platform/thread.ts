@@ -1,5 +1,6 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../base/deferred.ts";
+import { createBunWorker, equipPorts, reportedFailure } from "./bun_worker.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
 import { type Output, relayOutput } from "./output.ts";
 import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
@@ -41,6 +42,15 @@ export interface Thread {
   terminate(): Promise<unknown>;
 }
 
+export interface ThreadOptions {
+  readonly name: string;
+  readonly memoryLimitMb: number | undefined;
+  /** Sent to a worker that may not have got its name, until it speaks. One that arrives before it listens is lost. */
+  readonly greeting: string;
+  /** Whether a kill has to deliver all that the worker had posted, because nothing else shows what it had started. */
+  readonly needsLastMail: boolean;
+}
+
 interface AnyWorker extends WorkerLike, Output {
   on?(event: string, listener: (value: unknown) => void): unknown;
   addEventListener?(event: string, listener: (event: WorkerEvent) => void): unknown;
@@ -50,6 +60,7 @@ interface AnyWorker extends WorkerLike, Output {
 
 interface WorkerEvent {
   readonly data?: unknown;
+  readonly ports?: readonly object[];
   readonly error?: unknown;
   readonly message?: string;
   readonly code?: number;
@@ -90,16 +101,11 @@ export function heapSizeFlag(): string | undefined {
   return flag.exec(`${env.NODE_OPTIONS} ${execArgv.join(" ")}`)?.[0];
 }
 
-/**
- * Starts a worker. Throws what the runtime or the factory throws. A worker that may not have got its name is sent
- * `greeting` until it speaks, as one that arrives before it listens is lost.
- */
-export function spawnThread(
-  source: WorkerSource,
-  options: { name: string; memoryLimitMb: number | undefined; greeting: string },
-  events: ThreadEvents,
-): Thread {
-  const worker = createWorker(source, options.name, options.memoryLimitMb);
+/** Starts a worker. Throws what the runtime or the factory throws. */
+export function spawnThread(source: WorkerSource, options: ThreadOptions, events: ThreadEvents): Thread {
+  const worker = createWorker(source, options);
+  const reportsExit = worker?.on !== undefined || runtime() === "bun";
+  const exited = deferred();
   const loaded = deferred();
   let stopTimer: (() => void) | undefined;
   let terminated: Promise<unknown> | undefined;
@@ -113,7 +119,15 @@ export function spawnThread(
     }
     events.message(data);
   };
-  const listeners = { ...events, message: (data: unknown) => message(data) };
+  const listeners: ThreadEvents = {
+    message: (data) => message(data),
+    unreadable: events.unreadable,
+    ended(cause, isDrained): void {
+      // A standard Worker drops its mail when it is terminated.
+      events.ended(cause, isDrained && !(terminated && !worker.on));
+      exited.resolve();
+    },
+  };
   if (worker?.on) listenToNodeWorker(worker, listeners);
   else if (worker?.addEventListener) listenToWebWorker(worker, listeners);
   else throw new TypeError('The "worker" function must return a Worker');
@@ -128,13 +142,13 @@ export function spawnThread(
     const result = worker.terminate();
     // Node has just made the worker keep the program alive.
     if (isKeptAlive === false) worker.unref?.();
-    return result;
+    return result ?? (reportsExit && exited.promise);
   };
   return {
     pinsProgram: !worker.unref && runtime() !== "browser",
-    mustBeAsked: !worker.on || runtime() === "deno",
+    mustBeAsked: !reportsExit || runtime() === "deno" || (!worker.on && options.needsLastMail),
     canBeForced: runtime() !== "deno",
-    reportsExit: worker.on !== undefined,
+    reportsExit,
     post: (message, transfer) => worker.postMessage(message, transfer as never),
     keepAlive(isWanted): void {
       if (isWanted !== isKeptAlive) worker[isWanted ? "ref" : "unref"]?.();
@@ -151,14 +165,16 @@ export function spawnThread(
   };
 }
 
-function createWorker(source: WorkerSource, name: string, memoryLimitMb: number | undefined): AnyWorker {
+function createWorker(source: WorkerSource, { name, memoryLimitMb, needsLastMail }: ThreadOptions): AnyWorker {
+  if (runtime() === "bun" && typeof source === "string" && !(needsLastMail && source.startsWith("file:"))) {
+    return createBunWorker(source, name) as AnyWorker;
+  }
   const threads = builtin<WorkerThreads>("node:worker_threads");
   // A worker of Node 20 or Deno cannot read its own name, but it inherits this.
   threads?.setEnvironmentData(WORKER_NAME_KEY, name);
   try {
     if (typeof source === "function") return source(name);
-    // Deno's standard Worker cannot be unref'd and ends silently, and Bun's tells an error only as printed text. So they
-    // serve only what the other kind refuses to load.
+    // Deno's standard Worker cannot be unref'd and ends silently, so it serves only what the other kind refuses to load.
     if (!threads || (runtime() !== "node" && !source.startsWith("file:"))) {
       return new globals.Worker!(source, { type: "module", name }) as AnyWorker;
     }
@@ -182,15 +198,24 @@ function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
 }
 
 function listenToWebWorker(worker: AnyWorker, events: ThreadEvents): void {
-  let failure: unknown;
-  worker.addEventListener!("message", (event) => events.message(event.data));
+  let failure: { cause: unknown } | undefined;
+  worker.addEventListener!("message", (event) => {
+    equipPorts(event);
+    const report = runtime() === "bun" && reportedFailure(event.data);
+    if (report) failure = report;
+    else events.message(event.data);
+  });
   worker.addEventListener!("messageerror", (event) => events.unreadable(event.data));
   worker.addEventListener!("error", (event) => {
     // Otherwise Deno would end the host too.
     event.preventDefault();
-    failure = event.error ?? new Error(event.message || NOT_LOADED);
-    if (runtime() !== "bun") events.ended(failure, false);
+    const text = event.message?.replace(/^BuildMessage: Could not find the entry point/, "Cannot find module");
+    failure ??= { cause: event.error ?? new Error(text || NOT_LOADED) };
+    if (runtime() !== "bun") events.ended(failure.cause, false);
   });
   // Only Bun has this event, and sends it after "error" too.
-  worker.addEventListener!("close", (event) => events.ended(failure ?? new WorkerExit(event.code), true));
+  worker.addEventListener!(
+    "close",
+    (event) => events.ended(failure ? failure.cause : new WorkerExit(event.code), true),
+  );
 }

@@ -116,7 +116,7 @@ export class PoolWorker {
     };
     try {
       if (obstacle) throw obstacle;
-      const options = { name, memoryLimitMb, greeting: Protocol.GREETING };
+      const options = { name, memoryLimitMb, greeting: Protocol.GREETING, needsLastMail: !this.#memory };
       this.#thread = source === undefined ? spawnInThread(registry!, events) : spawnThread(source, options, events);
       // The user's function may have closed the executor.
       if (this.state === "gone") this.#terminate();

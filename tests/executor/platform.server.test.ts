@@ -11,7 +11,7 @@ import { fileURLToPath } from "node:url";
 import { MessageChannel, Worker as NodeWorker } from "node:worker_threads";
 import { SharedData } from "@scope/async-task";
 import tasks from "../fixtures/platform_tasks.ts";
-import { testOnWorkers, until, untilMarked } from "../support/executors.ts";
+import { failureOf, testOnWorkers, until, untilMarked } from "../support/executors.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
 /** Starts a program with flags for the runtime, and variables of its own. */
@@ -48,6 +48,19 @@ testOnWorkers("a transferred MessagePort keeps the methods of Node", async ({ cr
   } finally {
     port1.close();
   }
+});
+
+if (runtime !== "deno") {
+  test("a MessagePort that a task returns has the methods of Node", async () => {
+    assert.equal(await text(start("port").stdout), "function\n");
+  });
+}
+
+testOnWorkers("an error before defineTasks keeps its class, message and stack", async ({ create }) => {
+  const { cause } = await failureOf(create({ tasks: undefined, worker: fixture("broken/throws") }).run("echo"));
+  assert.deepEqual([cause.name, cause.message], ["RangeError", "no config"]);
+  // Deno does not tell the host the stack.
+  if (runtime !== "deno") assert.match(cause.stack, /broken.throws/);
 });
 
 if (runtime === "node") {

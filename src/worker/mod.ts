@@ -1,0 +1,20 @@
+/**
+ * What a task module needs, without the executor, so that its workers start sooner. The main entry point has the same
+ * names, and the two may be mixed.
+ *
+ * ```ts
+ * import { defineTasks } from "@scope/async-task/worker";
+ *
+ * export default defineTasks({ square: (n: number) => n * n }, { url: import.meta.url });
+ * ```
+ *
+ * @module
+ */
+
+export { isMainThread } from "../platform/scope.ts";
+export { SharedData } from "../values/shared_data.ts";
+export { AsyncTask } from "./async_task.ts";
+export type { AsyncTaskChannel } from "./channel.ts";
+export type { WorkerContext } from "./context.ts";
+export { defineTasks } from "./define_tasks.ts";
+export type { DefineTasksOptions, TaskRegistry } from "./registry.ts";
