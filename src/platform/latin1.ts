@@ -2,8 +2,7 @@
 import { nodeBuffer } from "./buffer.ts";
 import { hostProcess } from "./runtime.ts";
 
-/** Up to here, joining characters gives a flat string, and is faster than any one call. */
-const SHORT_READ = 12;
+/** Up to here, a loop is faster than a call of native code. */
 const SHORT_WRITE = 64;
 
 let encoder: TextEncoder | undefined;
@@ -20,15 +19,8 @@ export function bytesOf(buffer: ArrayBufferLike): Bytes {
 }
 
 export function readLatin1(bytes: Bytes, start: number, end: number): string {
-  if (end - start > SHORT_READ) {
-    if (bytes.write) return bytes.toString("latin1", start, end);
-    return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, end));
-  }
-  let text = "";
-  let at = start;
-  for (; at + 4 <= end; at += 4) text += String.fromCharCode(bytes[at], bytes[at + 1], bytes[at + 2], bytes[at + 3]);
-  for (; at < end; at++) text += String.fromCharCode(bytes[at]);
-  return text;
+  if (bytes.write) return bytes.toString("latin1", start, end);
+  return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, end));
 }
 
 /** Returns false, and leaves rubbish, if a character needs more than one byte. */

@@ -1,7 +1,8 @@
+import { Shortcut } from "../base/shortcut.ts";
 import { mayBlock, startBackgroundTimer } from "../platform/event_loop.ts";
 import type { Link } from "../wire/link.ts";
-import { spin, TimeSlice, WaitBackoff } from "../wire/pacing.ts";
-import { ASLEEP, AWAKE, DOZING, type RingReader } from "../wire/ring.ts";
+import { spin, TimeSlice } from "../wire/pacing.ts";
+import { ASLEEP, AWAKE, DOZING } from "../wire/ring.ts";
 import type { Job } from "../scheduler/job.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
 
@@ -37,14 +38,9 @@ export class HostLoop {
   now = 0;
   readonly #client: HostLoopClient;
   readonly #slice = new TimeSlice(() => this.#turn(performance.now()));
-  readonly #spinning = new WaitBackoff(() => spin(this.#hasNews));
+  readonly #spinning = new Shortcut();
   /** Where host and worker share a core, spinning only keeps the worker from it. Blocking still beats the doorbell. */
-  readonly #blocking = new WaitBackoff(() => {
-    this.#awaited!.wait(BLOCK_MS);
-    return this.#hasNews();
-  });
-  /** The ring on which a result is imminent. */
-  #awaited: RingReader | undefined;
+  readonly #blocking = new Shortcut();
   #isRequested = false;
   /** While frames are being delivered, the scheduler's turn is about to come anyway. */
   #isDelivering = false;
@@ -112,9 +108,12 @@ export class HostLoop {
   /** Waits a moment for a result that is imminent. Returns whether frames came. */
   #catchResult(): boolean {
     const { ports, hasFreeCore } = this.#client;
-    this.#awaited = ports.find(isImminent)?.link.inbound;
-    if (!this.#awaited) return false;
-    return ((hasFreeCore && this.#spinning.try()) || (mayBlock() && this.#blocking.try())) && this.#hasFrames();
+    const ring = ports.find(isImminent)?.link.inbound;
+    if (!ring) return false;
+    const block = (): boolean => (ring.wait(BLOCK_MS), this.#hasNews());
+    const hasNews = (hasFreeCore && this.#spinning.try(() => spin(this.#hasNews))) ||
+      (mayBlock() && this.#blocking.try(block));
+    return hasNews === true && this.#hasFrames();
   }
 
   #stayAwake(): void {

@@ -1,3 +1,4 @@
+import { Shortcut } from "../base/shortcut.ts";
 import { clonesObjectsSlowly, postDeepValue } from "../platform/cloning.ts";
 import { checkNoneHollow } from "../platform/hollow_objects.ts";
 import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
@@ -41,6 +42,8 @@ export class Link {
   readonly #streams: TransferredStreams | undefined;
   /** Copying a value can run a getter, which may write too. Its frames wait here until the one under way is whole. */
   readonly #postponed: [kind: number, ticket: number, number: number, copy: Parcel][] = [];
+  /** A large value may be refused at its very end, and the next one is likely to be of the same kind. */
+  readonly #encodingLarge = new Shortcut();
   #isWriting = false;
   #batchWriter: BatchWriter | undefined;
   #batchReader: BatchReader | undefined;
@@ -187,7 +190,8 @@ export class Link {
       if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer), false));
     }
     const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
-    const bytes = mayNest && !transfer && clonesObjectsSlowly() && ByteEncoder.encodeLarge(value);
+    const bytes = mayNest && !transfer && clonesObjectsSlowly() &&
+      this.#encodingLarge.try(() => ByteEncoder.encodeLarge(value));
     if (bytes) this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
     else this.#postClone(kind, ticket, number, value, transfer, mayNest);
     return performance.now() - start;

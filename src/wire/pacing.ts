@@ -7,7 +7,6 @@ export const SLICE_MS = 2;
 const REST_MS = 1;
 /** Just longer than waking a thread takes, or two that have dozed off would never catch each other again. */
 const SPIN_MS = 0.09;
-const MAX_SKIPS = 63;
 
 /** Measures how long the event loop has been held, across the microtasks and messages that give it no turn. */
 export class TimeSlice {
@@ -53,27 +52,4 @@ export function spin(isReady: () => boolean): boolean {
     for (let i = 0; i < 16; i++) if (isReady()) return true;
   } while (performance.now() < deadline);
   return false;
-}
-
-/** A way of waiting that is used only while it pays. After each failure it sits out twice as many chances. */
-export class WaitBackoff {
-  readonly #wait: () => boolean;
-  #penalty = 0;
-  #skips = 0;
-
-  constructor(wait: () => boolean) {
-    this.#wait = wait;
-  }
-
-  /** Returns whether the wait was made and succeeded. */
-  try(): boolean {
-    if (this.#skips > 0) {
-      this.#skips--;
-      return false;
-    }
-    const isWon = this.#wait();
-    this.#skips = isWon ? 0 : this.#penalty;
-    this.#penalty = isWon ? 0 : Math.min(2 * this.#penalty + 1, MAX_SKIPS);
-    return isWon;
-  }
 }

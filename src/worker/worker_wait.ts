@@ -1,5 +1,6 @@
+import { Shortcut } from "../base/shortcut.ts";
 import { mayBlock } from "../platform/event_loop.ts";
-import { spin, WaitBackoff } from "../wire/pacing.ts";
+import { spin } from "../wire/pacing.ts";
 import { BULKY, MAY_SPIN } from "../wire/protocol.ts";
 import { ASLEEP, AWAKE, type RingReader } from "../wire/ring.ts";
 
@@ -10,7 +11,7 @@ const LINGER_MS = 1;
 export class WorkerWait {
   readonly #ring: RingReader;
   readonly #hasNews = (): boolean => this.#ring.hasFrames || this.#ring.expectsPost;
-  readonly #spinning = new WaitBackoff(() => spin(this.#hasNews));
+  readonly #spinning = new Shortcut();
   #idleSince: number | undefined;
   #isInDemand = false;
   #maySpin = false;
@@ -36,7 +37,7 @@ export class WorkerWait {
   linger(now: number): boolean {
     this.#idleSince ??= now;
     if (!this.#isInDemand) return false;
-    if (!(this.#maySpin && this.#spinning.try()) && mayBlock()) this.#ring.wait(LINGER_MS);
+    if (!(this.#maySpin && this.#spinning.try(() => spin(this.#hasNews))) && mayBlock()) this.#ring.wait(LINGER_MS);
     return this.#isInDemand = this.#ring.hasFrames;
   }
 

@@ -1,11 +1,13 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import fc from "fast-check";
+import { ByteEncoder } from "../../src/values/byte_encoder.ts";
 import { MAX_FRAME_SIZE } from "../../src/wire/frames.ts";
 import { createLinkMemory, Link } from "../../src/wire/link.ts";
 import { KIND_MASK, MESSAGE, UNREADABLE } from "../../src/wire/protocol.ts";
 import { ASLEEP, CAPACITY, DOZING, RING_SIZE, RingReader, RingWriter } from "../../src/wire/ring.ts";
 import { createFlagMemory, slotCount, TaskFlags } from "../../src/wire/task_flags.ts";
+import { runtime } from "../support/runtime.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
 
 /** Both ends of a link in one thread. Messages wait in `mail` until the test delivers them. */
@@ -196,3 +198,21 @@ test("a task is either claimed or recalled, and a stale frame claims nothing", (
   flags.cancel(sameSlot);
   assert.deepEqual([flags.isCancelled(first), flags.isCancelled(sameSlot)], [false, true]);
 });
+
+if (runtime !== "bun") {
+  test("large values that the byte format refuses are tried ever more rarely, and others get it back", () => {
+    const { sender } = connect(true);
+    const rows = Array.from({ length: 200 }, (_, id) => ({ id }));
+    const { encodeLarge } = ByteEncoder;
+    const outcomes = [];
+    ByteEncoder.encodeLarge = (value) => (outcomes.push(encodeLarge(value)), outcomes.at(-1));
+    try {
+      for (let i = 0; i < 100; i++) sender.send(MESSAGE, 0, 0, [...rows, new Map()]);
+      assert.ok(outcomes.splice(0).length < 10);
+      for (let i = 0; i < 100; i++) sender.send(MESSAGE, 0, 0, rows);
+      assert.ok(outcomes.length > 30 && outcomes.every(Boolean));
+    } finally {
+      ByteEncoder.encodeLarge = encodeLarge;
+    }
+  });
+}
