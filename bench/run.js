@@ -1,5 +1,5 @@
 // `npm run bench -- [section…] [runtime…] [workload…] [--rounds=N] [--peers=a,b] [--write]`. Nothing named means all of
-// that kind. --write puts the tables and the chart into docs/.
+// that kind. --write puts the results into docs/performance.md, its chart and bench/README.md.
 import { readFileSync, writeFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
@@ -40,17 +40,14 @@ function compareOnEach(options, target) {
 const squeezed = (options) =>
   ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(1), ...options }, 1), 1);
 
-/** Each section prints its results, and returns them as Markdown for docs/performance.md. */
+/** Each section prints its results, and returns them as Markdown. */
 const SECTIONS = {
   programs() {
     const rivals = PROGRAM_PEERS.filter((peer) => peers.includes(peer));
-    return chosen(RUNTIMES).map((runtime) => {
-      const text = `### ${label(runtime)}\n\n${
-        comparePrograms(runtime, chosen(Object.keys(PROGRAMS)), rivals, roundsOr(5))
-      }`;
-      console.log(`\n${text}`);
-      return text;
-    }).join("\n\n");
+    const labels = Object.fromEntries(chosen(RUNTIMES).map((runtime) => [runtime, label(runtime)]));
+    const text = comparePrograms(labels, chosen(Object.keys(PROGRAMS)), rivals, roundsOr(5));
+    console.log(text);
+    return text;
   },
   peers() {
     const runs = compareOnEach({ workers: 2, rounds: roundsOr(3) });
@@ -109,7 +106,7 @@ const SECTIONS = {
 };
 
 function writeSection(name, markdown) {
-  const path = join(root, "docs", "performance.md");
+  const path = join(root, name === "programs" ? "docs/performance.md" : "bench/README.md");
   const block = new RegExp(`(<!-- ${name} -->).*(<!-- /${name} -->)`, "s");
   writeFileSync(
     path,

@@ -44,11 +44,10 @@ function oneAtATime(count, pause) {
 
 const record = (id) => ({ id, name: `item-${id}`, values: range(8).map((n) => id + n / 4) });
 const tiny = () => named("increment", range(10_000), (n) => n + 1);
-const latency = () => oneAtATime(2000);
 
 export const WORKLOADS = {
   tiny: { title: "10,000 calls of n + 1", target: 6, prepare: tiny },
-  cold: { title: "the same with no warm-up", isCold: true, prepare: tiny },
+  cold: { title: "the same with no warm-up", target: 4, isCold: true, prepare: tiny },
   records: {
     title: "10,000 small records",
     target: 3,
@@ -58,13 +57,13 @@ export const WORKLOADS = {
     title: "10,000 strings of 1 KB",
     prepare: () => named("echo", range(10_000).map((n) => `${n}`.padEnd(1000, "x")), (text) => text),
   },
-  latency: { title: "2,000 calls, one at a time", target: 4, prepare: latency },
+  latency: { title: "2,000 calls, one at a time", target: 4, prepare: () => oneAtATime(2000) },
   paced: {
     title: "CPU for 50 calls, 10 ms apart",
     target: 1,
     isCpu: true,
-    // At its own pace it would take minutes to reach the state of a long-running program.
-    warmUpWith: latency,
+    // The shortest pause in which every pool falls asleep. Without one, some would warm up another path than is timed.
+    warmUpWith: () => oneAtATime(50, 2),
     prepare: () => oneAtATime(50, 10),
   },
   short: {

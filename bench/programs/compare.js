@@ -7,10 +7,9 @@ import { PROGRAMS } from "./programs.js";
 
 export const PROGRAM_PEERS = ["piscina", "poolifier"];
 
-/** Returns a Markdown table of median milliseconds. Throws if a library's results differ from one thread's. */
-export function comparePrograms(runtime, names, peers, rounds) {
-  const libraries = [BASELINE, "split", ...peers, OURS];
-  const rows = names.map((name) => {
+/** Returns a row for each program, of median milliseconds. Throws if a library's results differ from one thread's. */
+function compareOn(runtime, label, names, libraries, peers, rounds) {
+  return names.map((name) => {
     const times = Object.fromEntries(libraries.map((library) => [library, []]));
     let expected;
     for (let round = 0; round < rounds; round++) {
@@ -26,10 +25,18 @@ export function comparePrograms(runtime, names, peers, rounds) {
     const ofSplit = ms(OURS) / ms("split");
     return [
       title,
+      label,
       ...libraries.map((library) => figure(ms(library))),
       peers.length > 0 ? judged(Math.min(...peers.map(ms)) / ms(OURS), toPeer) : "",
       `${figure(ofSplit)}×${ofSplit > toSplit ? " (missed)" : ""}`,
     ];
   });
-  return table(["Program", ...libraries, "Speed over the best peer", "Time over the split's"], rows);
+}
+
+/** Returns one Markdown table. `labels` has the title of each runtime to measure. */
+export function comparePrograms(labels, names, peers, rounds) {
+  const libraries = [BASELINE, "split", ...peers, OURS];
+  const runs = Object.entries(labels).map((runtime) => compareOn(...runtime, names, libraries, peers, rounds));
+  const rows = names.flatMap((_, index) => runs.map((run, nth) => run[index].with(0, nth ? "" : run[index][0])));
+  return table(["Program", "Runtime", ...libraries, "Speed over the best peer", "Time over the split's"], rows);
 }
