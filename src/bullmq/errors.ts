@@ -1,6 +1,7 @@
+import { WorkerCrashedError } from "../base/errors.ts";
 import { messageOf } from "../values/error_codec.ts";
 
-/** Redis did not answer within `redisTimeout`, or refused a command. The task may have run, or may still run. */
+/** Redis did not answer within `redisTimeout`, or refused commands for that long. The task may have run, or may still run. */
 export class QueueUnavailableError extends Error {
   /** The name of the class. */
   override readonly name = "QueueUnavailableError";
@@ -14,6 +15,12 @@ export class QueueJobError extends Error {
   override readonly name = "QueueJobError";
   /** Identifies this kind of error in every release. */
   readonly code = "QUEUE_JOB";
+}
+
+export function stalledError(taskName: string): WorkerCrashedError {
+  const message = `Task "${taskName}" was given up, as each server that took it died or fell silent. ` +
+    'Check whether it crashes the process, or blocks it for longer than "stallTimeout".';
+  return new WorkerCrashedError(message, { taskName });
 }
 
 /** The message of a cause without the name of its class, to end a sentence with. */

@@ -22,6 +22,7 @@
  */
 
 export { QueueJobError, QueueUnavailableError } from "./errors.ts";
-export type { QueueExecutorOptions, ServeQueueOptions } from "./options.ts";
+export type { QueueExecutorOptions, ServeQueueOptions, SubmitOptions } from "./options.ts";
 export { QueueExecutor } from "./queue_executor.ts";
 export { type QueueServer, serveQueue } from "./serve_queue.ts";
+export type { JobStatus, QueueCounts } from "./types.ts";

@@ -1,9 +1,12 @@
-import { badOption, checkCount, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { badOption, checkCount, checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { refuseOption, toSettings } from "../calls/settings.ts";
 import type { AsyncExecutor } from "../executor/async_executor.ts";
 import type { LogLevel } from "../pool/logger.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
-import type { BullMQ, QueueConfig } from "./redis/bullmq.ts";
+import { DEFAULT_KEEP_MS } from "./format/documents.ts";
+import { checkConnection } from "./redis/address.ts";
+import type { QueueConfig } from "./redis/bullmq.ts";
 
 /**
  * What both sides of a queue are given. Times are in milliseconds.
@@ -15,13 +18,13 @@ export interface QueueOptions {
     readonly Queue: new (...args: never[]) => object;
     readonly Worker: new (...args: never[]) => object;
   };
-  /** BullMQ's `connection`: options such as `{ host, port }`, or an ioredis client, which is left open. */
-  readonly connection: object;
+  /** A `redis://` or `rediss://` URL, options such as `{ host, port }`, or an ioredis client, which is copied. */
+  readonly connection: string | object;
   /** The name of the queue, without a colon. */
   readonly queue: string;
   /** Starts each key in Redis. Default: `"bull"`. */
   readonly prefix?: string;
-  /** How long Redis may be silent before waiting for it fails with `QueueUnavailableError`. Default: 10,000. */
+  /** How long Redis may be silent, or refuse commands, before waiting for it fails with `QueueUnavailableError`. Default: 10,000. */
   readonly redisTimeout?: number;
   /** The most bytes that one input, result or `SharedData` may take as stored. Default: 32 MiB. */
   readonly maxPayloadBytes?: number;
@@ -49,18 +52,67 @@ export interface ServeQueueOptions<Tasks extends TaskRegistry = TaskRegistry> ex
   readonly logger?: (level: LogLevel, message: string) => unknown;
 }
 
+/** The options of {@linkcode QueueExecutor.submit}. Times are in milliseconds. */
+export interface SubmitOptions {
+  /** Names the job. While Redis knows a job of this id, submitting it again adds nothing. Default: a random one. */
+  readonly id?: string;
+  /** Higher goes first, among the calls of the queue too. Default: 0. */
+  readonly priority?: number;
+  /** How long each attempt may run. */
+  readonly timeout?: number;
+  /** How long it waits before its first attempt. Default: 0. */
+  readonly delay?: number;
+  /** How often the servers run a task that fails, with a backoff from about a second up to a minute. Default: 1. */
+  readonly attempts?: number;
+  /** How long the outcome is kept. Default: a day. */
+  readonly keepFor?: number;
+}
+
+export type SubmitSettings = Required<Omit<SubmitOptions, "id">> & Pick<SubmitOptions, "id">;
+
+export function checkJobId(action: string, id: unknown): void {
+  if (typeof id !== "string" || id === "") throw badOption(action, "id", "a string that is not empty", id);
+}
+
+export function toSubmitSettings(action: string, options: SubmitOptions = {}): SubmitSettings {
+  checkType(action, "options", options, "object");
+  refuseOption(action, options, "signal", "as the job outlives this call. Use cancel(id).");
+  refuseOption(action, options, "retry", 'as the job outlives this call. Use "attempts".');
+  refuseOption(action, options, "onProgress", "as the job outlives this call. Use run to hear of progress.");
+  const { priority, timeout } = toSettings(action, options);
+  const { id, delay = 0, attempts = 1, keepFor = DEFAULT_KEEP_MS } = options;
+  if (id !== undefined) checkJobId(action, id);
+  // BullMQ keeps the time in a score, with twelve bits to spare.
+  checkNumber(action, "delay", delay, "a number of milliseconds from 0 to ten years", (ms) => ms >= 0 && ms < 3.2e11);
+  checkCount(action, "attempts", attempts, 1);
+  checkDuration(action, "keepFor", keepFor);
+  return { id, priority, timeout, delay: Math.ceil(delay), attempts, keepFor };
+}
+
 export function toQueueConfig(action: string, options: QueueOptions): QueueConfig {
   checkType(action, "options", options, "object");
-  const { bullmq, connection, queue, prefix = "bull", redisTimeout = 10_000, maxPayloadBytes = 32 * 2 ** 20 } = options;
+  const { bullmq, queue, prefix = "bull", redisTimeout = 10_000, maxPayloadBytes = 32 * 2 ** 20 } = options;
+  if ("addBulk" in Object(bullmq?.Queue?.prototype) && !("getBackend" in bullmq.Queue.prototype)) {
+    throw new TypeError(
+      `Cannot ${action}: "bullmq" must be BullMQ 6, received BullMQ 5 or older. Run: npm install bullmq@6`,
+    );
+  }
   if (typeof bullmq?.Queue?.prototype?.getBackend !== "function" || typeof bullmq.Worker !== "function") {
     throw badOption(action, "bullmq", 'the module of BullMQ 6, from import * as bullmq from "bullmq"', bullmq);
   }
-  checkType(action, "connection", connection, "object");
   if (typeof queue !== "string" || !/^[^:]+$/.test(queue)) {
     throw badOption(action, "queue", "a name without a colon", queue);
   }
   checkOptional(action, "prefix", prefix, "string");
   checkNumber(action, "redisTimeout", redisTimeout, "a number of milliseconds above 0", (ms) => ms > 0);
   checkCount(action, "maxPayloadBytes", maxPayloadBytes, 1);
-  return { bullmq: bullmq as BullMQ, connection, queue, prefix, redisTimeout, maxPayloadBytes };
+  const connection = checkConnection(action, options.connection, `${prefix}:${queue}:`);
+  return {
+    bullmq: bullmq as unknown as QueueConfig["bullmq"],
+    connection,
+    queue,
+    prefix,
+    redisTimeout,
+    maxPayloadBytes,
+  };
 }

@@ -1,15 +1,29 @@
-import { checkCount } from "../base/checks.ts";
+import { checkCount, checkOptional, checkType } from "../base/checks.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
 import { mapCalls } from "../calls/map.ts";
 import { checkTaskOptions, refuseOption } from "../calls/settings.ts";
 import type { CallArguments, InputOf, MapControls, ResultOf, TaskExecutor, TaskOf } from "../calls/types.ts";
+import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { Task } from "../task/task.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { QueueBackend } from "./caller/queue_backend.ts";
-import { type QueueExecutorOptions, toQueueConfig } from "./options.ts";
-import type { AllWithoutChannel, QueueCallOptions, QueueTaskName, WithoutChannel } from "./types.ts";
+import {
+  checkJobId,
+  type QueueExecutorOptions,
+  type SubmitOptions,
+  toQueueConfig,
+  toSubmitSettings,
+} from "./options.ts";
+import type {
+  AllWithoutChannel,
+  JobStatus,
+  QueueCallOptions,
+  QueueCounts,
+  QueueTaskName,
+  WithoutChannel,
+} from "./types.ts";
 
 /**
  * Runs tasks on the machines that serve a BullMQ queue, with the calls of `AsyncExecutor`.
@@ -19,6 +33,7 @@ import type { AllWithoutChannel, QueueCallOptions, QueueTaskName, WithoutChannel
  * - Its connections keep the program alive until it is closed.
  */
 export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
+  readonly #backend: QueueBackend;
   readonly #calls: OpenCalls;
 
   /** Creates the executor, and starts to connect. */
@@ -28,7 +43,8 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     const { registry, errors } = checkTaskOptions(action, options);
     const { concurrency = 32 } = options;
     checkCount(action, "concurrency", concurrency, 1);
-    this.#calls = new QueueBackend(config, registry, errors.byName, concurrency).calls;
+    this.#backend = new QueueBackend(config, registry, errors.byName, concurrency);
+    this.#calls = this.#backend.calls;
   }
 
   /**
@@ -77,8 +93,57 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   }
 
   /**
+   * Adds a job that needs nothing more of this executor, and resolves to its id once Redis has it. After a
+   * `QueueUnavailableError` Redis may have it all the same, so give it an `id` and submit it again.
+   */
+  submit<Name extends QueueTaskName<Tasks>>(
+    name: Name,
+    ...args: CallArguments<Tasks, Name, SubmitOptions>
+  ): Promise<string>;
+  submit(name: string, input?: unknown, options?: SubmitOptions): Promise<string> {
+    const action = "submit a task";
+    checkType(action, "name", name, "string");
+    const settings = toSubmitSettings(action, portable(action, options));
+    const refusal = this.#calls.refusalOf(name);
+    if (refusal) return Promise.reject(refusal);
+    return this.#backend.whileOpen(action, () => this.#backend.submissions.submit(name, input, settings));
+  }
+
+  /**
+   * Waits for the outcome of a submitted job, in any process and any number of times. It rejects with the task's own error,
+   * with `CancelledError`, or with `QueueJobError` if the id is unknown. `signal` ends only the wait.
+   */
+  result<Name extends QueueTaskName<Tasks> = QueueTaskName<Tasks>>(
+    id: string,
+    options?: { readonly signal?: SignalLike },
+  ): Promise<ResultOf<Tasks, Name>> {
+    const action = "wait for a job";
+    checkJobId(action, id);
+    checkOptional(action, "options", options, "object");
+    return this.#backend.result(id, toSignal(action, options?.signal)) as Promise<ResultOf<Tasks, Name>>;
+  }
+
+  /** Where a submitted job is in its life. */
+  status(id: string): Promise<JobStatus> {
+    checkJobId("read a status", id);
+    return this.#backend.whileOpen("read a status", () => this.#backend.submissions.status(id));
+  }
+
+  /** Cancels a submitted job, and stops its task if that is running. Resolves to false if it had another outcome, or is unknown. */
+  cancel(id: string): Promise<boolean> {
+    checkJobId("cancel a job", id);
+    return this.#backend.whileOpen("cancel a job", () => this.#backend.submissions.cancel(id));
+  }
+
+  /** Counts the jobs and servers of the whole queue. */
+  counts(): Promise<QueueCounts> {
+    return this.#backend.whileOpen("count the jobs", () => this.#backend.submissions.counts());
+  }
+
+  /**
    * Refuses new tasks, finishes the accepted ones and disconnects. Open `map`s end with `ExecutorClosedError`. `force`
-   * rejects everything at once, and cancels its jobs. It is safe to repeat.
+   * rejects everything at once, and cancels the jobs of its calls. Submitted jobs stay either way, and a `result` that waits
+   * for one rejects. It is safe to repeat.
    */
   close(options?: { readonly force?: boolean }): Promise<void> {
     return this.#calls.close(options);

@@ -32,6 +32,7 @@ export function serveQueue<Tasks extends TaskRegistry>(options: ServeQueueOption
   return executor.start().then(() =>
     Server.start(config, {
       executor: executor as unknown as AsyncExecutor,
+      taskNames: executor.taskNames,
       concurrency: concurrency ?? Math.max(executor.info.workers.length, 1),
       stallTimeout,
       logger: logger ?? ((_level, message) => console.warn(message)),

@@ -1,8 +1,21 @@
-// Turns what cannot cross machines into compile errors.
+// The types of a QueueExecutor's methods, which turn what cannot cross machines into compile errors.
 import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../calls/types.ts";
 import type { SharedData } from "../values/shared_data.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
+
+/** Where a submitted job is in its life. `"waiting"` includes a delay, and the time between two attempts. */
+export type JobStatus = "waiting" | "running" | "completed" | "failed" | "cancelled" | "unknown";
+
+/** A whole queue at one moment, with the jobs of all its callers. */
+export interface QueueCounts {
+  /** The jobs that no server has, delayed ones included. */
+  readonly waiting: number;
+  /** The jobs that a server has. */
+  readonly running: number;
+  /** The servers that take jobs. One that has died counts for up to `stallTimeout`. */
+  readonly servers: number;
+}
 
 /**
  * The options of a call through a queue.

@@ -98,6 +98,16 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     };
   }
 
+  /**
+   * The tasks that it can run, once a worker is ready.
+   * @internal
+   */
+  get taskNames(): string[] {
+    const { pool, calls } = this.#backend;
+    const names = new Set(pool.workers.flatMap(({ jobs }) => [...jobs.taskIndexes.keys()]));
+    return [...names].filter((name) => !calls.refusalOf(name));
+  }
+
   /** The switches of the log. */
   get logger(): ExecutorLogger {
     return this.#backend.config.logger;

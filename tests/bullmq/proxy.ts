@@ -33,6 +33,8 @@ export async function startProxy({ host, port }, { maxAnswerBytes = Infinity } =
     connection: { host, port: server.address().port },
     /** The connections that have read an inbox, oldest first. Set `isSilent` to cut one off. */
     inboxLines: () => lines.filter((line) => line.isInbox),
+    /** Cuts off every connection that there is now. */
+    silenceAll: () => lines.forEach((line) => line.isSilent = true),
     close() {
       server.close();
       for (const { near, far } of lines) for (const socket of [near, far]) socket.destroy();

@@ -7,7 +7,7 @@ import process from "node:process";
 
 const HOST = "127.0.0.1";
 
-function freePort() {
+export function freePort() {
   return new Promise((resolve, reject) => {
     const probe = createServer().on("error", reject).listen(0, HOST, () => {
       const { port } = probe.address();
@@ -26,8 +26,8 @@ export function untilPrinted(child, text) {
   });
 }
 
-/** Starts a redis-server on a free loopback port, in a temporary folder that `remove` deletes. */
-export async function startRedis({ persistent = false } = {}) {
+/** Starts a redis-server on a free loopback port, in a temporary folder that `remove` deletes. `more` has settings. */
+export async function startRedis({ persistent = false, more = {} } = {}) {
   const dir = mkdtempSync(join(tmpdir(), "async-task-redis-"));
   let child, ended, isRunning;
   const redis = {
@@ -40,6 +40,7 @@ export async function startRedis({ persistent = false } = {}) {
         dir,
         save: "",
         appendonly: persistent ? "yes" : "no",
+        ...more,
       };
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
       child = spawn("redis-server", [...args, "--appendfsync", "always"], { stdio: ["ignore", "pipe", "pipe"] });

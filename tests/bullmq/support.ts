@@ -39,15 +39,17 @@ export async function until(condition) {
 
 /** Declares a test that has a Redis to itself. All that it makes through its argument is closed afterwards. */
 export function testWithRedis(name, body, redisOptions) {
-  test(name, { timeout: 90_000 }, async () => {
-    const redis = await startRedis(redisOptions);
-    const cleanups = [() => redis.remove()];
-    try {
-      await body(createWorld(redis, (cleanup) => cleanups.unshift(cleanup)));
-    } finally {
-      for (const cleanup of cleanups) await cleanup();
-    }
-  });
+  test(name, { timeout: 90_000 }, () => withRedis(body, redisOptions));
+}
+
+export async function withRedis(body, redisOptions) {
+  const redis = await startRedis(redisOptions);
+  const cleanups = [() => redis.remove()];
+  try {
+    await body(createWorld(redis, (cleanup) => cleanups.unshift(cleanup)));
+  } finally {
+    for (const cleanup of cleanups) await cleanup();
+  }
 }
 
 function createWorld(redis, defer) {
@@ -62,11 +64,20 @@ function createWorld(redis, defer) {
     redis,
     client,
     common,
+    defer,
     gate,
+    log,
     openGate: () => writeFileSync(gate, ""),
     /** Why the tasks that `hold` started were stopped. */
     stops: () => existsSync(log) ? readFileSync(log, "utf8").split("\n").slice(0, -1) : [],
     caller: (options) => closing(new QueueExecutor({ ...common, tasks, ...options })),
+
+    /** The queue as a dashboard has it. */
+    dashboard() {
+      const queue = new bullmq.Queue(QUEUE, { connection: client });
+      defer(() => queue.close());
+      return queue;
+    },
 
     async proxy(options) {
       const proxy = await startProxy(redis.connection, options);
@@ -75,8 +86,8 @@ function createWorld(redis, defer) {
     },
 
     /** Serves in this process. In-thread tasks share their counter with earlier tests, and a worker's start afresh. */
-    async serve({ parallelism = 0, ...options } = {}) {
-      const local = closing(new AsyncExecutor({ tasks, parallelism }));
+    async serve({ parallelism = 0, executorOptions = {}, ...options } = {}) {
+      const local = closing(new AsyncExecutor({ tasks, parallelism, ...executorOptions }));
       const warnings = [];
       const logger = (_level, message) => warnings.push(message);
       return { local, warnings, server: closing(await serveQueue({ ...common, executor: local, logger, ...options })) };
@@ -88,7 +99,7 @@ function createWorld(redis, defer) {
       const kill = () => (child.kill("SIGKILL"), ended);
       defer(kill);
       await untilPrinted(child, "serving");
-      return { pid: child.pid, runtime, kill, stop: () => (child.stdin.end(), ended) };
+      return { pid: child.pid, runtime, kill, ended, stop: () => (child.stdin.end(), ended) };
     },
 
     /** Starts a task that lasts until the gate opens. `started` resolves to where it first runs. */

@@ -11,7 +11,13 @@ import {
   type TaskExecutor,
   type WorkerContext,
 } from "@scope/async-task";
-import { QueueExecutor, type QueueServer, serveQueue } from "@scope/async-task/bullmq";
+import {
+  type JobStatus,
+  type QueueCounts,
+  QueueExecutor,
+  type QueueServer,
+  serveQueue,
+} from "@scope/async-task/bullmq";
 
 type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
 declare function typeOf<Actual>(
@@ -88,6 +94,24 @@ export const genericAll = <P, R>(all: AsyncTask<P, R>[]): Task<R>[] => executor.
 typeOf(executor.map("length", ["a"], { ordered: false })).is<Stream<number>>();
 executor.run("count", 3, { onProgress: (value) => typeOf(value).is<number>() });
 typeOf(new QueueExecutor({ bullmq, connection, queue: "untyped" }).run("any", 1)).is<Task<unknown>>();
+
+new QueueExecutor({ bullmq, connection: "redis://cache", queue: "work" });
+new QueueExecutor({ bullmq, connection: new URL("redis://cache"), queue: "work" });
+typeOf(executor.submit("length", "abc", { id: "a", delay: 1, attempts: 2, keepFor: 3 })).is<Promise<string>>();
+typeOf(executor.submit("now")).is<Promise<string>>();
+typeOf(executor.result<"length">("a", { signal: AbortSignal.abort() })).is<Promise<number>>();
+typeOf(executor.result<"grow">("a")).is<Promise<Tree>>();
+typeOf(executor.status("a")).is<Promise<JobStatus>>();
+typeOf(executor.cancel("a")).is<Promise<boolean>>();
+typeOf(executor.counts()).is<Promise<QueueCounts>>();
+// @ts-expect-error: the wrong input
+executor.submit("length", 1);
+// @ts-expect-error: a generator
+executor.submit("scan");
+// @ts-expect-error: nobody is there to hear of it
+executor.submit("count", 1, { onProgress() {} });
+// @ts-expect-error: no such task
+executor.result<"nothing">("a");
 
 const keyed = { timeout: 1, key: "a" };
 // @ts-expect-error: no such task

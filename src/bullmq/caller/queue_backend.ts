@@ -1,18 +1,20 @@
 import { CancelledError } from "../../base/errors.ts";
 import type { Call } from "../../calls/call.ts";
-import { type Backend, OpenCalls } from "../../calls/open_calls.ts";
+import { type Backend, closedError, OpenCalls } from "../../calls/open_calls.ts";
+import { raceSignal } from "../../cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
-import { messageOf } from "../../values/error_codec.ts";
 import type { Registry } from "../../worker/registry.ts";
-import { QueueUnavailableError } from "../errors.ts";
 import { writeJob, writeParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";
-import { Connection, endsWithin } from "../redis/connection.ts";
+import { Connection } from "../redis/connection.ts";
 import { Inbox, type Letter } from "../redis/inbox.ts";
+import { endsWithin } from "../redis/timing.ts";
 import { QueueJob } from "./queue_job.ts";
 import { readReply } from "./replies.ts";
+import { ResultWaiters } from "./result_waiters.ts";
 import { Sender } from "./sender.ts";
 import { SharedStore } from "./shared_store.ts";
+import { Submissions } from "./submissions.ts";
 import { Watchdog } from "./watchdog.ts";
 
 /** How long a close goes on tidying up while Redis is known to be away. */
@@ -22,6 +24,8 @@ const OFFLINE_CLOSE_MS = 1000;
 export class QueueBackend implements Backend {
   readonly calls: OpenCalls;
   readonly concurrency: number;
+  readonly submissions: Submissions;
+  readonly #waiters: ResultWaiters;
   readonly #errors: readonly ErrorClass[];
   readonly #connection: Connection;
   readonly #inbox: Inbox;
@@ -32,6 +36,7 @@ export class QueueBackend implements Backend {
   readonly #jobs = new Map<string, QueueJob>();
   /** Cancellations and deletions on their way, which a close waits for. */
   readonly #chores = new Set<Promise<unknown>>();
+  readonly #stopping = new AbortController();
   #lastId = 0;
   #stopped: Promise<void> | undefined;
 
@@ -47,15 +52,28 @@ export class QueueBackend implements Backend {
     const connection = this.#connection = new Connection(config);
     this.#inbox = new Inbox(connection, (letter) => this.#receive(letter));
     this.#store = new SharedStore(connection, (chore) => this.#inBackground(chore));
-    this.#sender = new Sender(connection, this.#store, (job, cause) => {
-      const message = `Cannot queue task "${job.call.name}": Redis refused it (${messageOf(cause)})`;
-      this.#giveUp(job, new QueueUnavailableError(message, { cause }));
-    });
+    this.#sender = new Sender(connection, this.#store, (job, error) => this.#giveUp(job, error));
     this.#watchdog = new Watchdog(connection, this.#inbox.key, this.#jobs, () => {
       for (const job of [...this.#jobs.values()]) {
         this.#giveUp(job, connection.silenceError(`finish task "${job.call.name}"`));
       }
     });
+    this.submissions = new Submissions(connection);
+    this.#waiters = new ResultWaiters(connection, this.#inbox.key, errors);
+    this.#connect();
+  }
+
+  /** Runs a step that a graceful close waits for, and a forced one rejects. */
+  whileOpen<T>(action: string, step: () => Promise<T>): Promise<T> {
+    if (this.calls.status !== "open") return Promise.reject(closedError(action));
+    return this.calls.hold(() => raceSignal(step(), this.#stopping.signal));
+  }
+
+  /** A close does not wait for it, as the job does not need this executor. */
+  result(id: string, signal: AbortSignal | undefined): Promise<unknown> {
+    if (this.calls.status !== "open") return Promise.reject(closedError("wait for a job"));
+    this.#connect();
+    return this.#waiters.result(id, signal);
   }
 
   attempt(call: Call): void {
@@ -70,6 +88,7 @@ export class QueueBackend implements Backend {
     if (call.isTerminated) return;
     const job = call.attempt = new QueueJob(`${this.#inbox.id}-${++this.#lastId}`, call, payload, this.#withdraw);
     this.#jobs.set(job.id, job);
+    this.#connect();
     this.#sender.add(job);
     this.#watchdog.watch();
   }
@@ -82,8 +101,9 @@ export class QueueBackend implements Backend {
   /** A call leaves nothing behind but its job, which goes when it is answered or stopped. */
   ended(): void {}
 
-  /** Nobody waits here for anything but a job, so a close has nobody to wake. */
-  beginClosing(): void {}
+  beginClosing(): void {
+    this.#waiters.rejectAll(closedError("wait for a job"));
+  }
 
   attempted(): Call[] {
     return Array.from(this.#jobs.values(), (job) => job.call);
@@ -93,17 +113,27 @@ export class QueueBackend implements Backend {
     return this.#stopped ??= this.#stop();
   }
 
+  /** The inbox waits for the first answer, so that a fault in the set-up leaves nothing open. Each call reports that. */
+  #connect(): void {
+    if (this.#connection.hasWorked) this.#inbox.open();
+    else this.#connection.check().then(() => this.#inbox.open(), () => {});
+  }
+
   async #stop(): Promise<void> {
     const connection = this.#connection;
     const { redisTimeout } = connection.config;
+    this.#stopping.abort(closedError("finish the request"));
     this.#watchdog.stop();
     this.#inbox.close();
     this.#store.clear();
-    if (connection.client) {
-      const tidied = Promise.all(this.#chores).then(() => connection.persist((client) => client.del(this.#inbox.key)));
-      await endsWithin(connection.isReady ? redisTimeout : Math.min(redisTimeout, OFFLINE_CLOSE_MS), tidied);
+    if (connection.hasWorked) {
+      // The inbox has a lease, so a refusal is not worth waiting out.
+      const tidied = Promise.all(this.#chores).then(() =>
+        connection.persist(({ client }) => client.del(this.#inbox.key).catch(connection.noteError))
+      );
+      await endsWithin(connection.isConnected ? redisTimeout : Math.min(redisTimeout, OFFLINE_CLOSE_MS), tidied);
     }
-    await connection.close();
+    connection.close();
   }
 
   #write(call: Call): ReturnType<typeof writeJob> {
@@ -121,6 +151,7 @@ export class QueueBackend implements Backend {
 
   #receive(letter: Letter): void {
     this.#watchdog.heard();
+    if (letter.kind === "ended") return this.#waiters.wake(letter.job);
     const job = this.#jobs.get(letter.job);
     const reply = job && readReply(letter, job.call.name, this.#connection.config.maxPayloadBytes, this.#errors);
     if (!reply) return;
@@ -151,8 +182,8 @@ export class QueueBackend implements Backend {
       await sending;
       // The mark stops a job that a server has locked, which BullMQ will not remove.
       await Promise.all([
-        connection.script("cancel", connection.jobKey(id), [id, parcel]),
-        connection.persist(() => connection.queue.remove(id)),
+        connection.script("cancel", id, parcel),
+        connection.persist(({ queue }) => queue.remove(id)),
       ]);
     });
   };

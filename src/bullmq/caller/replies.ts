@@ -1,6 +1,5 @@
-import { WorkerCrashedError } from "../../base/errors.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
-import { QueueJobError, reasonOf } from "../errors.ts";
+import { QueueJobError, reasonOf, stalledError } from "../errors.ts";
 import { readParcel } from "../format/documents.ts";
 import type { Letter } from "../redis/inbox.ts";
 
@@ -31,11 +30,8 @@ export function readReply(
       }
     case "refused":
       return { kind: "error", value: new QueueJobError(`Cannot run task "${taskName}": ${body}`) };
-    case "stalled": {
-      const message = `Task "${taskName}" was given up, as each server that took it died or fell silent. ` +
-        'Check whether it crashes the process, or blocks it for longer than "stallTimeout".';
-      return { kind: "error", value: new WorkerCrashedError(message, { taskName }) };
-    }
+    case "stalled":
+      return { kind: "error", value: stalledError(taskName) };
     case "gone": {
       const message = `Cannot finish task "${taskName}": its job is gone from Redis without a reply. ` +
         "It was removed or evicted, or Redis restarted without persistence.";

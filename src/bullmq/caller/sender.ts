@@ -1,9 +1,9 @@
 import { deferred } from "../../base/deferred.ts";
 import { Deque } from "../../base/deque.ts";
-import { MAX_PRIORITY } from "../../calls/settings.ts";
 import type { SharedValue } from "../../values/shared_data.ts";
-import type { RedisClient } from "../redis/bullmq.ts";
+import { storedPriority } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
+import type { Session } from "../redis/session.ts";
 import type { QueueJob } from "./queue_job.ts";
 import type { SharedStore } from "./shared_store.ts";
 
@@ -42,7 +42,7 @@ export class Sender {
       const batch = this.#takeBatch();
       const { promise, resolve } = deferred();
       try {
-        await this.#connection.persist((client) => this.#send(client, batch, promise));
+        await this.#connection.within("queue a task", (session) => this.#send(session, batch, promise));
         for (const job of batch) job.data = undefined;
       } catch (error) {
         for (const job of batch) this.#onRefused(job, error);
@@ -64,20 +64,19 @@ export class Sender {
   }
 
   /** Safe to repeat, as BullMQ ignores a job whose id it already has. */
-  async #send(client: RedisClient, batch: QueueJob[], sending: Promise<void>): Promise<void> {
+  async #send(session: Session, batch: QueueJob[], sending: Promise<void>): Promise<void> {
     const shared = new Map<SharedValue, string>();
     for (const { call } of batch) for (const value of call.prepared?.shared ?? []) shared.set(value, call.name);
-    await Promise.all(Array.from(shared, ([value, taskName]) => this.#store.provide(client, value, taskName)));
+    await Promise.all(Array.from(shared, ([value, taskName]) => this.#store.provide(session, value, taskName)));
     const wanted = batch.filter((job) => job.data);
     if (wanted.length === 0) return;
     for (const job of wanted) job.sending = sending;
-    await this.#connection.queue.addBulk(wanted.map(({ id, call, data }) => ({
+    await session.queue.addBulk(wanted.map(({ id, call, data }) => ({
       name: call.name,
       data,
       opts: {
         jobId: id,
-        // BullMQ takes the lowest first, and a job without a priority before all others. So each job has one, from 1.
-        priority: MAX_PRIORITY + 1 - call.settings.priority,
+        priority: storedPriority(call.settings.priority),
         removeOnComplete: true,
         removeOnFail: true,
       },

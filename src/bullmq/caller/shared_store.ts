@@ -1,9 +1,9 @@
 import { startBackgroundTimer } from "../../platform/event_loop.ts";
 import type { SharedValue } from "../../values/shared_data.ts";
 import { writeParcel } from "../format/documents.ts";
-import type { RedisClient } from "../redis/bullmq.ts";
-import { type Connection, runScript } from "../redis/connection.ts";
+import type { Connection } from "../redis/connection.ts";
 import { LEASE_MS } from "../redis/scripts.ts";
+import type { Session } from "../redis/session.ts";
 
 const RENEW_MS = 60_000;
 
@@ -37,12 +37,12 @@ export class SharedStore {
   }
 
   /** Stores `value` unless Redis has it. Asking each time mends what a Redis without persistence has forgotten. */
-  async provide(client: RedisClient, value: SharedValue, taskName: string): Promise<void> {
+  async provide(session: Session, value: SharedValue, taskName: string): Promise<void> {
     const entry = this.#entries.get(value);
     if (!entry) return;
     const key = this.#connection.sharedKey(entry.id);
-    if (!await runScript(client, "renew", key) && this.#entries.has(value)) {
-      await client.set(key, entry.text ?? this.#write(value, taskName), { PX: LEASE_MS });
+    if (!await session.script("renew", key) && this.#entries.has(value)) {
+      await session.client.set(key, entry.text ?? this.#write(value, taskName), { PX: LEASE_MS });
     }
     entry.text = undefined;
   }
@@ -60,9 +60,9 @@ export class SharedStore {
   }
 
   #renewAll(): void {
-    const { isReady, client, noteError } = this.#connection;
-    for (const { id } of isReady ? this.#entries.values() : []) {
-      runScript(client!, "renew", this.#connection.sharedKey(id)).catch(noteError);
+    const connection = this.#connection;
+    for (const { id } of connection.isConnected ? this.#entries.values() : []) {
+      connection.script("renew", connection.sharedKey(id)).catch(connection.noteError);
     }
     this.#stopRenewing = startBackgroundTimer(RENEW_MS, () => this.#renewAll());
   }
@@ -70,6 +70,6 @@ export class SharedStore {
   readonly #free = (value: SharedValue): void => {
     const key = this.#connection.sharedKey(this.#entries.get(value)!.id);
     this.#entries.delete(value);
-    this.#inBackground(() => this.#connection.persist((client) => client.del(key)));
+    this.#inBackground(() => this.#connection.persist(({ client }) => client.del(key)));
   };
 }

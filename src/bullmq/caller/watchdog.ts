@@ -34,6 +34,8 @@ export class Watchdog {
 
   /** Call it when a job is opened. */
   watch(): void {
+    // The first job does not inherit the silence that earlier ones met.
+    if (this.#jobs.size === 1) this.#silentTicks = 0;
     this.#stopTimer ??= startTimer(this.#tickMs, () => this.#tick());
   }
 
@@ -64,7 +66,7 @@ export class Watchdog {
     try {
       // When Redis has lost jobs it has often lost all, so a find speeds the search up.
       for (let hasMore = true; hasMore;) {
-        const gone = await connection.script("audit", this.#inboxKey, [connection.jobKey(""), ...this.#nextIds()]);
+        const gone = await connection.script("audit", this.#inboxKey, ...this.#nextIds());
         hasMore = gone !== 0 && this.#unaudited !== undefined;
       }
     } catch {

@@ -8,14 +8,23 @@ import type { StoredValue } from "./nodes.ts";
 import { decodeValue } from "./value_decoder.ts";
 import { encodeValue, type SharedIdOf } from "./value_encoder.ts";
 
-/** Raise it for any change that an earlier release would misread, and go on reading every earlier version. */
+// Add a version for any change that an earlier release would misread, and go on reading every earlier one.
+
+/** That of parcels, and of jobs that a caller waits on. */
 const VERSION = 1;
+/** That of submitted jobs, which keep their own outcome. */
+const SUBMITTED_VERSION = 2;
+export const JOB_VERSIONS: readonly number[] = [VERSION, SUBMITTED_VERSION];
+
+export const DEFAULT_KEEP_MS = 86_400_000;
 
 /** The data of a BullMQ job, whose name is that of the task. */
 export interface JobData {
   readonly v: number;
-  /** The id of the caller's inbox. It means the same in every version, so that any job can be refused. */
-  readonly replyTo: string;
+  /** The id of the caller's inbox, if it has a caller. It means the same in every version, so that any job can be refused. */
+  readonly replyTo?: string;
+  /** How long a submitted job keeps its outcome, or `null` for ever. */
+  readonly keepFor?: number | null;
   readonly input: StoredValue;
   /** The ids of the SharedData in the input. */
   readonly shared?: readonly string[];
@@ -43,7 +52,7 @@ function storing<T>({ role, taskName }: Origin, store: () => T): T {
 /** Returns the data and about how large it is. Throws `CloneError` if the input cannot be stored. */
 export function writeJob(
   input: unknown,
-  fields: Omit<JobData, "v" | "input">,
+  fields: Omit<JobData, "v" | "input"> & { readonly v?: number },
   origin: Origin,
   sharedIdOf?: SharedIdOf,
 ): { data: JobData; size: number } {
@@ -51,6 +60,22 @@ export function writeJob(
     const data = { v: VERSION, ...fields, input: encodeValue(input, origin.role, sharedIdOf) };
     return { data, size: checkSize(JSON.stringify(data), origin.limit).length };
   });
+}
+
+/** Throws `CloneError` if the input cannot be stored. */
+export function writeSubmittedJob(
+  input: unknown,
+  { keepFor, timeout, shared }: { keepFor: number; timeout: number; shared: readonly string[] },
+  origin: Origin,
+  sharedIdOf: SharedIdOf,
+): JobData {
+  const fields = {
+    v: SUBMITTED_VERSION,
+    keepFor: keepFor === Infinity ? null : keepFor,
+    shared: shared.length > 0 ? shared : undefined,
+    timeout: timeout === Infinity ? undefined : timeout,
+  };
+  return writeJob(input, fields, origin, sharedIdOf).data;
 }
 
 /** `time` is how long the task ran. Throws `CloneError` if the value cannot be stored. */
@@ -70,24 +95,40 @@ export function replyAddressOf(data: unknown): string | undefined {
   return isId(replyTo) ? replyTo : undefined;
 }
 
-function checkVersion(document: unknown): Record<string, unknown> {
-  const fields = Object(document);
-  if (typeof fields.v !== "number") throw new TypeError("it has no format version, so another program wrote it");
-  if (fields.v === VERSION) return fields;
-  throw new TypeError(`it has format version ${fields.v}, and this release reads ${VERSION}. Upgrade this machine.`);
+export function versionOf(document: unknown): number | undefined {
+  const { v } = Object(document);
+  return typeof v === "number" ? v : undefined;
+}
+
+/** It holds for any job without a caller, even one that cannot be read. */
+export function keepForOf(data: unknown): number | null {
+  const { keepFor } = Object(data);
+  return keepFor === null || (typeof keepFor === "number" && keepFor >= 0) ? keepFor : DEFAULT_KEEP_MS;
+}
+
+function checkVersion(document: unknown, known: number, kind = ""): Record<string, unknown> {
+  const version = versionOf(document);
+  if (version === undefined) throw new TypeError("it has no format version, so another program wrote it");
+  if (version === known) return document as Record<string, unknown>;
+  throw new TypeError(
+    `it has format version ${version}, and this release reads ${known}${kind}. Upgrade this machine.`,
+  );
 }
 
 /** Checks all but the input, which can be decoded only once its SharedData is at hand. */
 export function readJob(data: unknown, limit: number): JobData {
-  const { replyTo, shared = [], timeout = 0, progress = false } = checkVersion(data);
+  const isSubmitted = versionOf(data) !== VERSION && Object(data).replyTo === undefined;
+  const { replyTo, shared = [], timeout = 0, progress = false } = isSubmitted
+    ? checkVersion(data, SUBMITTED_VERSION, " for a submitted job")
+    : checkVersion(data, VERSION, " for a job with a caller");
   checkSize(JSON.stringify(data), limit);
   const check = (field: string, value: unknown, isValid: boolean): void => {
     if (!isValid) throw new TypeError(`its "${field}" cannot be ${describe(value)}`);
   };
-  check("replyTo", replyTo, isId(replyTo));
+  check("replyTo", replyTo, isSubmitted || isId(replyTo));
   check("shared", shared, Array.isArray(shared) && shared.every(isId));
   check("timeout", timeout, typeof timeout === "number" && timeout >= 0);
-  check("progress", progress, typeof progress === "boolean");
+  check("progress", progress, typeof progress === "boolean" && !(progress && isSubmitted));
   return data as JobData;
 }
 
@@ -96,6 +137,6 @@ export function readParcel(
   limit: number,
   errors?: readonly ErrorClass[],
 ): { value: unknown; time: number | undefined } {
-  const { value, time } = checkVersion(JSON.parse(checkSize(text, limit)));
+  const { value, time } = checkVersion(JSON.parse(checkSize(text, limit)), VERSION);
   return { value: decodeValue(value, { errors }), time: typeof time === "number" ? time : undefined };
 }

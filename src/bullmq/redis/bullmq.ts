@@ -1,61 +1,63 @@
 // What this entry point uses of BullMQ 6, typed here so that it imports nothing.
+import { MAX_PRIORITY } from "../../calls/settings.ts";
 
 /** BullMQ's `IRedisClient`. */
 export interface RedisClient {
-  readonly status: string;
-  duplicate(): RedisClient;
-  disconnect(): void;
-  on(event: "error", listener: (error: unknown) => void): unknown;
   defineCommand(name: string, definition: { numberOfKeys: number; lua: string }): void;
   runCommand(name: string, args: (string | number)[]): Promise<unknown>;
   get(key: string): Promise<string | null>;
   set(key: string, value: string, options: { PX: number }): Promise<unknown>;
   del(...keys: string[]): Promise<number>;
+  bzpopmin(key: string, seconds: number): Promise<unknown>;
   xread(
     streams: { key: string; id: string }[],
     options: { BLOCK: number; COUNT: number },
   ): Promise<[key: string, entries: [id: string, fields: string[]][]][] | null>;
 }
 
+/** BullMQ's `JobJson`. */
 export interface Job {
   readonly id: string;
   readonly name: string;
-  readonly data: unknown;
-  /** Set when BullMQ has given up on a job that stalled too often. */
-  readonly deferredFailure?: string;
-  moveToWait(token: string): Promise<unknown>;
+  /** JSON, unless it is damaged. */
+  readonly data: string;
+  readonly opts: { readonly attempts?: number; readonly removeOnComplete?: unknown; readonly removeOnFail?: unknown };
+  /** When it was added, which tells it from a later job with the same id. */
+  readonly timestamp: number;
+  readonly attemptsMade: number;
+  readonly stalledCounter: number;
+  /** A JSON array, with the stack of each failed attempt. */
+  readonly stacktrace?: string;
 }
 
-interface QueueBase {
-  getBackend(): { readonly client: Promise<RedisClient>; close(force: boolean): Promise<void> };
-  on(event: "error", listener: (error: unknown) => void): unknown;
+/** BullMQ's `IQueueBackend`. A move rejects with a negative `code` if the token does not hold the job. */
+export interface Backend {
+  readonly client: Promise<RedisClient>;
+  moveToActive(token: string): Promise<[job?: Job | null, id?: string, limitedFor?: number, nextDueAt?: number]>;
+  moveToCompleted(job: Job, value: null, remove: unknown, token: string, fetchNext: false): Promise<unknown>;
+  moveToFailed(job: Job, why: string, remove: unknown, token: string, fetchNext: false, set: object): Promise<unknown>;
+  moveToDelayed(id: string, now: number, delay: number, token: string, options: object): Promise<unknown>;
+  moveJobFromActiveToWait(id: string, token: string): Promise<unknown>;
+  moveStalledJobsToWait(): Promise<unknown>;
+  close(force: boolean): Promise<void>;
 }
 
-export interface Queue extends QueueBase {
-  toKey(suffix: string): string;
+export interface Queue {
+  getBackend(): Backend;
+  on(event: "error" | "ioredis:close", listener: (error: unknown) => void): unknown;
+  /** Ignores a job whose id it already has. */
   addBulk(jobs: { name: string; data: unknown; opts: object }[]): Promise<unknown>;
   /** Leaves a job alone that a server has locked. */
   remove(id: string): Promise<number>;
 }
 
-export interface Worker extends QueueBase {
-  on(event: "error", listener: (error: unknown) => void): unknown;
-  on(event: "failed", listener: (job: Job | undefined, error: Error) => void): unknown;
-  createJob(raw: object, id: string): Job;
-  pause(doNotWaitActive: boolean): Promise<void>;
-  close(force: boolean): Promise<void>;
-}
-
-export type Processor = (job: Job, token: string) => Promise<void>;
-
-export interface BullMQ {
-  readonly Queue: new (name: string, options: object) => Queue;
-  readonly Worker: new (name: string, processor: Processor, options: object) => Worker;
-}
-
 /** The options that both sides have, checked and with their defaults. */
 export interface QueueConfig {
-  readonly bullmq: BullMQ;
+  readonly bullmq: {
+    readonly Queue: new (name: string, options: object) => Queue;
+    createBunRedisClient(client: object): unknown;
+  };
+  /** A client to copy, or the options of one. */
   readonly connection: object;
   readonly queue: string;
   readonly prefix: string;
@@ -63,10 +65,7 @@ export interface QueueConfig {
   readonly maxPayloadBytes: number;
 }
 
-/** The options for each of BullMQ's classes. */
-export function baseOptions({ connection, prefix }: QueueConfig): object {
-  if ("duplicate" in connection) return { connection, prefix };
-  // BullMQ's own back-off grows to 20 s, which would outlast `redisTimeout` long after Redis is back.
-  const retryStrategy = (attempts: number): number => Math.min(attempts * 50, 500);
-  return { connection: { retryStrategy, maxRetriesPerRequest: null, ...connection }, prefix };
+/** BullMQ takes the lowest first, and a job without a priority before all others. So each job has one, from 1. */
+export function storedPriority(priority: number): number {
+  return MAX_PRIORITY + 1 - priority;
 }

@@ -1,124 +1,122 @@
-import { startTimer } from "../../base/timer.ts";
+import { raceSignal } from "../../cancellation/wait.ts";
 import { messageOf } from "../../values/error_codec.ts";
-import { QueueUnavailableError, reasonOf } from "../errors.ts";
-import { baseOptions, type Queue, type QueueConfig, type RedisClient } from "./bullmq.ts";
-import { type ScriptName, scripts } from "./scripts.ts";
+import { QueueUnavailableError } from "../errors.ts";
+import { remedyFor } from "./address.ts";
+import type { QueueConfig } from "./bullmq.ts";
+import { type Command, Line } from "./line.ts";
+import { INBOX, SHARED } from "./scripts.ts";
+import type { ScriptName, Session } from "./session.ts";
+import { startPatientTimer } from "./timing.ts";
 
-const RETRY_MS = 50;
-/** What a Redis that is connected says while it starts, fails over or is held up. */
-const PASSING_FAULT = /^(LOADING|READONLY|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN)\b|timed out/;
-
-export function pause(): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, RETRY_MS));
-}
-
-/** Resolves to whether `work` ended within `ms`, in whatever way. */
-export function endsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
-  return new Promise((resolve) => {
-    const stopTimer = startTimer(ms, () => resolve(false));
-    const end = (): void => {
-      stopTimer();
-      resolve(true);
-    };
-    work.then(end, end);
-  });
-}
-
-/** The version is in the name because a user's client may be shared with another release. */
-function commandOf(script: string): string {
-  return `asyncTask1:${script}`;
-}
-
-export function defineScripts(client: RedisClient): RedisClient {
-  for (const [name, lua] of Object.entries(scripts())) client.defineCommand(commandOf(name), { numberOfKeys: 1, lua });
-  return client;
-}
-
-export function runScript(client: RedisClient, name: ScriptName, key: string, args: string[] = []): Promise<unknown> {
-  return client.runCommand(commandOf(name), [key, ...args]);
-}
-
-/** A BullMQ queue with its Redis client: the keys, and commands that outlast a lost connection. */
+/** One side's hold on a queue: its keys, its line for commands, and the bounds on waiting for Redis. */
 export class Connection {
   readonly config: QueueConfig;
-  readonly queue: Queue;
-  /** Set once Redis has answered for the first time. */
-  client: RedisClient | undefined;
-  isClosed = false;
   /** The latest trouble, to explain a silence. */
   lastError: unknown;
+  /** Whether Redis has ever answered. Until then, a fault in the set-up fails a command at once. */
+  hasWorked = false;
+  readonly #line: Line;
   readonly #onError: ((error: unknown) => void) | undefined;
-  /** Shared, so that a thousand waiting commands cost one timer. */
-  #nextChance: Promise<void> | undefined;
+  #checked: Promise<void> | undefined;
 
-  constructor(config: QueueConfig, onError?: (error: unknown) => void) {
+  constructor(config: QueueConfig, queueOptions?: object, onError?: (error: unknown) => void) {
     this.config = config;
     this.#onError = onError;
-    this.queue = new config.bullmq.Queue(config.queue, baseOptions(config));
-    this.queue.on("error", this.noteError);
-    this.queue.getBackend().client.then((client) => this.client = defineScripts(client)).catch(this.noteError);
+    this.#line = new Line(config, { queueOptions, onError: (error) => this.#onFailure(error) });
   }
 
   readonly noteError = (error: unknown): void => {
+    if (this.signal.aborted) return;
     this.lastError = error;
-    if (!this.isClosed) this.#onError?.(error);
+    this.#onError?.(error);
   };
 
-  get isReady(): boolean {
-    return this.client?.status === "ready";
+  get isConnected(): boolean {
+    return this.#line.isConnected;
   }
 
-  jobKey(id: string): string {
-    return this.queue.toKey(id);
+  /** Aborts when it is closed. */
+  get signal(): AbortSignal {
+    return this.#line.signal;
+  }
+
+  key(suffix: string): string {
+    return `${this.config.prefix}:${this.config.queue}:${suffix}`;
   }
 
   inboxKey(id: string): string {
-    return this.queue.toKey(`async-task:inbox:${id}`);
+    return this.key(INBOX + id);
   }
 
   sharedKey(id: string): string {
-    return this.queue.toKey(`async-task:shared:${id}`);
+    return this.key(SHARED + id);
   }
 
-  /**
-   * Runs `command`, which must be safe to repeat, until Redis has answered it. It rejects if Redis refuses it or this is
-   * closed. Nothing is handed to a client that is offline, which would send it whenever it is back, wanted or not.
-   */
-  async persist<T>(command: (client: RedisClient) => Promise<T>): Promise<T> {
-    for (; !this.isClosed; await (this.#nextChance ??= this.#waitForChance())) {
-      if (!this.isReady) continue;
-      try {
-        return await command(this.client!);
-      } catch (error) {
-        this.noteError(error);
-        if (this.isReady && !PASSING_FAULT.test(reasonOf(error))) throw error;
-      }
+  /** A blocking command needs a line to itself. */
+  blockingLine(holdMs: number, name?: string): Line {
+    const queueOptions = { skipMetasUpdate: true, skipVersionCheck: true };
+    return new Line(this.config, { holdMs, name, queueOptions, onError: this.noteError });
+  }
+
+  /** Resolves once Redis has answered as it should. After a fault in the set-up, the next call tries again. */
+  check(): Promise<void> {
+    return this.#checked ??= this.#line.persist((session) => this.#probe(session)).catch((error) => {
+      this.#checked = undefined;
+      throw error;
+    });
+  }
+
+  /** Runs `command`, which must be safe to repeat, until it succeeds, `signal` aborts or this is closed. */
+  persist<T>(command: Command<T>, signal?: AbortSignal): Promise<T> {
+    const run = (): Promise<T> => this.#line.persist(command, signal);
+    return this.hasWorked ? run() : this.check().then(run);
+  }
+
+  script<T>(name: ScriptName, ...args: (string | number)[]): Promise<T> {
+    return this.persist((session) => session.script<T>(name, ...args));
+  }
+
+  /** As `persist`, but for `redisTimeout` at most. `action` completes "Cannot …". */
+  async within<T>(action: string, command: Command<T>): Promise<T> {
+    const limit = new AbortController();
+    let refusal: unknown;
+    const stopTimer = startPatientTimer(
+      this.config.redisTimeout,
+      () => limit.abort(this.silenceError(action, refusal)),
+    );
+    const attempt: Command<T> = (session) => command(session).catch((error) => Promise.reject(refusal = error));
+    try {
+      return await raceSignal(this.persist(attempt, limit.signal), limit.signal);
+    } finally {
+      stopTimer();
     }
-    throw new QueueUnavailableError("The connection to Redis was closed");
-  }
-
-  script(name: ScriptName, key: string, args?: string[]): Promise<unknown> {
-    return this.persist((client) => runScript(client, name, key, args));
   }
 
   /** The error for a wait that has run out. `action` completes "Cannot …". */
-  silenceError(action: string): QueueUnavailableError {
-    const { lastError: cause, config: { redisTimeout } } = this;
-    return new QueueUnavailableError(
-      `Cannot ${action}: Redis did not answer within the "redisTimeout" of ${redisTimeout} ms` +
-        `${cause ? ` (${messageOf(cause)})` : ""}. Check that it runs, and that "connection" points to it.`,
-      { cause },
-    );
+  silenceError(action: string, refusal?: unknown): QueueUnavailableError {
+    const cause = this.lastError ?? refusal;
+    const limit = `the "redisTimeout" of ${this.config.redisTimeout} ms${cause ? ` (${messageOf(cause)})` : ""}`;
+    const what = Object(cause).name === "ReplyError"
+      ? `Redis refused commands for ${limit}`
+      : `Redis did not answer within ${limit}. Check that it runs, and that "connection" points to it.`;
+    return new QueueUnavailableError(`Cannot ${action}: ${what}`, { cause });
   }
 
-  /** Disconnects at once, because `queue.close()` waits for an answer. A client of the user's stays open. */
-  async close(): Promise<void> {
-    this.isClosed = true;
-    await this.queue.getBackend().close(true).catch(this.noteError);
+  close(): void {
+    this.#line.close();
   }
 
-  async #waitForChance(): Promise<void> {
-    do await pause(); while (!this.isReady && !this.isClosed);
-    this.#nextChance = undefined;
+  async #probe(session: Session): Promise<void> {
+    const answer = await session.script<unknown[]>("probe", this.key("meta"));
+    if (answer?.[0] !== 1 || answer[1] !== "text") throw new TypeError("the client maps its replies to other types");
+    this.hasWorked = true;
+  }
+
+  #onFailure(cause: unknown): void {
+    const remedy = !this.hasWorked && remedyFor(cause);
+    if (!remedy) return this.noteError(cause);
+    this.#line.hangUp(cause);
+    const message = `Cannot use Redis for queue "${this.config.queue}": ${messageOf(cause)}\n${remedy}`;
+    throw new QueueUnavailableError(message, { cause });
   }
 }

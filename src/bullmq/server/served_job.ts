@@ -1,45 +1,70 @@
-import { ExecutorClosedError } from "../../base/errors.ts";
+import { type Deferred, deferred } from "../../base/deferred.ts";
+import { unknownTaskError } from "../../calls/open_calls.ts";
+import { raceSignal } from "../../cancellation/wait.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
-import { REMOTE_CALLER } from "../../calls/settings.ts";
-import { reasonOf } from "../errors.ts";
-import { type JobData, type Origin, readJob, replyAddressOf, writeParcel } from "../format/documents.ts";
+import { messageOf } from "../../values/error_codec.ts";
+import { reasonOf, stalledError } from "../errors.ts";
+import { readJob, versionOf, writeParcel } from "../format/documents.ts";
 import { decodeValue } from "../format/value_decoder.ts";
-import type { Job } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
+import { endsWithin, pause } from "../redis/timing.ts";
+import type { HeldJob, Outcome } from "./held_job.ts";
+import type { Roster } from "./roster.ts";
 import type { SharedCache } from "./shared_cache.ts";
+import { TaskRun } from "./task_run.ts";
+
+/** A job that this many servers have died under runs alone. One death is common, and would hold every server up for nothing. */
+const DEATHS_TO_SUSPECT = 2;
+/** It fails once this many servers have died while they ran it, the last two with no other job. */
+const MAX_DEATHS = 4;
+
+/** A job that no server can run is looked at this often, this far apart, as a server for it may be about to start. */
+const UNWANTED_LOOKS = 5;
+const UNWANTED_MS = 1000;
+/** One that only others can run is offered to each, and then steps aside for ever longer, as they must be busy. */
+const STEP_ASIDE_MS = 250;
+const LONGEST_ASIDE_MS = 4000;
+/** How long this server rests after an offer, so that another takes the job, and after the other way of declining. */
+const OFFER_MS = 20;
+const DECLINE_MS = 5;
 
 /** What a job needs of the server that runs it. */
 export interface JobHost {
   readonly connection: Connection;
   readonly executor: AsyncExecutor;
   readonly shared: SharedCache;
+  readonly roster: Roster;
   readonly inboxKey: string;
+  readonly stallTimeout: number;
+  /** Aborts when the server starts no more tasks. */
+  readonly closing: AbortSignal;
+  /** The executor could not take a task. */
+  onObstacle(error: unknown): void;
+  warn(message: string): void;
 }
 
-/** Posts to the inbox of the job's caller, if it names one and has not cancelled. */
-export async function reply(connection: Connection, job: Job, kind: string, body: string): Promise<void> {
-  const address = replyAddressOf(job.data);
-  if (!address) return;
-  await connection.script("reply", connection.jobKey(job.id), [connection.inboxKey(address), kind, job.id, body]);
-}
-
-/** One job on a server: it is read, run on the local executor and answered. */
+/** Decides what becomes of one job on a server. Only the task's own outcome ends it, or proof that it cannot have one. */
 export class ServedJob {
-  readonly job: Job;
+  readonly held: HeldJob;
+  /** Resolves when the server may take another job in its place. */
+  readonly seat: Deferred<void> = deferred();
+  /** Resolves when other jobs may start beside it. */
+  readonly company: Deferred<void> = deferred();
   readonly #host: JobHost;
   readonly #stop = new AbortController();
-  #latestProgress: string | undefined;
-  #postingProgress: Promise<void> | undefined;
-  /** Why the task fails, whatever it does itself. */
-  #fault: { error: unknown } | undefined;
   #isCancelled = false;
 
-  constructor(host: JobHost, job: Job) {
-    this.job = job;
+  constructor(host: JobHost, held: HeldJob) {
+    this.held = held;
     this.#host = host;
   }
 
-  /** The caller no longer wants it. */
+  /** Whether it may have to run alone, which only its claim will tell. */
+  get mayBeSuspect(): boolean {
+    return this.held.job.stalledCounter >= DEATHS_TO_SUSPECT;
+  }
+
+  /** It is no longer wanted. */
   cancel(reason: unknown): void {
     this.#isCancelled = true;
     this.#stop.abort(reason);
@@ -50,81 +75,90 @@ export class ServedJob {
     this.#stop.abort(reason);
   }
 
-  /**
-   * Resolves to whether the job is done with. The reply is in Redis by then, so a crash at any point can repeat the task
-   * and cannot lose its result. It rejects for a job that cannot be read.
-   */
-  async serve(): Promise<boolean> {
-    const { connection, shared, inboxKey } = this.#host;
+  /** A suspect waits until `others` have ended. It rejects only if the connection is closed first. */
+  async serve(others: Promise<unknown> | undefined): Promise<void> {
+    const { held } = this;
+    const { inboxKey, roster, closing } = this.#host;
+    if (closing.aborted || this.#stop.signal.aborted) return await this.#giveUp();
+    const canRun = roster.canRun(held.job.name, versionOf(held.data));
+    const deaths = await held.claim(inboxKey, canRun && !others);
+    if (deaths === undefined) return;
+    if (deaths >= MAX_DEATHS) return await this.#end({ kind: "stalled", body: "", error: stalledError(held.job.name) });
+    if (!canRun) return await this.#decline();
+    if (!others) return await this.#run();
+    if (deaths < DEATHS_TO_SUSPECT) this.company.resolve();
+    else if (!await this.#awaitSolitude(others)) return await held.putOff(this.#host.stallTimeout);
+    await this.serve(undefined);
+  }
+
+  /** Resolves to false if it is in vain. It waits twice as long each time, so that long jobs put it off, but not for ever. */
+  async #awaitSolitude(others: Promise<unknown>): Promise<boolean> {
+    const { connection, closing, stallTimeout } = this.#host;
+    const times = await connection.script<number>("decline", this.held.job.id, 1);
+    return await endsWithin(stallTimeout * 2 ** times, raceSignal(raceSignal(others, this.#stop.signal), closing));
+  }
+
+  async #run(): Promise<void> {
+    const { held } = this;
+    const { connection, executor, shared } = this.#host;
+    const limit = connection.config.maxPayloadBytes;
     let data, input;
     try {
-      data = readJob(this.job.data, connection.config.maxPayloadBytes);
-      const [isWanted, copies] = await Promise.all([
-        connection.script("claim", connection.jobKey(this.job.id), [inboxKey]),
-        shared.getAll(data.shared ?? []),
-      ]);
-      if (!isWanted) return true;
-      input = decodeValue(data.input, { shared: copies });
+      data = readJob(held.data, limit);
+      input = decodeValue(data.input, { shared: await shared.getAll(data.shared ?? []) });
     } catch (cause) {
-      if (connection.isClosed) return false;
-      const reason = `the server cannot read the job: ${reasonOf(cause)}`;
-      await reply(connection, this.job, "refused", reason);
-      throw new Error(reason, { cause });
+      connection.signal.throwIfAborted();
+      return await this.#end(refusal(cause));
     }
-    return await this.#run(data, input);
+    const end = await new TaskRun(held, limit, this.#stop).run(executor, data, input);
+    if (end.kind === "obstacle" && !this.#stop.signal.aborted) this.#host.onObstacle(end.error);
+    if (end.kind === "obstacle" || this.#isCancelled) await this.#giveUp();
+    else if (end.kind === "error" && held.hasAttemptsLeft) await held.retryLater(end.error);
+    else await this.#end(end);
   }
 
-  async #run({ timeout, progress }: JobData, input: unknown): Promise<boolean> {
-    const { connection, executor } = this.#host;
-    const onProgress = progress ? (value: unknown): void => this.#reportProgress(value) : undefined;
-    const options = { signal: this.#stop.signal, timeout, onProgress, [REMOTE_CALLER]: true };
-    const execution = executor.run(this.job.name, input, options);
-    await Promise.allSettled([execution]);
-    if (this.#isCancelled) return true;
-    const isCutOff = execution.isCancelled || (execution.isFailed && isClosedUnder(executor, execution.error));
-    if (isCutOff && !this.#fault) return false;
-    let kind = execution.isCompleted && !this.#fault ? "result" : "error";
-    let body;
+  /** A submitted job that is cancelled has been finished by that, and then cannot be handed back. */
+  #giveUp(): Promise<void> {
+    return this.#isCancelled && this.held.replyTo ? this.held.drop() : this.held.handBack();
+  }
+
+  /** This server lacks its name or its format version. */
+  async #decline(): Promise<void> {
+    const { held, held: { job: { id, name } } } = this;
+    const { connection, roster } = this.#host;
+    const { isWanted, servers } = await roster.ask(name, versionOf(held.data));
+    const times = await connection.script<number>("decline", id, Number(isWanted));
+    // Redis wakes the idle servers in turn.
+    const rounds = times / (servers + 1);
+    if (isWanted && !Number.isInteger(rounds)) return await held.handBack().then(() => pause(OFFER_MS));
+    if (isWanted) {
+      await held.putOff(Math.min(STEP_ASIDE_MS * 2 ** (rounds - 1), LONGEST_ASIDE_MS));
+      return await pause(DECLINE_MS);
+    }
+    if (times <= UNWANTED_LOOKS) return await held.putOff(UNWANTED_MS);
     try {
-      const outcome = kind === "result" ? execution.result : (this.#fault ?? execution).error;
-      body = writeParcel(outcome, this.#origin(kind), execution.executionTime);
-    } catch (error) {
-      body = writeParcel(error, { ...this.#origin(kind = "error"), limit: Infinity }, execution.executionTime);
+      readJob(held.data, Infinity);
+    } catch (cause) {
+      return await this.#end(refusal(cause));
     }
-    await this.#postingProgress;
-    await reply(connection, this.job, kind, body);
-    return true;
+    const error = unknownTaskError(name, roster.names);
+    await this.#end({
+      kind: "error",
+      error,
+      body: writeParcel(error, { role: "error", taskName: name, limit: Infinity }),
+    });
   }
 
-  #origin(role: string): Origin {
-    return { role, taskName: this.job.name, limit: this.#host.connection.config.maxPayloadBytes };
-  }
-
-  #fail(error: unknown): void {
-    this.#fault ??= { error };
-    this.#stop.abort(error);
-  }
-
-  #reportProgress(value: unknown): void {
-    try {
-      this.#latestProgress = writeParcel(value, this.#origin("progress"));
-      this.#postingProgress ??= this.#postProgress();
-    } catch (error) {
-      this.#fail(error);
+  #end(outcome: Outcome): Promise<void> {
+    const { kind, error } = outcome;
+    if (kind === "refused" || kind === "stalled") {
+      this.#host.warn(`job ${this.held.job.id} failed: ${messageOf(error)}`);
     }
-  }
-
-  /** One report is on its way at a time, and the latest wins. */
-  async #postProgress(): Promise<void> {
-    const { connection } = this.#host;
-    for (let body; (body = this.#latestProgress) !== undefined;) {
-      this.#latestProgress = undefined;
-      await reply(connection, this.job, "progress", body).catch(connection.noteError);
-    }
-    this.#postingProgress = undefined;
+    return this.held.end(outcome, this.seat.resolve);
   }
 }
 
-function isClosedUnder(executor: AsyncExecutor, error: unknown): boolean {
-  return error instanceof ExecutorClosedError && executor.info.status !== "open";
+function refusal(cause: unknown): Outcome {
+  const body = `the server cannot read the job: ${reasonOf(cause)}`;
+  return { kind: "refused", body, error: new Error(body, { cause }) };
 }

@@ -1,0 +1,104 @@
+import { QueueUnavailableError, reasonOf } from "../errors.ts";
+import type { QueueConfig } from "./bullmq.ts";
+import { Session, type SessionOptions, SilenceError } from "./session.ts";
+import { pause } from "./timing.ts";
+
+const SHORTEST_REST_MS = 50;
+const LONGEST_REST_MS = 500;
+const LEAST_PATIENCE_MS = 200;
+const MOST_PATIENCE_MS = 5000;
+/**
+ * Connecting takes several round trips, and for a Sentinel or a Cluster several connections. The limits take turns:
+ * a short one soon leaves a primary that is frozen, and a long one gets past a name server that is dead.
+ */
+const CONNECTING_MS = [3000, 6000, 12_000];
+
+/** The errors of a Redis that is there and is still the primary. Any other calls for a new connection. */
+const PLAIN_REFUSAL = /^(OOM|NOREPLICAS|MISCONF|BUSY|NOPERM|WRONGTYPE|ERR)\b(?!.*READONLY)/;
+
+export type Command<T> = (session: Session) => Promise<T>;
+
+export interface LineOptions extends SessionOptions {
+  /** How long Redis may hold a command on purpose. */
+  readonly holdMs?: number;
+  /** Hears of each failure. If it throws, the command is given up. */
+  onError(error: unknown): void;
+}
+
+/** How long a connection may be silent. It leaves half of `redisTimeout` to replace it. */
+export function patienceOf({ redisTimeout }: QueueConfig): number {
+  return Math.min(Math.max(redisTimeout / 2, LEAST_PATIENCE_MS), MOST_PATIENCE_MS);
+}
+
+/** A way to Redis that outlasts any trouble: it repeats commands, and replaces its connection. It connects on demand. */
+export class Line {
+  readonly #config: QueueConfig;
+  readonly #options: LineOptions;
+  readonly #closing = new AbortController();
+  #session: Session | undefined;
+  /** Shared, so that a thousand waiting commands cost one timer and one connection. */
+  #rest: Promise<void> | undefined;
+  #failures = 0;
+  /** The sessions in a row that have not connected. */
+  #inVain = 0;
+
+  constructor(config: QueueConfig, options: LineOptions) {
+    this.#config = config;
+    this.#options = options;
+  }
+
+  get isConnected(): boolean {
+    return this.#session?.isConnected ?? false;
+  }
+
+  /** Aborts when it is closed. */
+  get signal(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** Runs `command`, which must be safe to repeat, until it succeeds. `signal` and `close` prevent a further try. */
+  async persist<T>(command: Command<T>, signal?: AbortSignal): Promise<T> {
+    let patience = patienceOf(this.#config) + (this.#options.holdMs ?? 0);
+    while (true) {
+      if (!this.isConnected) await this.#rest;
+      this.signal.throwIfAborted();
+      signal?.throwIfAborted();
+      let session;
+      try {
+        session = this.#session?.hasEnded === false ? this.#session : this.#connect();
+        if (!session.isConnected) await session.whenConnected();
+        else {
+          const answer = await session.run(patience, command);
+          this.#failures = 0;
+          return answer;
+        }
+      } catch (error) {
+        this.signal.throwIfAborted();
+        if (error instanceof SilenceError && session?.client) patience *= 2;
+        if (!PLAIN_REFUSAL.test(reasonOf(error))) session?.end(error);
+        this.#options.onError(error);
+        await (this.#rest ??= this.#takeRest());
+      }
+    }
+  }
+
+  /** Drops the connection. The next command makes a new one. */
+  hangUp(cause: unknown): void {
+    this.#session?.end(cause);
+  }
+
+  close(): void {
+    this.#closing.abort(new QueueUnavailableError("The connection to Redis was closed"));
+    this.hangUp(this.signal.reason);
+  }
+
+  #connect(): Session {
+    this.#inVain = this.#session && !this.#session.client ? this.#inVain + 1 : 0;
+    return this.#session = new Session(this.#config, this.#options, CONNECTING_MS[this.#inVain % CONNECTING_MS.length]);
+  }
+
+  async #takeRest(): Promise<void> {
+    await pause(Math.min(SHORTEST_REST_MS * 2 ** this.#failures++, LONGEST_REST_MS), this.signal);
+    this.#rest = undefined;
+  }
+}

@@ -1,0 +1,48 @@
+import { orElse } from "../../values/error_classes.ts";
+import { JOB_VERSIONS } from "../format/documents.ts";
+import type { Connection } from "../redis/connection.ts";
+import type { Command } from "../redis/line.ts";
+
+/** What a server can run, as it is stored. */
+interface Skills {
+  readonly versions: readonly number[];
+  readonly names: readonly string[];
+}
+
+function covers({ versions, names }: Skills, name: string, version: number): boolean {
+  return versions.includes(version) && names.includes(name);
+}
+
+/** The servers of a queue tell each other what they can run, so that a job is refused only if none can. */
+export class Roster {
+  readonly names: readonly string[];
+  readonly #connection: Connection;
+  readonly #skills: Skills;
+  readonly #id = crypto.randomUUID();
+  readonly #leaseMs: number;
+
+  constructor(connection: Connection, names: readonly string[], leaseMs: number) {
+    this.names = names;
+    this.#connection = connection;
+    this.#skills = { versions: JOB_VERSIONS, names };
+    this.#leaseMs = leaseMs;
+  }
+
+  /** A job with no version at all is any server's to refuse. */
+  canRun(name: string, version: number | undefined): boolean {
+    return version === undefined || covers(this.#skills, name, version);
+  }
+
+  /** Resolves to whether any server can run such a job, and how many servers there are. */
+  async ask(name: string, version: number | undefined): Promise<{ isWanted: boolean; servers: number }> {
+    const entries = await this.#connection.script<string[]>("roster");
+    const isWanted = entries.some((entry) => orElse(() => covers(JSON.parse(entry), name, version!), false));
+    return { isWanted, servers: entries.length };
+  }
+
+  /** The command that renews this server's entry. */
+  announce(takesJobs: () => boolean): Command<unknown> {
+    const skills = JSON.stringify(this.#skills);
+    return (session) => session.script("announce", this.#id, this.#leaseMs, Number(takesJobs()), skills);
+  }
+}
