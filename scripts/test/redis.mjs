@@ -4,13 +4,18 @@ import { RUNTIMES } from "./runtimes.mjs";
 
 export const needsRedis = (file) => file.endsWith(".redis.server.test.ts");
 
+/** These are slow, and test Redis more than the runtime. Their soak has a server on each. */
+const SLOW = /(outages|servers|failover)\.redis/;
+
 export async function redis(files) {
   if (!findOnPath("redis-server")) {
     return { missing: "redis-server is not on PATH. On Debian: apt install redis-server" };
   }
   const total = { passed: 0, failed: 0, report: "" };
   for (const [name, testOn] of Object.entries(RUNTIMES)) {
-    const { passed, failed, report } = await testOn(files);
+    const own = files.filter((file) => name === "node" || !SLOW.test(file));
+    if (own.length === 0) continue;
+    const { passed, failed, report } = await testOn(own);
     const failures = failed || Number(passed === 0);
     total.passed += passed;
     total.failed += failures;

@@ -5,6 +5,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Cluster, Redis } from "ioredis";
 import { QueueUnavailableError } from "@scope/async-task/bullmq";
+import { runtime } from "../support/runtime.ts";
 import { freePort } from "./redis_server.ts";
 import { failureOf, testWithRedis, until } from "./support.ts";
 
@@ -111,6 +112,7 @@ testWithRedis("what would reach the wrong address or the wrong keys throws", (wo
     ) => [each, /must start with redis:/]),
     ...[[connection], Promise.resolve(connection), connection.port].map((each) => [each, /"connection" must be/]),
     [new Cluster([connection], { lazyConnect: true }), /hash tag/],
+    ...runtime === "bun" ? [[new globalThis.Bun.RedisClient(url), /Bun's own client/]] : [],
   ];
   for (const [connection, message] of cases) assert.throws(() => world.caller({ connection }), message);
   const older = {

@@ -2,7 +2,6 @@
 import { badOption } from "../../base/checks.ts";
 import { isThenable } from "../../base/deferred.ts";
 import { messageOf } from "../../values/error_codec.ts";
-import type { QueueConfig } from "./bullmq.ts";
 
 /** A client of ioredis, or of another library that BullMQ adapts. */
 export interface UserClient {
@@ -39,6 +38,9 @@ export function checkConnection(action: string, given: unknown, keyStart: string
   if (typeof connection !== "object" || !connection || Array.isArray(connection) || isThenable(connection)) {
     throw badOption(action, "connection", "a Redis URL, the options of a client, or a client", given);
   }
+  if (isClient(connection) && !("on" in connection)) {
+    throw new TypeError(`Cannot ${action}: "connection" cannot be Bun's own client. Give its URL instead.`);
+  }
   const { url, keyPrefix } = (isClient(connection) ? {} : connection) as { url?: unknown; keyPrefix?: string };
   const { options, isCluster } = connection as Partial<UserClient>;
   if (keyPrefix || options?.keyPrefix || options?.redisOptions?.keyPrefix || /[?&]keyPrefix=/.test(`${url}`)) {
@@ -54,14 +56,12 @@ export function checkConnection(action: string, given: unknown, keyStart: string
 
 /** BullMQ's `connection` for one more connection. A client of the user's is only copied, so that ours can be replaced. */
 export function newConnection(
-  { bullmq, connection }: QueueConfig,
+  connection: object,
   name: string | undefined,
 ): { option: object; copy?: UserClient } {
   const settings = { ...OWN_SETTINGS, ...name && { connectionName: name } };
   if (!isClient(connection)) return { option: { ...SENTINEL_TIMEOUT, ...connection, ...settings } };
-  // Bun's own client copies itself only asynchronously, and has no events.
-  const client = "on" in connection ? connection : bullmq.createBunRedisClient(connection) as UserClient;
-  const copy = copyOf(client, settings);
+  const copy = copyOf(connection, settings);
   // BullMQ stops listening when it is closed.
   copy.on("error", () => {});
   return { option: copy, copy };

@@ -53,10 +53,7 @@ export interface Queue {
 
 /** The options that both sides have, checked and with their defaults. */
 export interface QueueConfig {
-  readonly bullmq: {
-    readonly Queue: new (name: string, options: object) => Queue;
-    createBunRedisClient(client: object): unknown;
-  };
+  readonly bullmq: { readonly Queue: new (name: string, options: object) => Queue };
   /** A client to copy, or the options of one. */
   readonly connection: object;
   readonly queue: string;

@@ -37,8 +37,8 @@ export class Session {
   #end: { cause: unknown } | undefined;
 
   constructor(config: QueueConfig, options: SessionOptions, patience: number) {
-    const { bullmq, queue, prefix } = config;
-    const { option, copy } = newConnection(config, options.name);
+    const { bullmq, connection, queue, prefix } = config;
+    const { option, copy } = newConnection(connection, options.name);
     this.#keyStart = `${prefix}:${queue}:`;
     this.#copy = copy;
     this.queue = new bullmq.Queue(queue, { ...options.queueOptions, connection: option, prefix });
