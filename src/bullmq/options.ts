@@ -108,7 +108,7 @@ export function toQueueConfig(action: string, options: QueueOptions): QueueConfi
   checkCount(action, "maxPayloadBytes", maxPayloadBytes, 1);
   const connection = checkConnection(action, options.connection, `${prefix}:${queue}:`);
   return {
-    bullmq: bullmq as QueueConfig["bullmq"],
+    bullmq: bullmq as unknown as QueueConfig["bullmq"],
     connection,
     queue,
     prefix,

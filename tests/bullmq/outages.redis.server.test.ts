@@ -13,7 +13,15 @@ async function refusals(client) {
   return [...counts].reduce((sum, [, count]) => sum + Number(count), 0);
 }
 
-for (const [name, begin] of Object.entries(TROUBLES)) {
+/** Redis answers between each 1,024 commands that it reads. The soak's file would take too long at this pace. */
+async function loading({ client, redis }) {
+  await Promise.all(range(3000).map((n) => client.set("filler", n)));
+  await redis.kill();
+  const loaded = redis.start({ "key-load-delay": 700 });
+  return () => loaded;
+}
+
+for (const [name, begin] of Object.entries({ ...TROUBLES, loading })) {
   testWithRedis(`no job is lost or run again while Redis is ${name} for longer than a lock lasts`, async (world) => {
     const { gate, log } = world;
     const { local } = await world.serve({ parallelism: 2, stallTimeout: STALL_TIMEOUT });

@@ -33,7 +33,7 @@ export async function startRedis({ persistent = false, more = {} } = {}) {
   const redis = {
     dir,
     connection: { host: HOST, port: 0 },
-    start() {
+    start(thisTime = {}) {
       const settings = {
         bind: HOST,
         port: redis.connection.port,
@@ -41,6 +41,7 @@ export async function startRedis({ persistent = false, more = {} } = {}) {
         save: "",
         appendonly: persistent ? "yes" : "no",
         ...more,
+        ...thisTime,
       };
       const args = Object.entries(settings).flatMap(([name, value]) => [`--${name}`, `${value}`]);
       child = spawn("redis-server", [...args, "--appendfsync", "always"], { stdio: ["ignore", "pipe", "pipe"] });
