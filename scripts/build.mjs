@@ -8,18 +8,32 @@ import { build, transform } from "esbuild";
 
 const TARGET = "es2022";
 
-async function bundle() {
-  await build({
+const ENTRIES = { mod: "mod.ts", worker: "src/worker/mod.ts" };
+
+/** In a page the questions about the runtime have known answers, so the code behind the other answers drops out. */
+const ANSWERS_OF_A_PAGE = {
+  name: "answers-of-a-page",
+  setup: (build) =>
+    build.onLoad({ filter: /[\\/]platform[\\/]/ }, ({ path }) => ({
+      loader: "ts",
+      contents: readFileSync(path, "utf8")
+        .replace(/(?<!function )\bruntime\(\)/g, '"browser"')
+        .replace(/(?<!function )\bhostProcess\(\)|\bglobals\.(Deno|Bun)\b/g, "(void 0)"),
+    })),
+};
+
+function bundle(outdir, options) {
+  return build({
     absWorkingDir: root,
-    entryPoints: { mod: "mod.ts", worker: "src/worker/mod.ts", bullmq: "src/bullmq/mod.ts" },
     // All entries import one copy of the core, so that `instanceof` holds across them.
     splitting: true,
     chunkNames: "core-[hash]",
-    outdir: "dist",
+    outdir,
     bundle: true,
     format: "esm",
     platform: "neutral",
     target: TARGET,
+    ...options,
   });
 }
 
@@ -68,8 +82,9 @@ async function copyAsJavaScript(folder) {
 }
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
-await bundle();
+await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" } });
 await copyAsCommonJs();
+await bundle("dist/browser", { entryPoints: ENTRIES, plugins: [ANSWERS_OF_A_PAGE], minifySyntax: true });
 if (!process.argv.includes("--no-types")) declareTypes();
 if (process.argv.includes("--for-node")) {
   for (const folder of ["src", "tests", "examples", "bench"]) await copyAsJavaScript(folder);

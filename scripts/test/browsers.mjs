@@ -8,7 +8,6 @@ import { toBuilt } from "./runtimes.mjs";
 
 /** Import maps do not reach workers, so the server rewrites these names. */
 const PACKAGES = {
-  "@scope/async-task": "/dist/mod.js",
   "node:test": "/build/tests/support/browser_runner.js",
   "node:assert/strict": "/packages/assert.js",
   "fast-check": "/packages/fast-check.js",
@@ -19,7 +18,7 @@ const BUNDLES = {
   "/packages/fast-check.js": 'export { default } from "fast-check";',
 };
 
-async function read(path) {
+async function read(path, library) {
   if (path === "/index.html") return "<!doctype html><title>Tests</title>";
   if (path in BUNDLES) {
     const { outputFiles } = await build({
@@ -33,7 +32,12 @@ async function read(path) {
     return outputFiles[0].text;
   }
   const source = await readFile(join(root, path), "utf8");
-  return source.replace(/from "([^"]+)"/g, (whole, name) => name in PACKAGES ? `from "${PACKAGES[name]}"` : whole);
+  const urls = {
+    ...PACKAGES,
+    "@scope/async-task": `${library}/mod.js`,
+    "@scope/async-task/worker": `${library}/worker.js`,
+  };
+  return source.replace(/from "([^"]+)"/g, (whole, name) => name in urls ? `from "${urls[name]}"` : whole);
 }
 
 async function testIn(name, files) {
@@ -43,7 +47,9 @@ async function testIn(name, files) {
   const results = [];
   try {
     for (const isolated of [true, false]) {
-      const server = await serve(read, { isolated });
+      // Each build is tried on each lane, by one of the browsers.
+      const library = isolated === (name === "chromium") ? "/dist/browser" : "/dist";
+      const server = await serve((path) => read(path, library), { isolated });
       for (const file of files.filter((file) => !file.endsWith(".server.test.ts"))) {
         const page = await browser.newPage();
         await page.goto(server.url);
