@@ -60,4 +60,5 @@ export { SharedData } from "./src/values/shared_data.ts";
 export { AsyncTask } from "./src/worker/async_task.ts";
 export type { WorkerContext } from "./src/worker/context.ts";
 export { defineTasks } from "./src/worker/define_tasks.ts";
+export { moduleTasks } from "./src/worker/module_tasks.ts";
 export type { DefineTasksOptions, TaskRegistry } from "./src/worker/registry.ts";

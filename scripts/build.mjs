@@ -8,7 +8,8 @@ import { build, transform } from "esbuild";
 
 const TARGET = "es2022";
 
-const ENTRIES = { mod: "mod.ts", worker: "src/worker/mod.ts" };
+/** A worker that serves a plain module loads the last by its path. */
+const ENTRIES = { mod: "mod.ts", worker: "src/worker/mod.ts", module_tasks: "src/worker/module_tasks.ts" };
 
 /** In a page the questions about the runtime have known answers, so the code behind the other answers drops out. */
 const ANSWERS_OF_A_PAGE = {
@@ -51,6 +52,7 @@ async function copyAsCommonJs() {
     outdir: "cjs",
     format: "cjs",
     platform: "node",
+    define: { "import.meta.url": "__filename", "import.meta.require": "require" },
     target: TARGET,
   });
   markAsCommonJs("cjs");

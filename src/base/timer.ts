@@ -6,6 +6,8 @@ const LONGEST_TIMEOUT = 2 ** 31 - 1;
  * `onArm` gets each underlying handle.
  */
 export function startTimer(ms: number, callback: () => void, onArm?: (handle: unknown) => void): () => void {
+  // Fake timers may come or go meanwhile, and neither kind can stop the other.
+  const { setTimeout, clearTimeout } = globalThis;
   let handle: ReturnType<typeof setTimeout> | undefined;
   const arm = (left: number): void => {
     handle = left > LONGEST_TIMEOUT

@@ -95,6 +95,14 @@ export class Call extends Task<unknown> {
     return this.#extras?.batch?.size ?? 1;
   }
 
+  /** Whether its task may return a generator, without the caller having said so. */
+  get mayStream(): boolean {
+    return false;
+  }
+
+  /** Only for a call that `mayStream`. */
+  generatorReturned?(): void;
+
   /** The messages that wait for a worker, if the channel is in use. */
   get outbox(): Outbox | undefined {
     return this.#extras?.channel?.wire;

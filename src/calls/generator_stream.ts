@@ -1,4 +1,4 @@
-import { checkCount, checkType } from "../base/checks.ts";
+import { checkType } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../stream/source.ts";
 import { Stream } from "../stream/stream.ts";
@@ -6,41 +6,43 @@ import type { StreamOptions } from "./types.ts";
 import { Call, type ValueSink } from "./call.ts";
 import { CallSource } from "./call_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
-import { refuseOption, toSettings } from "./settings.ts";
+import { refuseOption, type Settings, toSettings } from "./settings.ts";
 
-export function streamCall(
-  calls: OpenCalls,
-  name: string,
-  input: unknown,
-  options: StreamOptions<never> = {},
-): Stream<unknown> {
-  const action = "stream a task";
-  checkType(action, "name", name, "string");
-  refuseOption(action, options, "retry", "as the values already delivered would come again");
-  const settings = toSettings(action, options);
-  const buffer = checkCount(action, "buffer", options.buffer === undefined ? 16 : options.buffer, 1);
-  return new Stream(() => {
-    // The source watches the signal itself.
-    const call = new Call(calls, name, input, { ...settings, signal: undefined });
-    return new GeneratorSource(calls, call, buffer, settings.signal);
-  });
+const ACTION = "stream a task";
+
+/** Checks the options of `stream`. */
+export function toStreamSettings(name: string, options: StreamOptions<never> | undefined): Settings {
+  checkType(ACTION, "name", name, "string");
+  return toSettings(ACTION, options, ["buffer"]);
+}
+
+export function streamCall(calls: OpenCalls, name: string, input: unknown, settings: Settings): Stream<unknown> {
+  refuseOption(ACTION, settings, "retry", "as the values already delivered would come again");
+  // The source watches the signal itself.
+  return new Stream(() =>
+    new GeneratorSource(calls, new Call(calls, name, input, { ...settings, signal: undefined }), settings)
+  );
 }
 
 /** Holds what a generator task has yielded, and grants it credit for each value that is taken. */
-class GeneratorSource extends CallSource implements ValueSink {
+export class GeneratorSource extends CallSource implements ValueSink {
   readonly buffer: number;
   readonly #call: Call;
   readonly #values = new Deque<unknown>();
   #taken = 0;
   #hasToldFailure = false;
 
-  constructor(calls: OpenCalls, call: Call, buffer: number, signal: AbortSignal | undefined) {
+  /** It submits `call`, unless that has started. */
+  constructor(calls: OpenCalls, call: Call, { buffer, signal }: Settings) {
     super(calls);
     this.buffer = buffer;
     this.#call = call;
+    call.ignore();
     if (!this.open(call.name, signal)) return;
     call.streamTo(this);
-    calls.submit(call.ignore().onExit(() => this.notify()));
+    call.onExit(() => this.notify());
+    if (call.isStarted) call.attempt?.grant?.(buffer);
+    else calls.submit(call);
   }
 
   add(value: unknown): void {
@@ -58,7 +60,8 @@ class GeneratorSource extends CallSource implements ValueSink {
       }
       return dataEvent(this.#values.shift());
     }
-    if (!call.isCompleted && !call.isFailed) return undefined;
+    // A cancellation that this source has made, or is about to hear of, has its own last word.
+    if (!call.isTerminated || (call.isCancelled && (this.isStopped || call.settings.signal?.aborted))) return undefined;
     if (call.isCompleted || this.#hasToldFailure) return DONE;
     this.#hasToldFailure = true;
     return errorEvent(call.error);

@@ -1,6 +1,8 @@
 import { badOption, checkOptional, checkType } from "../base/checks.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
+import { microtask } from "../base/microtask.ts";
+import { suggestion } from "../base/spelling.ts";
 import { AsyncTask, submitOnce } from "../worker/async_task.ts";
 import type { Registry } from "../worker/registry.ts";
 import type { RunOptions } from "./types.ts";
@@ -33,8 +35,11 @@ export function closedError(what: string): ExecutorClosedError {
 }
 
 export function unknownTaskError(name: string, known: Iterable<string>): UnknownTaskError {
+  const names = [...known];
   return new UnknownTaskError(
-    `Cannot run task "${name}": add it to defineTasks, which has only: ${[...known].join(", ")}`,
+    `Cannot run task "${name}".${suggestion(name, names)} Export it or add it to defineTasks. The module has only: ${
+      names.join(", ")
+    }`,
   );
 }
 
@@ -48,7 +53,7 @@ export class OpenCalls implements CallOwner {
   /** Ends each open `map` and `stream`, which could otherwise keep the executor from closing. */
   readonly openStreams: Set<() => void> = new Set();
 
-  readonly #registry: Registry<unknown> | undefined;
+  readonly registry: Registry | undefined;
   /** The backend does not know a call that is between two attempts. */
   readonly #retrying = new Set<Call>();
   /** Work other than calls that a graceful close waits for. */
@@ -57,9 +62,9 @@ export class OpenCalls implements CallOwner {
   #closed: Deferred<void> | undefined;
   #forcedBy: Error | undefined;
 
-  constructor(backend: Backend, registry: Registry<unknown> | undefined) {
+  constructor(backend: Backend, registry: Registry | undefined) {
     this.backend = backend;
-    this.#registry = registry;
+    this.registry = registry;
   }
 
   get isBusy(): boolean {
@@ -94,8 +99,9 @@ export class OpenCalls implements CallOwner {
   /** Why no call of this name can be accepted, if so. */
   refusalOf(name: string): Error | undefined {
     if (this.status !== "open") return closedError(`run task "${name}"`);
-    const known = this.#registry?.runners;
-    return known && !known.has(name) ? unknownTaskError(name, known.keys()) : undefined;
+    const { registry } = this;
+    const isUnknown = registry && !registry.servedBy && !registry.runners.has(name);
+    return isUnknown ? unknownTaskError(name, registry.runners.keys()) : undefined;
   }
 
   launch(call: Call, refusal: Error | undefined): Call {
@@ -165,7 +171,7 @@ export class OpenCalls implements CallOwner {
   #noticeIdle(): void {
     if (!this.#idle || this.isBusy) return;
     // The exit handlers of the last call come first, as they may submit another.
-    queueMicrotask(() => {
+    microtask(() => {
       if (this.isBusy) return;
       this.#idle?.resolve();
       this.#idle = undefined;
@@ -174,14 +180,14 @@ export class OpenCalls implements CallOwner {
 
   #checkTask(option: string, task: unknown): void {
     if (!(task instanceof AsyncTask)) throw badOption("execute a task", option, "an AsyncTask", task);
-    if (!this.#registry) {
+    if (!this.registry) {
       throw new TypeError('Cannot execute a task: give the executor the "tasks" option, or use run()');
     }
   }
 
   #execute(task: AsyncTask<unknown>, settings: Settings): Call {
     return submitOnce(task, (channel) => {
-      const { classNames } = this.#registry!;
+      const { classNames } = this.registry!;
       const name = classNames.get(task.constructor);
       const call = new Call(this, name ?? task.constructor.name, task.parameters, settings);
       if (channel) call.adoptChannel(channel);

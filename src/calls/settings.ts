@@ -1,16 +1,23 @@
-import { badOption, checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { badOption, checkCount, checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { toSignal } from "../cancellation/signal.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { checkRetryOptions } from "../retry/options.ts";
 import { checkTransfer } from "../worker/channel.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import { checkErrorClasses, Registry, type TaskRegistry } from "../worker/registry.ts";
+import type { ServedRegistry } from "../worker/served_registry.ts";
 import type { RunOptions } from "./types.ts";
 
 export const MAX_PRIORITY = 1_000_000;
 
 /** The key of an option that only `serveQueue` gives: the real caller is on another machine. */
 export const REMOTE_CALLER: unique symbol = /* @__PURE__ */ Symbol("remote caller");
+/** The same: the input is a list of arguments. */
+export const SPREAD_INPUT: unique symbol = /* @__PURE__ */ Symbol("spread input");
+
+const RUN_OPTIONS = ["signal", "timeout", "priority", "retry", "onProgress", "key", "transfer"];
 
 /** The options of a call, checked, and safe from later changes by the caller. */
 export interface Settings {
@@ -24,6 +31,10 @@ export interface Settings {
   /** Whether a signal or a timeout may cancel the call. */
   readonly isGuarded: boolean;
   readonly isRemote: boolean;
+  /** Whether the input is a list of arguments. */
+  readonly isSpread: boolean;
+  /** How many values a generator may run ahead of its listener. */
+  readonly buffer: number;
   /** Only for a broadcast: the one worker to run on. */
   readonly workerId: number | undefined;
 }
@@ -38,15 +49,24 @@ export const DEFAULT_SETTINGS: Settings = {
   onProgress: undefined,
   isGuarded: false,
   isRemote: false,
+  isSpread: false,
+  buffer: 16,
   workerId: undefined,
 };
 
-/** `action` completes "Cannot …". */
-export function toSettings(action: string, options: RunOptions<never> | undefined): Settings {
+/** `action` completes "Cannot …", and `more` are the names of its own options. */
+export function toSettings(
+  action: string,
+  options: RunOptions<never> & { readonly buffer?: number } | undefined,
+  more?: readonly string[],
+): Settings {
   if (options === undefined) return DEFAULT_SETTINGS;
   checkType(action, "options", options, "object");
   const { timeout = Infinity, priority = 0, key, retry, onProgress } = options;
+  warnOfUnknownOptions(action, options, more ? [...RUN_OPTIONS, ...more] : RUN_OPTIONS);
   const transfer = checkTransfer(action, options.transfer);
+  const { buffer = DEFAULT_SETTINGS.buffer } = more?.includes("buffer") ? options : DEFAULT_SETTINGS;
+  checkCount(action, "buffer", buffer, 1);
   checkDuration(action, "timeout", timeout);
   checkNumber(action, "priority", priority, "a whole number within ±1,000,000", isPriority);
   if (key !== undefined && typeof key !== "string" && typeof key !== "number") {
@@ -67,12 +87,14 @@ export function toSettings(action: string, options: RunOptions<never> | undefine
       {
         maxRetries: retry.maxRetries,
         retryDelay: retry.retryDelay,
-        computeDelay: retry.computeDelay,
-        onError: retry.onError,
+        computeDelay: retry.computeDelay && bindToContext(retry.computeDelay),
+        onError: retry.onError && bindToContext(retry.onError),
       },
-    onProgress: onProgress as Settings["onProgress"],
+    onProgress: onProgress && bindToContext(onProgress as (value: unknown) => unknown),
     isGuarded: options.signal !== undefined || timeout !== Infinity,
     isRemote: REMOTE_CALLER in options,
+    isSpread: SPREAD_INPUT in options,
+    buffer,
     workerId: undefined,
   };
 }
@@ -81,12 +103,17 @@ export function toSettings(action: string, options: RunOptions<never> | undefine
 export function checkTaskOptions(
   action: string,
   { tasks, errors }: { readonly tasks?: TaskRegistry; readonly errors?: readonly ErrorClass[] },
-): { registry: Registry<unknown> | undefined; errors: KnownErrors } {
+): { registry: ServedRegistry | undefined; errors: KnownErrors } {
   if (tasks !== undefined && !(tasks instanceof Registry)) {
-    throw badOption(action, "tasks", "a result of defineTasks", tasks);
+    throw badOption(action, "tasks", "a result of defineTasks or moduleTasks", tasks);
   }
   const byIndex = tasks?.errors ?? [];
-  return { registry: tasks, errors: { byIndex, byName: [...checkErrorClasses(action, errors), ...byIndex] } };
+  // A task module has no bytes to spare for this.
+  warnOfUnknownOptions("define tasks", tasks?.hooks, ["url", "setup", "teardown", "errors"]);
+  return {
+    registry: tasks as ServedRegistry | undefined,
+    errors: { byIndex, byName: [...checkErrorClasses(action, errors), ...byIndex] },
+  };
 }
 
 function isPriority(value: number): boolean {

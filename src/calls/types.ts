@@ -6,6 +6,7 @@ import type { Task } from "../task/task.ts";
 import type { AsyncTaskChannel } from "../worker/channel.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { WorkerContext } from "../worker/context.ts";
+import type { PlainTask } from "../worker/module_tasks.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 
 /** A submitted task. `In` and `Out` are seen from the task, so the caller sends `In` and receives `Out`. */
@@ -71,10 +72,17 @@ export type Signature<Args extends unknown[], Returned, Context> =
   & (Context extends WorkerContext<infer In, infer Out, infer Progress> ? { in: In; out: Out; progress: Progress }
     : { in: unknown; out: unknown; progress: unknown });
 
+/** The input of a plain function. No input fits one that needs a second argument. */
+export type OnlyArgument<Args extends unknown[]> = Args extends [unknown, unknown, ...unknown[]] ? [input: never]
+  : [] extends Args ? [input?: Args extends [] ? undefined : Known<Args[0]>]
+  : [input: Known<Args[0]>];
+
 /** The types of a task definition. */
 export type SignatureOf<Definition> = Definition extends
   abstract new (...args: never[]) => AsyncTask<infer P, infer R, infer In, infer Out, infer Progress>
   ? Signature<undefined extends P ? [input?: P] : [input: P], R, WorkerContext<In, Out, Progress>>
+  : Definition extends PlainTask & ((...args: infer Args) => infer Returned)
+    ? Signature<OnlyArgument<Args>, Returned, undefined>
   : Definition extends (...args: infer Args) => infer Returned ? Signature<
       Args["length"] extends 0 ? [input?: undefined]
         : undefined extends Args[0] ? [input?: Known<Args[0]>]
@@ -125,6 +133,27 @@ export type ResultOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks
 export type CallArguments<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"], Options> = [] extends
   TaskOf<Tasks, Name>["args"] ? [input?: InputOf<Tasks, Name>, options?: Options]
   : [input: InputOf<Tasks, Name>, options?: Options];
+
+/**
+ * The arguments of a task's function: all those of a plain function, and otherwise the input.
+ * @ignore
+ */
+export type ArgumentsOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = Tasks["tasks"][Name] extends
+  PlainTask & ((...args: infer Args) => unknown) ? Args
+  : string extends keyof Tasks["tasks"] ? unknown[]
+  : TaskOf<Tasks, Name>["args"];
+
+/**
+ * A function for each task. One called "then" has none, or the whole would be taken for a promise.
+ * @ignore
+ */
+export type TaskFunctions<Tasks extends TaskRegistry> = {
+  readonly [Name in keyof Tasks["tasks"] as Exclude<Name, "then" | symbol>]: (
+    ...args: ArgumentsOf<Tasks, Name>
+  ) => [YieldOf<TaskOf<Tasks, Name>["returned"]>] extends [never]
+    ? Execution<ResultOf<Tasks, Name>, TaskOf<Tasks, Name>["in"], TaskOf<Tasks, Name>["out"]>
+    : Stream<YieldOf<TaskOf<Tasks, Name>["returned"]>>;
+};
 
 /**
  * The execution of an `AsyncTask`.

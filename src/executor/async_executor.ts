@@ -2,8 +2,10 @@ import { checkType } from "../base/checks.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
-import { streamCall } from "../calls/generator_stream.ts";
+import { taskFunctions } from "../calls/direct_call.ts";
+import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
+import { DEFAULT_SETTINGS, toSettings } from "../calls/settings.ts";
 import type { ExecutorLogger } from "../pool/logger.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
 import { PoolBackend } from "../pool/pool_backend.ts";
@@ -18,6 +20,7 @@ import type {
   RunOptions,
   StreamOptions,
   TaskExecutor,
+  TaskFunctions,
   TaskName,
   TaskOf,
   YieldOf,
@@ -75,6 +78,7 @@ export interface ExecutorInfo {
  */
 export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
   readonly #backend: PoolBackend;
+  #functions: unknown;
 
   /** Creates the executor. Workers start when there are tasks for them. */
   constructor(options: ExecutorOptions<Tasks>) {
@@ -125,6 +129,18 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     return this.#backend.calls.run(name, input, options);
   }
 
+  /** A function for each task, which returns its `Execution`, or a `Stream` for a generator. */
+  get call(): TaskFunctions<Tasks> {
+    return (this.#functions ??= taskFunctions(this.#backend.calls, DEFAULT_SETTINGS, true)) as TaskFunctions<Tasks>;
+  }
+
+  /** The functions of {@linkcode AsyncExecutor.call}, with these options for each call. */
+  with<Progress = unknown>(options: RunOptions<Progress> & Pick<StreamOptions, "buffer">): TaskFunctions<Tasks> {
+    return taskFunctions(this.#backend.calls, toSettings("call a task", options, ["buffer"]), true) as TaskFunctions<
+      Tasks
+    >;
+  }
+
   /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
   execute<R, In, Out, Progress>(
     task: AsyncTask<unknown, R, In, Out, Progress>,
@@ -162,7 +178,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     ...args: CallArguments<Tasks, Name, StreamOptions<TaskOf<Tasks, Name>["progress"]>>
   ): Stream<string extends keyof Tasks["tasks"] ? unknown : YieldOf<TaskOf<Tasks, Name>["returned"]>>;
   stream(name: string, input?: unknown, options?: StreamOptions<never>): unknown {
-    return streamCall(this.#backend.calls, name, input, options);
+    return streamCall(this.#backend.calls, name, input, toStreamSettings(name, options));
   }
 
   /**

@@ -7,25 +7,20 @@ import {
   checkOptional,
   checkType,
 } from "../base/checks.ts";
-import { toModuleUrl } from "../platform/module_url.ts";
+import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { coreCount } from "../platform/runtime.ts";
-import { heapSizeFlag, threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
+import { heapSizeFlag, threadTraits } from "../platform/thread.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
-import { nameForWorkers } from "../worker/boot.ts";
-import type { Registry, TaskRegistry } from "../worker/registry.ts";
+import type { TaskRegistry } from "../worker/registry.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
 import type { Config } from "../pool/config.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
+import { ACTION, chooseWorkers, type WorkerSourceOptions } from "./worker_source.ts";
 
 /** The options of an {@linkcode AsyncExecutor}. Times are in milliseconds, and `Infinity` means never. */
-export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> {
-  /** What `defineTasks` returned. Without it the task code stays off the host, and `execute` is not available. */
+export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> extends WorkerSourceOptions {
+  /** What `defineTasks` or `moduleTasks` returned. Without it the task code stays off the host, and `execute` is not available. */
   readonly tasks?: Tasks;
-  /**
-   * The URL or absolute path of the task module, or a function that creates a worker, for bundlers. Outside browsers the
-   * function passes `name` on as the worker's name. Default: the `url` given to `defineTasks`.
-   */
-  readonly worker?: string | URL | ((name: string) => WorkerLike);
   /** Classes of errors to restore, besides those given to `defineTasks`. They are matched by their names. */
   readonly errors?: readonly ErrorClass[];
   /** The most workers. They start on demand, and 0 runs tasks in the calling thread. Default: the usable cores. */
@@ -50,19 +45,41 @@ export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> {
   readonly memoryLimitMb?: number;
   /** `false` keeps to messages even where `SharedArrayBuffer` exists. Default: true. */
   readonly sharedMemory?: boolean;
-  /** Copied to each worker's `setup`. */
-  readonly setupInput?: unknown;
+  /** Copied to each worker's `setup`, whose parameter gives its type. It may have further fields. */
+  readonly setupInput?: Tasks["setupInput"] | (Tasks["setupInput"] & Record<string, unknown>);
   /** Starts each log message. */
   readonly name?: string;
   /** Receives the log, and turns it on. */
   readonly logger?: (level: LogLevel, message: string) => unknown;
 }
 
-const ACTION = "create AsyncExecutor";
 const MAX_TASKS_PER_WORKER = 10_000;
+const NAMES: readonly (keyof ExecutorOptions)[] = [
+  "tasks",
+  "worker",
+  "errors",
+  "parallelism",
+  "sequential",
+  "tasksPerWorker",
+  "minWorkers",
+  "idleTimeout",
+  "maxQueue",
+  "killAfter",
+  "startTimeout",
+  "recycleAfter",
+  "memoryLimitMb",
+  "sharedMemory",
+  "setupInput",
+  "name",
+  "logger",
+  "preload",
+  "env",
+  "execArgv",
+];
 
 export function toConfig(options: ExecutorOptions): Config {
   checkType(ACTION, "options", options, "object");
+  warnOfUnknownOptions(ACTION, options, NAMES);
   const cores = coreCount();
   const { parallelism = cores, sequential = false, tasksPerWorker = 1, minWorkers = 0, sharedMemory = true } = options;
   const { idleTimeout = 30_000, maxQueue = Infinity, killAfter = 1000, startTimeout = 30_000 } = options;
@@ -88,7 +105,7 @@ export function toConfig(options: ExecutorOptions): Config {
 
   const { registry, errors } = checkTaskOptions(ACTION, options);
   const logger = new Logger(name, options.logger);
-  const source = chooseSource(options.worker, registry, parallelism, logger);
+  const { source, startup, workerName } = chooseWorkers(options, registry, parallelism, logger);
   const canLimitMemory = typeof source === "string" && threadTraits().limitMemory;
   if (memoryLimitMb !== Infinity) {
     const flag = canLimitMemory && heapSizeFlag();
@@ -112,37 +129,11 @@ export function toConfig(options: ExecutorOptions): Config {
     startTimeout,
     recycleAfter,
     setupInput: options.setupInput,
-    workerName: source === undefined ? "" : nameForWorkers(typeof source === "string" ? source : ""),
+    workerName,
+    startup,
     minWorkers: Math.min(minWorkers, maxWorkers),
     idleTimeout: source === undefined ? Infinity : idleTimeout,
     memoryLimitMb: canLimitMemory && memoryLimitMb !== Infinity ? memoryLimitMb : undefined,
     sharedMemory: sharedMemory && source !== undefined && threadTraits().shareMemory,
   };
-}
-
-function chooseSource(
-  worker: ExecutorOptions["worker"],
-  registry: Registry<unknown> | undefined,
-  parallelism: number,
-  logger: Logger,
-): WorkerSource | undefined {
-  if (worker !== undefined && typeof worker !== "string" && typeof worker !== "function" && !(worker instanceof URL)) {
-    throw badOption(ACTION, "worker", "a URL, an absolute path or a function", worker);
-  }
-  const location = worker ?? registry?.url;
-  if (parallelism > 0 && location === undefined) {
-    throw new TypeError(
-      `Cannot ${ACTION}: it is not known where the task module is. Give defineTasks { url: import.meta.url }, ` +
-        'or give the executor "worker", or a "parallelism" of 0.',
-    );
-  }
-  if (parallelism > 0 && (typeof location === "function" || threadTraits().exist)) {
-    const source = typeof location === "function" ? location : toModuleUrl(`${location}`);
-    if (source) return source;
-    const needs = `a URL or an absolute path, such as new URL(${JSON.stringify(location)}, import.meta.url)`;
-    throw badOption(ACTION, worker === undefined ? "url" : "worker", needs, location);
-  }
-  if (!registry) throw new TypeError(`Cannot ${ACTION}: running tasks in the calling thread needs the "tasks" option`);
-  if (parallelism > 0) logger.write("warn", "this platform has no workers, so tasks run in the calling thread");
-  return undefined;
 }

@@ -6,8 +6,15 @@ let schedule: ((callback: () => void) => unknown) | undefined;
 
 /** Calls `callback` once timers and I/O have had a turn, without the minimum delay of `setTimeout`. */
 export function nextTurn(callback: () => void): void {
-  schedule ??= builtin<typeof globals>("node:timers")?.setImmediate ?? scheduleByMessage();
-  schedule(callback);
+  (schedule ??= hostProcess() ? scheduleImmediate() : scheduleByMessage())(callback);
+}
+
+function scheduleImmediate(): (callback: () => void) => unknown {
+  // Fake timers replace every other way to `setImmediate`.
+  const scheduler = runtime() === "node" &&
+    builtin<{ scheduler?: { yield?(): Promise<void> } }>("node:timers/promises")?.scheduler;
+  if (scheduler && scheduler.yield) return (callback) => scheduler.yield!().then(callback);
+  return builtin<typeof globals>("node:timers")?.setImmediate ?? scheduleByMessage();
 }
 
 function scheduleByMessage(): (callback: () => void) => unknown {
@@ -21,12 +28,34 @@ function scheduleByMessage(): (callback: () => void) => unknown {
   };
 }
 
-/** `startTimer` for a timer that does not keep the program alive. */
+function areTimersFake(): boolean {
+  return setTimeout.name !== "setTimeout" || "clock" in setTimeout;
+}
+
+/** `startTimer` for a timer that does not keep the program alive, and follows the real clock even under fake timers. */
 export function startBackgroundTimer(ms: number, callback: () => void): () => void {
+  if (areTimersFake() && ms < 2 ** 31) return startUnfakedTimer(ms, callback);
   return startTimer(ms, callback, (handle) => {
     if (typeof handle === "number") globals.Deno?.unrefTimer(handle);
-    else (handle as { unref?(): void }).unref?.();
+    else (handle as { unref?(): void } | undefined)?.unref?.();
   });
+}
+
+/** It is slower, and holds a little memory until it is due even if it is stopped. */
+function startUnfakedTimer(ms: number, callback: (() => void) | undefined): () => void {
+  const fire = (): void => callback?.();
+  if (runtime() === "node") {
+    // Node's `AbortSignal.timeout` rests on `setTimeout`.
+    const { waitAsync } = Atomics as unknown as { waitAsync(...args: unknown[]): { value: unknown } };
+    Promise.resolve(waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, Math.max(ms, 1)).value).then(fire);
+  } else AbortSignal.timeout(Math.ceil(ms)).addEventListener("abort", fire);
+  return () => callback = undefined;
+}
+
+/** Keeps the program alive until the function that it returns is called. */
+export function keepProgramAlive(): () => void {
+  // Running all fake timers would never end.
+  return startTimer(areTimersFake() ? Infinity : Number.MAX_SAFE_INTEGER, () => {});
 }
 
 /** Calls `listener` when the program ends or the page is left. Returns a function that removes it. */

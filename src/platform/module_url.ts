@@ -1,33 +1,50 @@
-import { builtin, runtime } from "./runtime.ts";
+import { requireFrom } from "./loaders.ts";
+import { builtin, hostProcess, runtime } from "./runtime.ts";
 
 /** The URL of a module that is given by URL or absolute path, or `undefined` for a relative path. */
 export function toModuleUrl(location: string): string | undefined {
   const isPath = /^([/\\]|[a-z]:[/\\])/i.test(location);
   if (!isPath) return /^[a-z][a-z\d+.-]*:/i.test(location) ? location : undefined;
-  const urls = builtin<{ pathToFileURL(path: string): URL }>("node:url");
-  return (urls ? urls.pathToFileURL(location) : new URL(location, globalThis.location.href)).href;
+  if (!hostProcess()) return new URL(location, globalThis.location.href).href;
+  return builtin<{ pathToFileURL(path: string): URL }>("node:url")!.pathToFileURL(location).href;
+}
+
+/** The URL of a package's module as the one at `parentUrl` sees it. A name that is not found is left to the worker. */
+export function resolvePackage(name: string, parentUrl: string): string {
+  try {
+    return hostProcess() ? toModuleUrl(requireFrom(parentUrl).resolve(name)) ?? name : name;
+  } catch {
+    return name;
+  }
+}
+
+export function importUrl(url: string): Promise<object> {
+  const load = (specifier: string): Promise<object> => import(/* webpackIgnore: true */ /* @vite-ignore */ specifier);
+  if (runtime() !== "deno") return load(url);
+  // Deno waits for an entry module only if another imports it, and lets a package of JSR import no remote module.
+  const wrapper = `export * as exports from ${JSON.stringify(url)}`;
+  return load(`data:text/javascript,${encodeURIComponent(wrapper)}`).then((all) => Reflect.get(all, "exports"));
 }
 
 /** Resolves when this worker's entry module, which is at `url`, has run to its end, top-level `await` included. */
 export function whenEvaluated(url: string): Promise<unknown> {
-  let specifier = url;
-  // Deno does not wait for an entry module that is imported directly, but does for one that another module imports.
-  if (runtime() === "deno") specifier = `data:text/javascript,${encodeURIComponent(`import ${JSON.stringify(url)}`)}`;
   // Node and Bun drop the query of a file that they start, and with it the import would load a second copy.
-  else if (url.startsWith("file:")) specifier = url.replace(/[?#].*/, "");
-  return import(/* webpackIgnore: true */ /* @vite-ignore */ specifier);
+  const dropsQuery = (runtime() === "node" || runtime() === "bun") && url.startsWith("file:");
+  return importUrl(dropsQuery ? url.replace(/[?#].*/, "") : url);
 }
 
 /** What to do about the usual reasons that a worker does not start. */
-export function startRemedy(url: string, cause: unknown): string {
-  const { name, code, message } = Object(cause) as { name?: string; code?: string; message?: string };
-  if (name === "NotCapable" || name === "PermissionDenied" || /Requires \w+ access/.test(message ?? "")) {
-    const flag = /--allow-\w+/.exec(message ?? "")?.[0] ?? "--allow-read";
-    return `Run Deno with ${flag}.`;
+export function startRemedy(url: string, servedBy: string | undefined, cause: unknown): string {
+  const { name, code = "", message = "" } = Object(cause) as { name?: string; code?: string; message?: string };
+  if (servedBy && `${message}`.includes(servedBy.slice(servedBy.lastIndexOf("/")))) {
+    return "moduleTasks(url) needs the library as files. In a bundle, use moduleTasks(exports) in a worker file.";
   }
-  const isTypeScriptRefused = /^ERR_(UNKNOWN_FILE_EXTENSION|WORKER_UNSUPPORTED_EXT|UNSUPPORTED_(TYPESC|NODE_MOD))/;
-  if (/\.[cm]?tsx?$/.test(url) && isTypeScriptRefused.test(code ?? "")) {
-    return "This Node cannot run that TypeScript: compile the module to JavaScript, or use Node 22.18 or later.";
+  if (runtime() === "deno" && (/^(NotCapable|PermissionDenied)$/.test(name!) || /Requires \w+ access/.test(message))) {
+    return `Run Deno with ${/--allow-\w+/.exec(message)?.[0] ?? "--allow-read"}.`;
   }
-  return "";
+  const isTypeScriptRefused = runtime() === "node" && /\.[cm]?tsx?$/.test(url) &&
+    /^ERR_(UNKNOWN_FILE_EXTENSION|WORKER_UNSUPPORTED_EXT|UNSUPPORTED_(TYPESC|NODE_MOD))/.test(code);
+  return isTypeScriptRefused
+    ? "This Node cannot run that TypeScript: run the program with tsx, compile the module to JavaScript, or use Node 22.18 or later."
+    : "";
 }

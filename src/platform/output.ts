@@ -1,4 +1,5 @@
-// Node pipes each worker's output to the host's stream. Every pipe adds listeners to it, and past ten Node warns.
+// What a worker of `node:worker_threads` prints has to go through its host.
+import { nodeBuffer } from "./buffer.ts";
 import { hostProcess } from "./runtime.ts";
 
 interface Source {
@@ -24,11 +25,16 @@ export interface Output {
   on?(event: string, listener: () => void): unknown;
 }
 
+const STREAMS = ["stdout", "stderr"] as const;
 const nextDrain: Partial<Record<"stdout" | "stderr", Promise<void>>> = {};
 
-/** Replaces a new worker's pipes to the host's streams by relays that share one listener. */
-export function relayOutput(worker: Output): void {
-  for (const name of ["stdout", "stderr"] as const) {
+/**
+ * Replaces a new worker's pipes to the host's streams by relays that share one listener, as past ten pipes Node warns.
+ * Returns whether all its output goes to the host's streams.
+ */
+export function relayOutput(worker: Output): boolean {
+  let relayed = 0;
+  for (const name of STREAMS) {
     const source = worker[name];
     if (typeof source?.readableFlowing !== "boolean") continue;
     const target = hostProcess()![name] as Target;
@@ -36,6 +42,7 @@ export function relayOutput(worker: Output): void {
     source.unpipe(target);
     // A `worker` function has sent the output elsewhere.
     if (target.listenerCount("unpipe") === pipes) continue;
+    relayed++;
     source.on("data", (chunk) => {
       target.write(chunk);
       // Not what `write` returns: if the program has replaced that, no "drain" would follow.
@@ -49,4 +56,38 @@ export function relayOutput(worker: Output): void {
       while (source.read() !== null);
     });
   }
+  return relayed === STREAMS.length;
+}
+
+/** `stream` is 0 for the standard output, and 1 for the standard error. */
+export type Print = (stream: number, chunk: unknown) => void;
+
+export function print(stream: number, chunk: unknown): void {
+  if (hostProcess()) (hostProcess()![STREAMS[stream]] as Target).write(chunk);
+}
+
+/** Resolves when what a worker has written to `stream` has reached the host. */
+export function flush(stream: object): Promise<void> {
+  // Not through the stream's own `write`, which the program may have replaced by one that never calls back.
+  return new Promise((done) => Object.getPrototypeOf(stream).write.call(stream, "", done));
+}
+
+/**
+ * Node's worker holds back each write until the host has asked for more, so that a result overtakes it, and the end of
+ * the program or of the worker loses it. From now on `print` gets each at once.
+ */
+export function divertOutput(print: Print): Promise<unknown> | undefined {
+  const streams = STREAMS.map((name) => hostProcess()![name] as { writableLength: number });
+  streams.forEach((stream, index) =>
+    Object.assign(stream, {
+      _writev(writes: { chunk: string | Uint8Array; encoding: "base64" }[], done: () => void): void {
+        for (const { chunk, encoding } of writes) {
+          const isEncoded = typeof chunk === "string" && !/^utf-?8$/i.test(encoding);
+          if (chunk.length > 0) print(index, isEncoded ? nodeBuffer().from(chunk, encoding) : chunk);
+        }
+        done();
+      },
+    })
+  );
+  return streams.some(({ writableLength }) => writableLength > 0) ? Promise.all(streams.map(flush)) : undefined;
 }

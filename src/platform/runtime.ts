@@ -3,11 +3,13 @@
 /** The part of Node's `process` that Node, Deno and Bun all have. */
 interface Process {
   readonly versions: Record<string, string | undefined>;
+  readonly argv: readonly string[];
   readonly execArgv: readonly string[];
   env: Record<string, string | undefined>;
   readonly stdout: object;
   readonly stderr: object;
-  getBuiltinModule(name: string): unknown;
+  cwd(): string;
+  getBuiltinModule?(name: string): unknown;
   on(event: string, listener: (value: unknown) => void): unknown;
   listenerCount(event: string): number;
   hasUncaughtExceptionCaptureCallback?(): boolean;
@@ -22,12 +24,13 @@ interface Globals {
     unrefTimer(id: number): void;
     readonly permissions: { querySync?(descriptor: { name: "env" }): { readonly state: string } };
   };
-  readonly Bun?: { readonly isMainThread: boolean };
+  readonly Bun?: { readonly isMainThread: boolean; readonly version: string };
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;
-  readonly Worker?: new (url: string, options: { type: "module"; name: string; preload?: string[] }) => unknown;
+  readonly Worker?: new (url: string, options: { type: "module"; name: string; env?: object }) => unknown;
   readonly navigator?: {
     readonly hardwareConcurrency?: number;
+    readonly userAgent?: string;
     readonly locks?: { request(name: string, whileHeld: () => unknown): Promise<unknown> };
   };
   readonly setImmediate?: (callback: () => void) => unknown;
@@ -43,16 +46,28 @@ export const globals = globalThis as unknown as Globals;
 
 /** The process object, or `undefined` in a browser, where a bundler's imitation of it does not count. */
 export function hostProcess(): Process | undefined {
-  return globals.process?.getBuiltinModule ? globals.process as Process : undefined;
+  return globals.process?.getBuiltinModule || globals.Bun ? globals.process as Process : undefined;
+}
+
+/** The `require` of this module, on Bun and in the CommonJS build. */
+export function ownRequire(): ((name: string) => unknown) | undefined {
+  return (import.meta as { require?: (name: string) => unknown }).require;
 }
 
 /** Loads a `node:` module in a way that bundlers cannot see. */
 export function builtin<T>(name: string): T | undefined {
-  return hostProcess()?.getBuiltinModule(name) as T | undefined;
+  if (!hostProcess()) return undefined;
+  // Bun 1.2.0 lacks the first.
+  return (hostProcess()!.getBuiltinModule ?? ownRequire()!)(name) as T | undefined;
 }
 
 export function runtime(): "deno" | "bun" | "node" | "browser" {
   return globals.Deno ? "deno" : globals.Bun ? "bun" : hostProcess() ? "node" : "browser";
+}
+
+/** Whether workers can be started. Cloudflare's imitation of Node has the module for them, which only throws. */
+export function hasWorkers(): boolean {
+  return hostProcess() ? globals.navigator?.userAgent !== "Cloudflare-Workers" : globals.Worker !== undefined;
 }
 
 /** Whether the environment can be copied. Without the permission for all of it, Deno would ask for that. */

@@ -1,7 +1,8 @@
 // A worker's end of the connection to its host, the same on every runtime.
-import { equipPorts, isBunWorker } from "./bun_worker.ts";
+import { divertOutput, flush, type Print } from "./output.ts";
 import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
-import { type ParentPort, WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
+import { PREFIX, type ThreadRecord } from "./thread_record.ts";
+import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 interface Port {
   post(message: unknown, transfer?: readonly object[]): void;
@@ -12,7 +13,9 @@ interface Life {
   /** Calls `onEnd` when the worker is about to end, with the cause unless the host learns it from the runtime. */
   watchEnd(onEnd: (failure?: { cause: unknown }) => void): void;
   /** Resolves when what the worker has printed has reached the host. */
-  flushOutput(): Promise<unknown>;
+  flushOutput?(): Promise<unknown>;
+  /** From when it resolves, passes what the worker prints to `print`. It returns nothing if that is at once. */
+  divertOutput?(print: Print): Promise<unknown> | undefined;
   /** Ends this worker. Called from the event loop, it lets none of its code run afterwards. */
   halt(): void;
 }
@@ -43,34 +46,41 @@ function detectMainThread(): boolean {
   // Loading `node:worker_threads` would cost a program that starts no worker some 10 ms on Bun, and 40 on Deno.
   if (globals.Bun) return globals.Bun.isMainThread;
   if (globals.Deno && globals.Window && globalThis instanceof globals.Window) return true;
-  return !isWebWorker() && workerThreads()?.isMainThread !== false;
+  return !isWebWorker() && !(hostProcess() && workerThreads()?.isMainThread === false);
 }
 
+let isAsked = false;
+
 /** False in any worker, so that one file can hold both the tasks and the code that creates the executor. */
-export const isMainThread: boolean = /* @__PURE__ */ detectMainThread();
+export const isMainThread: boolean = /* @__PURE__ */ (() => (isAsked = true, detectMainThread()))();
 
-let ownName: string | undefined;
+/** False if a bundler has dropped `isMainThread`, because the program has no use for it. */
+export function isMainThreadAsked(): boolean {
+  return isAsked;
+}
 
-/** The name that this worker was started with, or "". */
-export function threadName(): string {
-  if (isMainThread) return "";
-  if (ownName === undefined) {
-    const threads = isWebWorker() || isBunWorker() ? undefined : workerThreads();
-    ownName = String(threads ? threads.getEnvironmentData(WORKER_NAME_KEY) ?? threads.threadName ?? "" : globals.name);
-    // Or the workers that this one starts by other means would inherit it.
-    threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);
-  }
-  return ownName;
+let record: ThreadRecord | undefined;
+
+export function threadRecord(): ThreadRecord {
+  if (record) return record;
+  if (detectMainThread()) return record = { name: "" };
+  const shared = globalThis as unknown as Record<symbol, ThreadRecord | undefined>;
+  record = shared[Symbol.for(PREFIX)] ??
+    { name: `${(hostProcess() && !isWebWorker() ? takeName() : globals.name) ?? ""}` };
+  // Somebody else's worker is left as it is.
+  if (record.name.startsWith(PREFIX) || mayListenForGreeting()) shared[Symbol.for(PREFIX)] = record;
+  return record;
 }
 
 /** Whether listening can disturb nobody. Outside browsers it can take a foreign worker's message, and keep it alive. */
 export function mayListenForGreeting(): boolean {
-  return !isMainThread && runtime() === "browser";
+  return runtime() === "browser" && isWebWorker();
 }
 
 /** The connection to the host. Call it only in a worker. */
 export function workerScope(): Scope {
-  return { ...isWebWorker() || isBunWorker() ? webPort() : nodePort(), ...isWebWorker() ? webLife() : nodeLife() };
+  if (runtime() === "browser" || isWebWorker()) return { ...webPort(), ...webLife() };
+  return { ...threadRecord().isStandard ? webPort() : nodePort(), ...nodeLife() };
 }
 
 /** On Deno, `process.exit` spins for ever in a worker that has been terminated meanwhile. */
@@ -108,12 +118,10 @@ function nodeLife(): Life {
       });
     },
     halt,
+    divertOutput: runtime() === "node" ? divertOutput : undefined,
     flushOutput(): Promise<unknown> {
       // Node and Bun relay a worker's output through the host, a piece at a time.
       const streams = runtime() === "deno" ? [] : [process.stdout, process.stderr];
-      // Not through the stream's own `write`, which the program may have replaced by one that never calls back.
-      const flush = (stream: object): Promise<void> =>
-        new Promise((done) => Object.getPrototypeOf(stream).write.call(stream, "", done));
       return Promise.all(streams.map(flush));
     },
   };
@@ -140,7 +148,7 @@ function webPort(): Port {
     post: (message, transfer) => globals.postMessage(message, transfer),
     listen(onMessage, onUnreadable): void {
       on("message", (event) => {
-        equipPorts(event);
+        if (runtime() === "bun") equipPorts(event);
         onMessage(event.data);
       });
       on("messageerror", (event) => onUnreadable(event.data));
@@ -164,10 +172,10 @@ function webLife(): Life {
       on("unhandledrejection", (event) => fail(event, event.reason));
       // No event tells the host of these calls.
       announce(globals, "close", onEnd);
+      if (runtime() === "browser") return;
       announce(globals.Deno, "exit", onEnd);
       announce(hostProcess(), "exit", onEnd);
     },
-    flushOutput: () => Promise.resolve(),
     halt,
   };
 }

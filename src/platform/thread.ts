@@ -1,10 +1,11 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../base/deferred.ts";
-import { createBunWorker, equipPorts, reportedFailure } from "./bun_worker.ts";
+import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
 import { type Output, relayOutput } from "./output.ts";
-import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
-import { WORKER_NAME_KEY, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
+import { globals, hostProcess, runtime } from "./runtime.ts";
+import { FAILURE_KEY, PREFIX } from "./thread_record.ts";
+import { equipPorts, WorkerExit } from "./worker_threads.ts";
 
 /** A standard `Worker` or one of `node:worker_threads`. */
 export interface WorkerLike {
@@ -35,6 +36,8 @@ export interface Thread {
   readonly canBeForced: boolean;
   /** Whether `ended` follows when it ends by itself. */
   readonly reportsExit: boolean;
+  /** Whether the host is what prints its output. */
+  readonly printsThroughHost?: boolean;
   post(message: unknown, transfer?: readonly object[]): void;
   /** Says whether the thread should keep the program alive. */
   keepAlive(isWanted: boolean): void;
@@ -42,13 +45,9 @@ export interface Thread {
   terminate(): Promise<unknown>;
 }
 
-export interface ThreadOptions {
-  readonly name: string;
-  readonly memoryLimitMb: number | undefined;
+export interface ThreadOptions extends WorkerOptions {
   /** Sent to a worker that may not have got its name, until it speaks. One that arrives before it listens is lost. */
   readonly greeting: string;
-  /** Whether a kill has to deliver all that the worker had posted, because nothing else shows what it had started. */
-  readonly needsLastMail: boolean;
 }
 
 interface AnyWorker extends WorkerLike, Output {
@@ -77,18 +76,20 @@ const NOT_LOADED =
 
 /** What differs between the runtimes' workers. */
 export function threadTraits(): {
-  exist: boolean;
   shareMemory: boolean;
   limitMemory: boolean;
+  takeEnv: boolean;
+  takeFlags: boolean;
   surviveUnreadable: boolean;
 } {
   return {
-    exist: hostProcess() !== undefined || globals.Worker !== undefined,
     // A page that is not isolated may have the constructor, and yet be unable to post the buffer.
     shareMemory: typeof SharedArrayBuffer !== "undefined" &&
       (runtime() !== "browser" || globals.crossOriginIsolated === true),
     // Deno ends a worker at its limit but tells nobody, which would leave callers hanging. Bun ignores the limit.
     limitMemory: runtime() === "node",
+    takeEnv: runtime() !== "browser",
+    takeFlags: runtime() === "node",
     // After a message that it cannot deserialize, Deno delivers no other from that worker.
     surviveUnreadable: runtime() !== "deno",
   };
@@ -96,6 +97,7 @@ export function threadTraits(): {
 
 /** The flag of this Node process, if any, that V8 puts above the limit of each worker. A size of 0 is no size. */
 export function heapSizeFlag(): string | undefined {
+  if (runtime() !== "node") return undefined;
   const { env, execArgv } = hostProcess()!;
   const flag = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/;
   return flag.exec(`${env.NODE_OPTIONS} ${execArgv.join(" ")}`)?.[0];
@@ -103,7 +105,7 @@ export function heapSizeFlag(): string | undefined {
 
 /** Starts a worker. Throws what the runtime or the factory throws. */
 export function spawnThread(source: WorkerSource, options: ThreadOptions, events: ThreadEvents): Thread {
-  const worker = createWorker(source, options);
+  const worker = createWorker(source, options) as AnyWorker;
   const reportsExit = worker?.on !== undefined || runtime() === "bun";
   const exited = deferred();
   const loaded = deferred();
@@ -112,7 +114,7 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
   let isKeptAlive: boolean | undefined;
   let message = (data: unknown): void => {
     // A module may post messages of its own while it loads.
-    if (typeof data === "string" && data.startsWith("async-task:")) {
+    if (typeof data === "string" && data.startsWith(PREFIX)) {
       stopTimer?.();
       loaded.resolve();
       message = events.message;
@@ -128,7 +130,7 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
       exited.resolve();
     },
   };
-  if (worker?.on) listenToNodeWorker(worker, listeners);
+  if (hostProcess() && worker?.on) listenToNodeWorker(worker, listeners);
   else if (worker?.addEventListener) listenToWebWorker(worker, listeners);
   else throw new TypeError('The "worker" function must return a Worker');
 
@@ -146,9 +148,10 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
   };
   return {
     pinsProgram: !worker.unref && runtime() !== "browser",
-    mustBeAsked: !reportsExit || runtime() === "deno" || (!worker.on && options.needsLastMail),
+    mustBeAsked: !reportsExit || runtime() === "deno" || (!worker.on && !!options.needsLastMail),
     canBeForced: runtime() !== "deno",
     reportsExit,
+    printsThroughHost: hostProcess() && relayOutput(worker),
     post: (message, transfer) => worker.postMessage(message, transfer as never),
     keepAlive(isWanted): void {
       if (isWanted !== isKeptAlive) worker[isWanted ? "ref" : "unref"]?.();
@@ -165,31 +168,8 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
   };
 }
 
-function createWorker(source: WorkerSource, { name, memoryLimitMb, needsLastMail }: ThreadOptions): AnyWorker {
-  if (runtime() === "bun" && typeof source === "string" && !(needsLastMail && source.startsWith("file:"))) {
-    return createBunWorker(source, name) as AnyWorker;
-  }
-  const threads = builtin<WorkerThreads>("node:worker_threads");
-  // A worker of Node 20 or Deno cannot read its own name, but it inherits this.
-  threads?.setEnvironmentData(WORKER_NAME_KEY, name);
-  try {
-    if (typeof source === "function") return source(name);
-    // Deno's standard Worker cannot be unref'd and ends silently, so it serves only what the other kind refuses to load.
-    if (!threads || (runtime() !== "node" && !source.startsWith("file:"))) {
-      return new globals.Worker!(source, { type: "module", name }) as AnyWorker;
-    }
-    const isLimited = memoryLimitMb !== undefined && threadTraits().limitMemory;
-    const resourceLimits = isLimited ? { maxOldGenerationSizeMb: memoryLimitMb } : undefined;
-    const env = mayListEnvironment() ? undefined : threads.SHARE_ENV;
-    return new threads.Worker(new URL(source), { name, resourceLimits, env }) as AnyWorker;
-  } finally {
-    threads?.setEnvironmentData(WORKER_NAME_KEY, undefined);
-  }
-}
-
 function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
   let failure: { cause: unknown } | undefined;
-  relayOutput(worker);
   worker.on!("message", events.message);
   worker.on!("messageerror", events.unreadable);
   // "error" can overtake the last messages; "exit" always follows them.
@@ -200,20 +180,20 @@ function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
 function listenToWebWorker(worker: AnyWorker, events: ThreadEvents): void {
   let failure: { cause: unknown } | undefined;
   worker.addEventListener!("message", (event) => {
-    equipPorts(event);
-    const report = runtime() === "bun" && reportedFailure(event.data);
-    if (report) failure = report;
+    if (runtime() === "bun") equipPorts(event);
+    const data = event.data as Record<string, unknown>;
+    if (runtime() === "bun" && FAILURE_KEY in Object(data)) failure = { cause: data[FAILURE_KEY] };
     else events.message(event.data);
   });
   worker.addEventListener!("messageerror", (event) => events.unreadable(event.data));
   worker.addEventListener!("error", (event) => {
     // Otherwise Deno would end the host too.
     event.preventDefault();
-    const text = event.message?.replace(/^BuildMessage: Could not find the entry point/, "Cannot find module");
-    failure ??= { cause: event.error ?? new Error(text || NOT_LOADED) };
+    failure ??= { cause: event.error ?? new Error(event.message || NOT_LOADED) };
     if (runtime() !== "bun") events.ended(failure.cause, false);
   });
-  // Only Bun has this event, and sends it after "error" too.
+  if (runtime() !== "bun") return;
+  // Bun sends this after "error" too.
   worker.addEventListener!(
     "close",
     (event) => events.ended(failure ? failure.cause : new WorkerExit(event.code), true),

@@ -1,6 +1,8 @@
+import { builtin, globals, hostProcess } from "./runtime.ts";
+
 /** The part of `node:worker_threads` that the library uses. */
 export interface WorkerThreads {
-  readonly Worker: new (url: URL, options: { name: string; resourceLimits?: object; env?: symbol }) => unknown;
+  readonly Worker: new (url: URL | string, options: object) => unknown;
   readonly SHARE_ENV: symbol;
   readonly isMainThread: boolean;
   readonly threadName?: string;
@@ -15,8 +17,45 @@ export interface ParentPort {
   addEventListener(event: string, listener: (event: { data: unknown; ports: readonly object[] }) => void): void;
 }
 
-/** The key of the environment data that carries a worker's name. */
-export const WORKER_NAME_KEY = "async-task:name";
+const NAME_KEY = "ASYNC_TASK_2_NAME";
+
+/** Where a worker inherits its name, as one of Node 20 or Deno cannot read the name that it was given. */
+function inheritance(): { get(): unknown; set(name: string | undefined): void } {
+  const threads = builtin<WorkerThreads>("node:worker_threads")!;
+  if (!/^1\.2\.(\d|1[0-2])\b/.test(globals.Bun?.version ?? "")) {
+    return {
+      get: () => threads.getEnvironmentData(NAME_KEY),
+      set: (name) => threads.setEnvironmentData(NAME_KEY, name),
+    };
+  }
+  // Up to Bun 1.2.12, those two functions read and replace `process.env`.
+  const { env } = hostProcess()!;
+  return { get: () => env[NAME_KEY], set: (name) => name ? env[NAME_KEY] = name : delete env[NAME_KEY] };
+}
+
+/** Calls `create`, so that the worker which that makes inherits `name`. */
+export function passName<T>(name: string, create: () => T): T {
+  const { set } = inheritance();
+  set(name);
+  try {
+    return create();
+  } finally {
+    set(undefined);
+  }
+}
+
+/** The name that this worker has inherited. It is taken, or workers that this one starts by other means would too. */
+export function takeName(): unknown {
+  const { get, set } = inheritance();
+  const name = get() ?? builtin<WorkerThreads>("node:worker_threads")!.threadName;
+  set(undefined);
+  return name;
+}
+
+/** On Bun, a `MessagePort` has Node's methods only in a thread that has loaded `node:worker_threads`. */
+export function equipPorts(event: { readonly ports?: readonly object[] }): void {
+  if (event.ports?.length) builtin("node:worker_threads");
+}
 
 /** The cause given for a worker that ended without an error. */
 export class WorkerExit extends Error {

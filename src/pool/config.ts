@@ -1,14 +1,16 @@
+import type { Startup } from "../platform/bootstrap.ts";
 import type { WorkerSource } from "../platform/thread.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
-import type { Registry } from "../worker/registry.ts";
+import type { ServedRegistry } from "../worker/served_registry.ts";
 import type { Logger } from "./logger.ts";
 
 /** The options, checked, with their defaults, and with what the platform allows. */
 export interface Config {
-  readonly registry: Registry<unknown> | undefined;
+  readonly registry: ServedRegistry | undefined;
   /** `undefined` means the calling thread. */
   readonly source: WorkerSource | undefined;
   readonly workerName: string;
+  readonly startup: Startup;
   readonly errors: KnownErrors;
   readonly cores: number;
   readonly maxWorkers: number;

@@ -1,4 +1,6 @@
+import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
+import { bindToContext } from "../platform/async_context.ts";
 
 /** How much a log message matters. */
 export type LogLevel = "debug" | "info" | "warn" | "error";
@@ -15,12 +17,13 @@ export class Logger implements ExecutorLogger {
   enabled: boolean;
   enabledExecution = false;
   readonly #name: string;
+  readonly #warned = new Set<string>();
   readonly #sink: (level: LogLevel, message: string) => unknown;
 
   constructor(name: string, sink: ((level: LogLevel, message: string) => unknown) | undefined) {
     this.enabled = sink !== undefined;
     this.#name = name;
-    this.#sink = sink ?? ((level, message) => console[level](message));
+    this.#sink = sink ? bindToContext(sink) : (level, message) => console[level](message);
   }
 
   /** Logs an event in the life of a worker, if that is enabled. */
@@ -28,8 +31,13 @@ export class Logger implements ExecutorLogger {
     if (this.enabled) this.write(level, message);
   }
 
+  readonly warnOnce = (message: string): void => {
+    if (!this.#warned.has(message)) this.write("warn", message);
+    this.#warned.add(message);
+  };
+
   /** Logs whatever the switches say. It waits for a microtask, so that a sink never finds the executor half-way. */
   write(level: LogLevel, message: string): void {
-    queueMicrotask(() => callSafely(this.#sink, level, `[${this.#name}] ${message}`));
+    microtask(() => callSafely(this.#sink, level, `[${this.#name}] ${message}`));
   }
 }

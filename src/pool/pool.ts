@@ -115,10 +115,11 @@ export class Pool implements WorkerEvents {
   }
 
   failedToStart(worker: PoolWorker, cause: unknown): Error {
-    const { scheduler, loop, config: { source, logger } } = this.#context;
+    const { scheduler, loop, config: { source, startup, logger } } = this.#context;
     const url = typeof source === "string" ? source : "";
     const where = url ? `from ${url}` : source ? 'from the "worker" function' : "in the calling thread";
-    const message = `Cannot start a worker ${where}: ${messageOf(cause)}\n${startRemedy(url, cause)}`.trim();
+    const message = `Cannot start a worker ${where}: ${messageOf(cause)}\n${startRemedy(url, startup.servedBy, cause)}`
+      .trim();
     const error = new WorkerStartError(message, { cause });
     logger.event("error", `worker ${worker.id} failed. ${message}`);
     this.#stopBackoff ??= startBackgroundTimer(START_BACKOFF_MS, () => (this.#endBackoff(), loop.request()));

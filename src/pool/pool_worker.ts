@@ -1,5 +1,7 @@
 import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
+import { microtask } from "../base/microtask.ts";
 import { whenLockIsFree } from "../platform/end_lock.ts";
+import { print } from "../platform/output.ts";
 import { spawnThread, type Thread, type ThreadEvents, threadTraits } from "../platform/thread.ts";
 import { WorkerExit } from "../platform/worker_threads.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
@@ -97,11 +99,14 @@ export class PoolWorker {
 
   /** Starts its thread, or fails with `obstacle`. */
   launch(obstacle?: Error): void {
-    const { config: { source, registry, workerName: name, memoryLimitMb, startTimeout }, loop } = this.#context;
+    const { source, registry, workerName: name, startup, memoryLimitMb, startTimeout, logger } = this.#context.config;
+    const { loop } = this.#context;
     this.isLaunched = true;
     this.#within(startTimeout, () => {
       const why = this.#hasSaidHello
         ? "its setup or a top-level await is still running"
+        : startup.servedBy
+        ? "its module is still loading"
         : "it has not called defineTasks";
       this.#stop(new TimeoutError(`It was not ready within the startTimeout of ${startTimeout} ms: ${why}`));
     });
@@ -116,12 +121,19 @@ export class PoolWorker {
     };
     try {
       if (obstacle) throw obstacle;
-      const options = { name, memoryLimitMb, greeting: Protocol.GREETING, needsLastMail: !this.#memory };
+      const options = {
+        name,
+        startup,
+        memoryLimitMb,
+        greeting: Protocol.GREETING,
+        needsLastMail: !this.#memory,
+        warn: logger.warnOnce,
+      };
       this.#thread = source === undefined ? spawnInThread(registry!, events) : spawnThread(source, options, events);
       // The user's function may have closed the executor.
       if (this.state === "gone") this.#terminate();
     } catch (cause) {
-      queueMicrotask(() => this.#ended(cause, true));
+      microtask(() => this.#ended(cause, true));
     }
   }
 
@@ -187,7 +199,8 @@ export class PoolWorker {
       memory: this.#memory,
       entryUrl,
       registryUrl: registry?.url ?? entryUrl,
-      taskNames: registry && [...registry.runners.keys()],
+      taskNames: registry && !registry.servedBy ? [...registry.runners.keys()] : undefined,
+      takesOutput: this.#thread!.printsThroughHost,
     };
     try {
       this.#thread!.post(init);
@@ -205,6 +218,8 @@ export class PoolWorker {
         (value as string[]).forEach((name, index) => this.jobs.taskIndexes.set(name, index));
         logger.event("info", `worker ${this.id} started`);
         return this.#enter("ready");
+      case Protocol.OUTPUT:
+        return print(number, value);
       case Protocol.LOCKED:
         return void (this.#lockName = value as string);
       case Protocol.STOPPED:

@@ -1,4 +1,5 @@
 import { TimeoutError } from "../base/errors.ts";
+import { microtask } from "../base/microtask.ts";
 import type { Batch } from "../calls/batch.ts";
 import type { Call } from "../calls/call.ts";
 import { unknownTaskError } from "../calls/open_calls.ts";
@@ -107,7 +108,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     if (this.#recalledUpTo !== this.#lastTicket && (this.#flags ? isRecalled : this.load.ahead.size > 0)) {
       this.#recalledUpTo = this.#lastTicket;
       // Once for all that are recalled together.
-      queueMicrotask(() => {
+      microtask(() => {
         if (this.#flags) this.#recalledUpTo = -1;
         this.#link.send(Protocol.RECALL);
       });
@@ -181,6 +182,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
       if (--job.credit === 0) this.load.paused.add(job);
       call.sink!.add(value);
     } else if (type === Protocol.MESSAGE) call.channel.deliver({ message: value });
+    else if (type === Protocol.GENERATOR) call.generatorReturned!();
     else if (type === Protocol.PROGRESS) call.reportProgress(value);
     else if (call.settings.timeout !== Infinity) {
       this.#after(job, call.settings.timeout, () => {
@@ -247,11 +249,12 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   #write(job: PoolJob, index: number, isAhead: boolean): number {
     const { scheduler, config } = this.#context;
     const { prepared, sink, input, name, settings } = job.call;
-    const kind = Protocol.TASK |
+    const kind = (job.call.mayStream ? Protocol.CALL : Protocol.TASK) |
+      (settings.isSpread ? Protocol.SPREAD : 0) |
       (settings.timeout !== Infinity || this.#needsEveryStart ? Protocol.TIMED : 0) |
       (settings.onProgress ? Protocol.WATCHED : 0) |
       (settings.isRemote ? Protocol.REMOTE : 0) |
-      (sink ? Protocol.STREAMED : 0) |
+      (sink && !job.call.mayStream ? Protocol.STREAMED : 0) |
       (prepared?.shared.length ? Protocol.PACKED : 0) |
       (job.key === undefined ? 0 : Protocol.KEYED) |
       (isAhead ? Protocol.AHEAD : scheduler.running < config.cores ? Protocol.MAY_SPIN : 0);

@@ -7,6 +7,8 @@ export const SLICE_MS = 2;
 const REST_MS = 1;
 /** Just longer than waking a thread takes, or two that have dozed off would never catch each other again. */
 const SPIN_MS = 0.09;
+/** Under fake timers the clock stands still. */
+const MAX_SPIN_ROUNDS = 2000;
 
 /** Measures how long the event loop has been held, across the microtasks and messages that give it no turn. */
 export class TimeSlice {
@@ -47,9 +49,9 @@ export class TimeSlice {
 /** Busy-waits for some tens of microseconds. Returns whether `isReady` came true. */
 export function spin(isReady: () => boolean): boolean {
   const deadline = performance.now() + SPIN_MS;
-  do {
+  for (let round = 0; round < MAX_SPIN_ROUNDS && performance.now() < deadline; round++) {
     // Reading the clock costs more than looking.
     for (let i = 0; i < 16; i++) if (isReady()) return true;
-  } while (performance.now() < deadline);
+  }
   return false;
 }

@@ -3,12 +3,10 @@
 // The worker says HELLO, the host answers with an Init, and from then on both send frames over a Link. A frame is a
 // kind (with flags in its upper bits), the ticket of the task that it concerns, a number and a value.
 
-/** Starts the name of every worker that an executor creates. The depth of nesting, ":" and its module follow. */
-export const NAME_PREFIX = "async-task:";
 /** Host to a browser worker that may not have got its name: "are you mine?" */
-export const GREETING = "async-task:greeting";
+export const GREETING = "async-task-2:greeting";
 /** Worker to host: "I am listening". Anything sent earlier may be lost. */
-export const HELLO = "async-task:hello";
+export const HELLO = "async-task-2:hello";
 
 export interface Init {
   readonly type: typeof HELLO;
@@ -21,6 +19,8 @@ export interface Init {
   /** Tell the right registry from others that the entry module imports. */
   readonly registryUrl: string | undefined;
   readonly taskNames: readonly string[] | undefined;
+  /** Whether the host prints what the worker does, and so takes OUTPUT. */
+  readonly takesOutput: boolean | undefined;
 }
 
 // Host to worker.
@@ -47,6 +47,8 @@ export const ITEM = 9;
 export const STOP = 10;
 /** Say ENDING, and end. No answer means that the worker is stuck. */
 export const ABORT = 11;
+/** A TASK whose caller takes a generator as well as a result. */
+export const CALL = 24;
 
 // Both ways. A message for a task that has not started precedes its TASK frame, so that it is there from the start.
 
@@ -77,6 +79,10 @@ export const ENDING = 21;
 export const STOPPED = 22;
 /** Value: the name of a lock that the worker holds until it has ended. */
 export const LOCKED = 23;
+/** The task of a CALL has returned a generator, which waits for CREDIT. */
+export const GENERATOR = 25;
+/** Number: which stream. Value: what the worker has printed. */
+export const OUTPUT = 26;
 
 export interface LastWords {
   /** The tickets of the tasks that had started and not ended. */
@@ -87,7 +93,7 @@ export interface LastWords {
   readonly goesOn: boolean;
 }
 
-export const KIND_MASK = 0x3f;
+export const KIND_MASK = 0x1f;
 
 // Flags of a TASK frame.
 
@@ -107,6 +113,8 @@ export const MAY_SPIN = 0x2000;
 export const KEYED = 0x40;
 /** The caller is on another machine, so the task has no channel. */
 export const REMOTE = 0x80;
+/** The input is a list of arguments. */
+export const SPREAD = 0x20;
 
 // The flag of a RESULT or FAILURE frame.
 

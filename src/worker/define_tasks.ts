@@ -1,5 +1,8 @@
+import { checkOptional, checkType } from "../base/checks.ts";
+import { AsyncTask, runAsyncTask } from "./async_task.ts";
 import { offerToHost } from "./boot.ts";
-import { type DefineTasksOptions, Registry, type TaskDefinition, type TaskRegistry } from "./registry.ts";
+import type { DefineTasksOptions, TaskDefinition, TaskRegistry, TaskRunner } from "./registry.ts";
+import { ServedRegistry } from "./served_registry.ts";
 
 /**
  * Asks each subclass of `AsyncTask` that cannot be built from its parameters for a `static instantiate`.
@@ -24,11 +27,25 @@ export type Rebuildable<T> = {
  * }, { url: import.meta.url });
  * ```
  */
-export function defineTasks<T extends Record<string, TaskDefinition>>(
+export function defineTasks<T extends Record<string, TaskDefinition>, SetupInput = unknown>(
   tasks: T & Rebuildable<T>,
-  options: DefineTasksOptions = {},
-): TaskRegistry<T> {
-  const registry = new Registry<T>(tasks, options);
-  offerToHost(registry);
-  return registry;
+  options: DefineTasksOptions<SetupInput> = {},
+): TaskRegistry<T, SetupInput> {
+  const action = "define tasks";
+  checkType(action, "tasks", tasks, "object");
+  checkType(action, "options", options, "object");
+  checkOptional(action, "setup", options.setup, "function");
+  checkOptional(action, "teardown", options.teardown, "function");
+  const registry = new ServedRegistry(action, tasks, options);
+  for (const [name, task] of Object.entries(tasks as Record<string, TaskRunner>)) {
+    checkType(action, name, task, "function");
+    if (task.prototype instanceof AsyncTask) {
+      registry.classNames.set(task, name);
+      registry.runners.set(name, (input, context) => runAsyncTask(task as never, input, context));
+    } else {
+      // So that one task can call another through `this`.
+      registry.runners.set(name, task.bind(tasks));
+    }
+  }
+  return offerToHost(registry) as TaskRegistry<unknown> as TaskRegistry<T, SetupInput>;
 }

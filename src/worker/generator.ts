@@ -1,6 +1,14 @@
 import { nextTurn } from "../platform/event_loop.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
+import { CALL, GENERATOR, KIND_MASK } from "../wire/protocol.ts";
 import type { ServedTask } from "./served_task.ts";
+
+/** Whether a task whose caller takes either has returned a generator. If so, the host is told. */
+export function isGeneratorOfCall(task: ServedTask, returned: unknown): boolean {
+  const isGenerator = (task.kind & KIND_MASK) === CALL && typeof (returned as Partial<Generator>)?.next === "function";
+  if (isGenerator) task.host.link.send(GENERATOR, task.ticket);
+  return isGenerator;
+}
 
 /** Sends the values of a generator task for as long as the caller gives credit. Stopping early runs its `finally`. */
 export async function streamValues(task: ServedTask, returned: unknown): Promise<void> {

@@ -1,29 +1,32 @@
-import { startTimer } from "../base/timer.ts";
+import { microtask } from "../base/microtask.ts";
 import { clone } from "../platform/cloning.ts";
-import { nextTurn } from "../platform/event_loop.ts";
+import { keepProgramAlive, nextTurn } from "../platform/event_loop.ts";
 import type { Thread, ThreadEvents } from "../platform/thread.ts";
 import { HELLO, type Init } from "../wire/protocol.ts";
-import type { Registry } from "./registry.ts";
-import { Server } from "./server.ts";
+import type { ServedRegistry } from "./served_registry.ts";
+import type { Server } from "./server.ts";
 
 /** A worker that lives in the calling thread, and speaks the same protocol through copied messages. */
-export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents): Thread {
+export function spawnInThread(registry: ServedRegistry, events: ThreadEvents): Thread {
   const inbox: unknown[] = [];
   let server: Server | undefined;
   let stopKeepingAlive: (() => void) | undefined;
 
   const toHost = (message: unknown, transfer?: readonly object[]): void => {
     const copied = clone(message, transfer);
-    queueMicrotask(() => events.message(copied));
+    microtask(() => events.message(copied));
   };
   // All are read before any task starts, so that one that was cancelled meanwhile never does.
   const deliver = (): void => {
-    server ??= new Server(inbox.shift() as Init, registry, { post: toHost });
+    server ??= registry.serve(inbox.shift() as Init, { post: toHost });
     for (const message of inbox.splice(0)) server.link.accept(message);
     server.wake();
   };
 
-  toHost(HELLO);
+  Promise.resolve(registry.load()).then((loaded) => {
+    registry = loaded;
+    events.message(HELLO);
+  }, (cause) => events.ended(cause, true));
   return {
     pinsProgram: false,
     mustBeAsked: true,
@@ -32,7 +35,7 @@ export function spawnInThread(registry: Registry<unknown>, events: ThreadEvents)
     // Not in a microtask, or a loop of awaited tasks would starve timers and I/O.
     post: (message, transfer) => void (inbox.push(clone(message, transfer)) === 1 && nextTurn(deliver)),
     keepAlive(isWanted): void {
-      if (isWanted) stopKeepingAlive ??= startTimer(Number.MAX_SAFE_INTEGER, () => {});
+      if (isWanted) stopKeepingAlive ??= keepProgramAlive();
       else stopKeepingAlive = void stopKeepingAlive?.();
     },
     terminate: () => Promise.resolve(),

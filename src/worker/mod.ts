@@ -17,4 +17,5 @@ export { AsyncTask } from "./async_task.ts";
 export type { AsyncTaskChannel } from "./channel.ts";
 export type { WorkerContext } from "./context.ts";
 export { defineTasks } from "./define_tasks.ts";
+export { moduleTasks } from "./module_tasks.ts";
 export type { DefineTasksOptions, TaskRegistry } from "./registry.ts";

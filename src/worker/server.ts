@@ -1,5 +1,6 @@
 import { isThenable } from "../base/deferred.ts";
 import { Deque } from "../base/deque.ts";
+import { microtask } from "../base/microtask.ts";
 import { holdLockUntilEnd } from "../platform/end_lock.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import type { Scope } from "../platform/scope.ts";
@@ -12,14 +13,14 @@ import type { PackedInput } from "../values/packed_input.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { slotCount, TaskFlags } from "../wire/task_flags.ts";
 import { Context } from "./context.ts";
-import { streamValues } from "./generator.ts";
+import { isGeneratorOfCall, streamValues } from "./generator.ts";
 import { WorkerWait } from "./worker_wait.ts";
 import type { Registry, TaskRunner } from "./registry.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
 
 /** In the calling thread, there is no output to wait for and no thread to halt. */
-type ServerScope = Pick<Scope, "post"> & Partial<Scope>;
+export type ServerScope = Pick<Scope, "post"> & Partial<Scope>;
 
 const NO_ITEMS = { ticket: -1, inputs: [] as unknown[] };
 
@@ -30,11 +31,12 @@ export class Server implements TaskHost {
   readonly flags: TaskFlags | undefined;
   readonly errors: readonly ErrorClass[];
 
-  readonly #registry: Registry<unknown>;
+  readonly #registry: Registry;
   readonly #names: string[];
   readonly #runners: TaskRunner[];
   readonly #scope: ServerScope;
   readonly #capacity: number;
+  readonly #takesOutput: boolean | undefined;
   readonly #wait: WorkerWait | undefined;
   readonly #slice = new TimeSlice(() => this.#work());
   readonly #shared = new SharedCopies();
@@ -54,7 +56,7 @@ export class Server implements TaskHost {
   #state: "serving" | "locking" | "aborting" | "ended" = "serving";
   #needsLock = true;
 
-  constructor(init: Protocol.Init, registry: Registry<unknown>, scope: ServerScope) {
+  constructor(init: Protocol.Init, registry: Registry, scope: ServerScope) {
     this.workerId = init.workerId;
     this.link = new Link("worker", init.memory?.link, scope.post, this.#receive.bind(this));
     this.flags = init.memory && new TaskFlags(init.memory.flags);
@@ -66,7 +68,8 @@ export class Server implements TaskHost {
     this.#capacity = init.tasksPerWorker;
     this.#wait = this.link.inbound && new WorkerWait(this.link.inbound);
     this.#slots = new Array(slotCount(init.tasksPerWorker)).fill(undefined);
-    queueMicrotask(() => this.wake());
+    this.#takesOutput = init.takesOutput;
+    microtask(() => this.wake());
   }
 
   get isBusy(): boolean {
@@ -112,6 +115,7 @@ export class Server implements TaskHost {
     const isReadable = !(kind & Protocol.UNREADABLE);
     switch (kind & Protocol.KIND_MASK) {
       case Protocol.TASK:
+      case Protocol.CALL:
         return this.#enqueue(kind, ticket, number, value);
       case Protocol.ITEM:
         if (ticket !== this.#items.ticket) this.#items = { ticket, inputs: [] };
@@ -146,6 +150,7 @@ export class Server implements TaskHost {
 
   async #setUp(input: unknown, isReadable: boolean): Promise<void> {
     try {
+      if (this.#takesOutput) await this.#scope.divertOutput?.(this.link.send.bind(this.link, Protocol.OUTPUT, 0));
       if (!isReadable) throw cloneError("setupInput", "setup", input);
       await this.#registry.hooks.setup?.(input);
       this.link.send(Protocol.READY, 0, 0, this.#names);
@@ -176,6 +181,10 @@ export class Server implements TaskHost {
 
   #enqueue(kind: number, ticket: number, index: number, value: unknown): void {
     const task = new ServedTask(this, ticket, kind, this.#names[index], this.#runners[index], value);
+    if (kind & Protocol.SPREAD) {
+      task.run = this.#registry.appliers.get(task.name) ??
+        ((args, context) => this.#runners[index]((args as unknown[])[0], context));
+    }
     try {
       if (kind & Protocol.UNREADABLE) throw cloneError("input", task.name, value);
       // Now, because the SharedData of a task that is cancelled meanwhile may be released before it starts.
@@ -290,7 +299,7 @@ export class Server implements TaskHost {
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
       result = Reflect.apply(task.run, undefined, [input, new Context(task)]);
-      if (task.kind & Protocol.STREAMED) result = streamValues(task, result);
+      if (task.kind & Protocol.STREAMED || isGeneratorOfCall(task, result)) result = streamValues(task, result);
       if (isThenable(result)) return void this.#await(task, result, startedAt);
     } catch (error) {
       return this.#finish(task, false, error, startedAt);

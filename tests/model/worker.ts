@@ -1,5 +1,5 @@
 import { HELLO } from "../../src/wire/protocol.ts";
-import { Registry } from "../../src/worker/registry.ts";
+import { defineTasks as defineRealTasks } from "../../src/worker/define_tasks.ts";
 import { Server } from "../../src/worker/server.ts";
 
 /**
@@ -24,7 +24,7 @@ export class SimulatedWorker {
   constructor(isWebWorker, defineTasks) {
     const { tasks, hooks } = defineTasks(this);
     this.isWebWorker = isWebWorker;
-    this.#registry = new Registry(tasks, hooks);
+    this.#registry = defineRealTasks(tasks, hooks);
     const exited = new Promise((resolve) => this.#exit = resolve);
     const listen = (event, listener) => this.#listeners[event] = listener;
     this.handle = {

@@ -42,7 +42,7 @@ export class QueueBackend implements Backend {
 
   constructor(
     config: QueueConfig,
-    registry: Registry<unknown> | undefined,
+    registry: Registry | undefined,
     errors: readonly ErrorClass[],
     concurrency: number,
   ) {
