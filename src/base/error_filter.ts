@@ -1,4 +1,5 @@
 import { checkOptional, checkType } from "./checks.ts";
+import { checkOptions } from "./spelling.ts";
 
 /** Chooses the errors that a handler gets. */
 export interface ErrorFilter<E = unknown> {
@@ -10,7 +11,7 @@ export interface ErrorFilter<E = unknown> {
 export function toErrorTest<E>(handler: unknown, options: ErrorFilter<E> = {}): (error: E) => boolean {
   const action = "handle errors";
   checkType(action, "handler", handler, "function");
-  checkType(action, "options", options, "object");
+  checkOptions(action, options, ["test"]);
   checkOptional(action, "test", options.test, "function");
   return options.test ?? (() => true);
 }

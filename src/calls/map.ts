@@ -2,6 +2,7 @@ import { badOption, checkOptional, checkType } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
 import { CancelledError, WorkerStartError } from "../base/errors.ts";
 import { callSafely } from "../base/report.ts";
+import { bindToContext, contextForReading, type InContext } from "../platform/async_context.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../stream/source.ts";
 import { Stream } from "../stream/stream.ts";
 import type { MapControls, MapOptions } from "./types.ts";
@@ -38,7 +39,9 @@ export function mapCalls(
   const { ordered, progress } = options;
   checkOptional(action, "ordered", ordered, "boolean");
   checkOptional(action, "progress", progress, "function");
-  return new Stream(() => new MapSource(calls, name, source, settings, { ordered, progress }));
+  const controls = { ordered, progress: progress && bindToContext(progress) };
+  const inContext = contextForReading(source);
+  return new Stream(() => new MapSource(calls, name, source, inContext, settings, controls));
 }
 
 /**
@@ -51,6 +54,8 @@ class MapSource extends CallSource implements BatchOwner {
   readonly #isOrdered: boolean;
   readonly #progress: MapControls["progress"];
   readonly #isAsync: boolean;
+  /** Entered once for each run of inputs, and not for each item. */
+  readonly #inContext: InContext;
   /** The outcomes that have not been taken. In order, every item has its place from when it is read. */
   readonly #events = new Deque<StreamEvent<unknown> | undefined>();
   readonly #unfinished = new Set<Call>();
@@ -71,6 +76,7 @@ class MapSource extends CallSource implements BatchOwner {
     calls: OpenCalls,
     name: string,
     inputs: Inputs,
+    inContext: InContext,
     settings: Settings,
     { ordered = true, progress }: MapControls,
   ) {
@@ -81,16 +87,17 @@ class MapSource extends CallSource implements BatchOwner {
     this.#isOrdered = ordered;
     this.#progress = progress;
     this.#isAsync = Symbol.asyncIterator in inputs;
+    this.#inContext = inContext;
     this.#window = MIN_WINDOW * calls.backend.concurrency;
     const size = inputs instanceof String ? undefined : inputs.length ?? inputs.size;
     this.#total = typeof size === "number" && !this.#isAsync ? size : undefined;
     if (!this.open(name, settings.signal)) return;
     try {
-      this.#iterator = this.#isAsync ? inputs[Symbol.asyncIterator]() : inputs[Symbol.iterator]();
+      this.#iterator = inContext(() => this.#isAsync ? inputs[Symbol.asyncIterator]() : inputs[Symbol.iterator]());
     } catch (error) {
       this.#inputFailure = errorEvent(error);
     }
-    this.#fill();
+    this.#refill();
   }
 
   protected poll(): StreamEvent<unknown> | undefined {
@@ -99,7 +106,7 @@ class MapSource extends CallSource implements BatchOwner {
     this.#events.shift();
     this.#taken++;
     if (++this.#takenInRound >= this.#window) this.#resizeWindow();
-    if (this.#iterator && this.#read - this.#taken <= this.#window * (1 - REFILL_SHARE)) this.#fill();
+    if (this.#iterator && this.#read - this.#taken <= this.#window * (1 - REFILL_SHARE)) this.#refill();
     return event;
   }
 
@@ -118,13 +125,17 @@ class MapSource extends CallSource implements BatchOwner {
     if (!this.isStopped) this.#submit(rest.input(0), rest.index, rest);
   }
 
+  #refill(): void {
+    if (!this.#isFilling) this.#inContext(() => this.#fill());
+  }
+
   #closeInput(): void {
     const iterator = this.#iterator;
     this.#iterator = undefined;
     // Not awaited: the `return` of an async generator waits behind a `next` that may never settle.
-    const close = (): void => callSafely(() => iterator?.return?.());
-    // A generator that ends the map itself cannot be closed until it has yielded.
-    if (this.#isFilling && !this.#isAsync) queueMicrotask(close);
+    const close = (): void => callSafely(this.#inContext, () => iterator?.return?.());
+    // A generator that ends the map itself cannot be closed until it has yielded. Fake timers hold `queueMicrotask`.
+    if (this.#isFilling && !this.#isAsync) Promise.resolve().then(close);
     else close();
   }
 
@@ -145,7 +156,6 @@ class MapSource extends CallSource implements BatchOwner {
 
   /** It runs synchronously for as long as neither an input nor room in the executor's queue has to be waited for. */
   async #fill(): Promise<void> {
-    if (this.#isFilling) return;
     this.#isFilling = true;
     const { backend } = this.calls;
     // An input that has been read must not wait for another that is slow to come.
@@ -188,7 +198,8 @@ class MapSource extends CallSource implements BatchOwner {
     const call = new Call(this.calls, this.#name, input, this.#settings);
     if (batch) call.runAsBatch(batch);
     this.#unfinished.add(call);
-    this.calls.submit(call.ignore().onExit(() => this.#onEnd(call, batch?.index ?? index)));
+    call.ignore().watchExit(() => this.#onEnd(call, batch?.index ?? index));
+    this.calls.submit(call);
   }
 
   #endInput(failure: StreamEvent<unknown> | undefined): void {

@@ -1,4 +1,5 @@
 import { callSafely } from "../base/report.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { onAbort, type SignalLike, toSignal } from "./signal.ts";
 
 /**
@@ -44,7 +45,7 @@ export abstract class Cancellable {
       return false;
     }
     this.#detach?.();
-    this.#detach = source && onAbort(source, cancel);
+    this.#detach = source && onAbort(source, bindToContext(cancel));
     return true;
   }
 

@@ -1,7 +1,9 @@
-import { checkOptional, checkType } from "../base/checks.ts";
+import { checkOptional } from "../base/checks.ts";
 import { deferred } from "../base/deferred.ts";
 import { TaskStateError } from "../base/errors.ts";
 import { callSafely } from "../base/report.ts";
+import { checkOptions } from "../base/spelling.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { onAbort, type SignalLike, toSignal } from "./signal.ts";
 
 /**
@@ -76,7 +78,7 @@ export class CancellableCompleter<T = void> extends Completer<T> {
   constructor(signal: SignalLike | undefined, options: CancellableCompleterOptions = {}) {
     super();
     const action = "create CancellableCompleter";
-    checkType(action, "options", options, "object");
+    checkOptions(action, options, ["onCancel"]);
     const { onCancel } = options;
     checkOptional(action, "onCancel", onCancel, "function");
     const source = toSignal(action, signal);
@@ -88,7 +90,7 @@ export class CancellableCompleter<T = void> extends Completer<T> {
       if (onCancel) callSafely(onCancel, reason);
     };
     if (source?.aborted) cancel(source.reason);
-    else this.#detach = source && onAbort(source, cancel);
+    else this.#detach = source && onAbort(source, onCancel ? bindToContext(cancel) : cancel);
   }
 
   /** Resolves the promise and lets go of the signal. Does nothing after a cancellation. */

@@ -1,5 +1,6 @@
-import { checkDuration, checkOptional, checkType } from "../base/checks.ts";
+import { checkDuration, checkOptional } from "../base/checks.ts";
 import { TimeoutError } from "../base/errors.ts";
+import { checkOptions } from "../base/spelling.ts";
 import { startTimer } from "../base/timer.ts";
 import { type SignalLike, toSignal } from "./signal.ts";
 import { CancellationToken } from "./token.ts";
@@ -33,7 +34,7 @@ export class TimeoutCancellationToken extends CancellationToken {
   constructor(ms: number, options: TimeoutCancellationTokenOptions = {}) {
     const action = "create TimeoutCancellationToken";
     checkDuration(action, "ms", ms);
-    checkType(action, "options", options, "object");
+    checkOptions(action, options, ["reason", "lazyStart", "signal"]);
     const { reason, lazyStart, signal } = options;
     checkOptional(action, "lazyStart", lazyStart, "boolean");
     super(toSignal(action, signal));

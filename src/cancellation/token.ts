@@ -1,6 +1,8 @@
 import { checkType } from "../base/checks.ts";
+import { mendDispose } from "../base/dispose.ts";
 import { CancelledError } from "../base/errors.ts";
 import { callSafely } from "../base/report.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { onAbort, type SignalLike, toSignal } from "./signal.ts";
 
 /**
@@ -20,6 +22,8 @@ import { onAbort, type SignalLike, toSignal } from "./signal.ts";
  * ```
  */
 export class CancellationToken {
+  /** @internal */
+  static readonly mended: unknown = /* @__PURE__ */ mendDispose(this);
   /** Made on first use, because a signal costs far more than the rest of a token. */
   #controller: AbortController | undefined;
   #cancellation: { readonly reason: unknown } | undefined;
@@ -75,8 +79,8 @@ export class CancellationToken {
     const { signal } = this;
     let dispose = (): void => {};
     if (signal.aborted) callSafely(listener, signal.reason);
-    else dispose = onAbort(signal, listener);
-    return { dispose, [Symbol.dispose]: dispose };
+    else dispose = onAbort(signal, bindToContext(listener));
+    return mendDispose({ dispose, [Symbol.dispose]: dispose });
   }
 
   /** Lets go of parents and timers, without cancelling. `cancel()` still works afterwards. */

@@ -7,11 +7,29 @@ interface AsyncResource {
 
 let Resource: (new (type: string) => AsyncResource) | undefined;
 
-/** Returns a function that runs `callback` in the asynchronous context of this moment. Browsers have none. */
+/**
+ * Returns a function that runs `callback` in the asynchronous context of this moment. Browsers have none.
+ *
+ * The first call loads `node:async_hooks`, which takes milliseconds on Deno and Bun, so it is for users' code only. A
+ * callback that is reached by `await` or `then` from where it was given has its context already.
+ */
 export function bindToContext<A extends unknown[], R>(callback: (...args: A) => R): (...args: A) => R {
   if (!hostProcess()) return callback;
   Resource ??= builtin<{ AsyncResource: typeof Resource }>("node:async_hooks")?.AsyncResource;
   if (!Resource) return callback;
   const resource = new Resource("async-task");
-  return (...args) => resource.runInAsyncScope(callback as () => R, undefined, ...args);
+  return function (this: unknown, ...args) {
+    return resource.runInAsyncScope(callback as () => R, this, ...args);
+  };
+}
+
+/** Calls `step` in some asynchronous context. */
+export type InContext = <R>(step: () => R) => R;
+
+/** The context in which to read an iterable that is given now. An array runs no code of the user's, and needs none. */
+export function contextForReading(iterable: object): InContext {
+  const call: InContext = (step) => step();
+  if (!hostProcess()) return call;
+  const isPlain = (iterable as unknown[])[Symbol.iterator] === [].values && !(Symbol.asyncIterator in iterable);
+  return isPlain ? call : bindToContext(call);
 }

@@ -43,7 +43,7 @@ export function asyncRetry(
   options: AsyncRetryOptions<unknown> = {},
 ): Promise<unknown> {
   checkType("retry", "operation", operation, "function");
-  checkRetryOptions("retry", options);
+  checkRetryOptions("retry", options, "options", "attemptTimeout", "signal", "defaultValue", "throwOnRetryExhaustion");
   const { defaultValue, throwOnRetryExhaustion } = options;
   checkOptional("retry", "throwOnRetryExhaustion", throwOnRetryExhaustion, "boolean");
   const fallback = throwOnRetryExhaustion ? undefined : () => defaultValue;

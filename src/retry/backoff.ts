@@ -1,4 +1,5 @@
-import { checkDuration, checkNumber, checkType } from "../base/checks.ts";
+import { checkDuration, checkNumber } from "../base/checks.ts";
+import { checkOptions } from "../base/spelling.ts";
 
 /** The options of {@linkcode exponentialBackoff}. */
 export interface BackoffOptions {
@@ -26,7 +27,7 @@ export interface BackoffOptions {
  */
 export function exponentialBackoff(options: BackoffOptions = {}): (retry: number) => number {
   const action = "create a backoff";
-  checkType(action, "options", options, "object");
+  checkOptions(action, options, ["initial", "factor", "max", "jitter"]);
   const { initial = 100, factor = 2, max = 30_000, jitter = 1 } = options;
   checkDuration(action, "initial", initial);
   checkDuration(action, "max", max);

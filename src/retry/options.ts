@@ -1,4 +1,5 @@
 import { checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 
 /** What each attempt is given. */
@@ -28,9 +29,13 @@ export interface RetryOptions {
   readonly signal?: SignalLike;
 }
 
-/** Throws if `options` holds a bad retry option. `action` completes "Cannot …", and `name` is what the caller calls them. */
-export function checkRetryOptions(action: string, options: RetryOptions, name = "options"): void {
+/**
+ * Throws if `options` holds a bad retry option. `action` completes "Cannot …", `name` is what the caller calls them, and
+ * `moreNames` are those that it takes beyond the four of an executor's `retry`.
+ */
+export function checkRetryOptions(action: string, options: RetryOptions, name: string, ...moreNames: string[]): void {
   checkType(action, name, options, "object");
+  warnOfUnknownOptions("retry", options, ["maxRetries", "retryDelay", "computeDelay", "onError", ...moreNames]);
   const { maxRetries = 0, retryDelay = 0, attemptTimeout = 0 } = options;
   checkNumber(action, "maxRetries", maxRetries, "a whole number or Infinity", (n) => Math.floor(n) === n);
   checkDuration(action, "retryDelay", retryDelay);

@@ -23,6 +23,6 @@ export function retry<T>(
   options: RetryOptions = {},
 ): Promise<T> {
   checkType("retry", "operation", operation, "function");
-  checkRetryOptions("retry", options);
+  checkRetryOptions("retry", options, "options", "attemptTimeout", "signal");
   return retryLoop(operation, options, { backoff: exponentialBackoff() });
 }

@@ -1,6 +1,7 @@
-import { checkLimit, checkType } from "../base/checks.ts";
+import { checkLimit } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
 import { QueueClosedError } from "../base/errors.ts";
+import { checkOptions } from "../base/spelling.ts";
 import { WaitList } from "../base/wait_list.ts";
 import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 import { cancellableWait } from "../cancellation/wait.ts";
@@ -37,7 +38,7 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
 
   /** Creates an empty queue. */
   constructor(options: BlockingQueueOptions = {}) {
-    checkType("create BlockingQueue", "options", options, "object");
+    checkOptions("create BlockingQueue", options, ["capacity"]);
     const { capacity = Infinity } = options;
     this.#capacity = checkLimit("create BlockingQueue", "capacity", capacity, 0);
   }
@@ -125,7 +126,7 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
 }
 
 function signalOf(action: string, options: { readonly signal?: SignalLike }): AbortSignal | undefined {
-  checkType(action, "options", options, "object");
+  checkOptions(action, options, ["signal"]);
   return toSignal(action, options.signal);
 }
 

@@ -1,6 +1,8 @@
-import { checkOptional, checkType } from "../base/checks.ts";
+import { checkOptional } from "../base/checks.ts";
 import { TaskStateError } from "../base/errors.ts";
 import { reportUnobserved } from "../base/report.ts";
+import { checkOptions } from "../base/spelling.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { BlockingQueue } from "./blocking_queue.ts";
 import { dataEvent, DONE, errorEvent, type Source, type StreamEvent } from "./source.ts";
 import { Stream } from "./stream.ts";
@@ -39,14 +41,16 @@ export class StreamController<T> {
   /** Creates a controller and its stream. */
   constructor(options: StreamControllerOptions = {}) {
     const action = "create StreamController";
-    checkType(action, "options", options, "object");
+    checkOptions(action, options, ["broadcast", "onListen", "onCancel"]);
     const { broadcast, onListen, onCancel } = options;
     checkOptional(action, "broadcast", broadcast, "boolean");
     checkOptional(action, "onListen", onListen, "function");
     checkOptional(action, "onCancel", onCancel, "function");
     const inboxes = this.#inboxes;
     const only = broadcast ? undefined : this.#addInbox();
-    const announce = async (): Promise<unknown> => await onListen?.();
+    const listened = onListen && bindToContext(onListen);
+    const cancelled = onCancel && bindToContext(onCancel);
+    const announce = async (): Promise<unknown> => await listened?.();
     this.stream = new Stream((): Source<T> => {
       if (broadcast && this.#isClosed) return { next: () => Promise.resolve(DONE), cancel(): void {} };
       const inbox = only ?? this.#addInbox();
@@ -58,7 +62,7 @@ export class StreamController<T> {
           return event;
         },
         async cancel() {
-          if (inboxes.delete(inbox) && inboxes.size === 0) await onCancel?.();
+          if (inboxes.delete(inbox) && inboxes.size === 0) await cancelled?.();
         },
       };
     }, broadcast);

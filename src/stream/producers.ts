@@ -3,6 +3,7 @@ import { badOption } from "../base/checks.ts";
 import { isThenable } from "../base/deferred.ts";
 import { reportUnobserved } from "../base/report.ts";
 import { startTimer } from "../base/timer.ts";
+import { contextForReading, type InContext } from "../platform/async_context.ts";
 import { dataEvent, DONE, errorEvent, type Source } from "./source.ts";
 
 /** The part of an iterator, sync or async, that a source needs. */
@@ -16,11 +17,12 @@ type Step<T> = { done?: boolean; value?: T };
 /** Checks the argument of `Stream.from`, and returns what opens it. */
 export function opener<T>(input: unknown): () => Source<T> {
   const from = Object(input) as ReadableStream<T> & AsyncIterable<T> & Iterable<T>;
+  const inContext = contextForReading(from);
   // Not every browser's ReadableStream is iterable, and only a reader can cancel a pending read.
-  if (typeof from.getReader === "function") return () => readerSource(readStream(from));
+  if (typeof from.getReader === "function") return () => readerSource(inContext, () => readStream(from));
   const iterate = from[Symbol.asyncIterator] ?? from[Symbol.iterator];
-  if (typeof iterate === "function") return () => readerSource<T>(iterate.call(from));
-  if (isThenable(input)) return () => readerSource<T>(readPromise(input as PromiseLike<T>));
+  if (typeof iterate === "function") return () => readerSource<T>(inContext, () => iterate.call(from));
+  if (isThenable(input)) return () => readerSource<T>(inContext, () => readPromise(input as PromiseLike<T>));
   throw badOption("create Stream", "source", "an iterable, a promise or a ReadableStream", input);
 }
 
@@ -45,7 +47,8 @@ function readStream<T>(stream: ReadableStream<T>): Reader<T> {
 }
 
 /** An iterator that has thrown is finished, so here an error is the last event. */
-function readerSource<T>(reader: Reader<T>): Source<T> {
+function readerSource<T>(inContext: InContext, open: () => Reader<T>): Source<T> {
+  const reader = inContext(open);
   let isReading = false;
   let hasFailed = false;
   return {
@@ -53,7 +56,7 @@ function readerSource<T>(reader: Reader<T>): Source<T> {
       if (hasFailed) return DONE;
       isReading = true;
       try {
-        const step = await reader.next();
+        const step = await inContext(() => reader.next());
         return step.done ? DONE : dataEvent(step.value as T);
       } catch (error) {
         hasFailed = true;
@@ -64,7 +67,7 @@ function readerSource<T>(reader: Reader<T>): Source<T> {
     },
     async cancel() {
       if (hasFailed) return;
-      const closing = Promise.resolve(reader.return?.());
+      const closing = Promise.resolve(inContext(() => reader.return?.()));
       // A generator's `return()` queues behind its pending `next()`, which may be the very stall being escaped.
       if (isReading) closing.catch(reportUnobserved);
       else await closing;
@@ -75,14 +78,16 @@ function readerSource<T>(reader: Reader<T>): Source<T> {
 /** Ticks every `ms` while it is asked to. Ticks that were missed are not made up for. */
 export function periodicSource<T>(ms: number, compute: (count: number) => T | PromiseLike<T>): Source<T> {
   let count = 0;
-  let due = Date.now();
+  let due = Infinity;
   let stopTimer: (() => void) | undefined;
   return {
     next() {
-      const now = Date.now();
-      // Counting from the last tick keeps the listener's own time out of the period. The cap survives a clock set back.
+      const now = performance.now();
+      // Counting from the last tick keeps the listener's own time out of the period. The cap is for the first tick,
+      // and for fake timers that run ahead of this clock.
       due = Math.min(Math.max(due + ms, now), now + ms);
-      return new Promise<void>((tick) => stopTimer = startTimer(due - now, tick))
+      const wait = Math.min(Math.round(due - now), ms);
+      return new Promise<void>((tick) => stopTimer = startTimer(wait, tick))
         .then(() => compute(count++))
         .then(dataEvent, errorEvent);
     },

@@ -2,6 +2,7 @@ import { checkDuration, checkLimit, checkType } from "../base/checks.ts";
 import { type ErrorFilter, toErrorTest } from "../base/error_filter.ts";
 import { TaskStateError } from "../base/errors.ts";
 import { reportUnobserved } from "../base/report.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { iterate } from "./iterator.ts";
 import { type Step, takeSource, timeoutSource, transformSource } from "./operators.ts";
 import { opener, periodicSource } from "./producers.ts";
@@ -48,7 +49,8 @@ export class Stream<T> implements AsyncIterable<T> {
   static periodic<T>(ms: number, compute: (count: number) => T | PromiseLike<T>): Stream<T> {
     checkDuration("create Stream", "ms", ms);
     checkType("create Stream", "compute", compute, "function");
-    return new Stream(() => periodicSource(ms, compute));
+    const bound = bindToContext(compute);
+    return new Stream(() => periodicSource(ms, bound));
   }
 
   /**
@@ -137,7 +139,8 @@ export class Stream<T> implements AsyncIterable<T> {
   }
 
   #transform<R>(step: Step<T, R>): Stream<R> {
-    return this.#pipe((source) => transformSource(source, step));
+    const bound = bindToContext(step);
+    return this.#pipe((source) => transformSource(source, bound));
   }
 
   #pipe<R>(wrap: (source: Source<T>) => Source<R>): Stream<R> {

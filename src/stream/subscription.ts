@@ -1,5 +1,7 @@
 import { checkOptional, checkType } from "../base/checks.ts";
+import { mendDispose } from "../base/dispose.ts";
 import { callSafely, reportUnobserved } from "../base/report.ts";
+import { checkOptions } from "../base/spelling.ts";
 import { onAbort, type SignalLike, toSignal } from "../cancellation/signal.ts";
 import { cancelSource, type Source } from "./source.ts";
 
@@ -33,7 +35,7 @@ export function subscribe<T>(
 ): StreamSubscription {
   const action = "listen to a Stream";
   checkType(action, "onData", onData, "function");
-  checkType(action, "options", options, "object");
+  checkOptions(action, options, ["onError", "onDone", "cancelOnError", "signal"]);
   const { onError = reportUnobserved, onDone, cancelOnError } = options;
   checkType(action, "onError", onError, "function");
   checkOptional(action, "onDone", onDone, "function");
@@ -80,7 +82,7 @@ export function subscribe<T>(
   if (signal?.aborted) cancel();
   else detach = signal && onAbort(signal, cancel);
   pump();
-  return {
+  return mendDispose({
     pause(): void {
       isPaused = true;
     },
@@ -90,5 +92,5 @@ export function subscribe<T>(
     },
     cancel,
     [Symbol.dispose]: cancel,
-  };
+  });
 }

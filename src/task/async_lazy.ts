@@ -1,4 +1,5 @@
 import { checkType } from "../base/checks.ts";
+import { bindToContext } from "../platform/async_context.ts";
 
 /**
  * A value that is made on first use, once for all callers. A failure is not remembered: the next `get()` tries again.
@@ -21,7 +22,7 @@ export class AsyncLazy<T> {
   /** Creates a lazy value. `initialize` does not run yet. */
   constructor(initialize: () => T | PromiseLike<T>) {
     checkType("create AsyncLazy", "initialize", initialize, "function");
-    this.#initialize = initialize;
+    this.#initialize = bindToContext(initialize);
   }
 
   /** The value. Starts the initialisation, unless one is under way or has succeeded. */

@@ -1,4 +1,5 @@
-import { checkDuration, checkOptional, checkType } from "../base/checks.ts";
+import { checkDuration, checkOptional } from "../base/checks.ts";
+import { checkOptions } from "../base/spelling.ts";
 import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 import type { CancellationToken } from "../cancellation/token.ts";
 import type { Failure } from "./unobserved.ts";
@@ -31,7 +32,7 @@ export interface Extras {
 /** Checks a task's options and returns them as its extras. */
 export function toExtras(options: TaskOptions): Extras {
   const action = "create Task";
-  checkType(action, "options", options, "object");
+  checkOptions(action, options, ["name", "signal", "timeout"]);
   const { name, signal, timeout } = options;
   checkOptional(action, "name", name, "string");
   if (timeout !== undefined) checkDuration(action, "timeout", timeout);

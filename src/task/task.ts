@@ -1,26 +1,19 @@
 import { checkDuration, checkType } from "../base/checks.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { CancelledError, TaskStateError, TimeoutError } from "../base/errors.ts";
-import { callSafely, unobserved } from "../base/report.ts";
+import { callSafely } from "../base/report.ts";
 import { startTimer } from "../base/timer.ts";
 import { onAbort, type SignalLike } from "../cancellation/signal.ts";
 import { CancellationToken } from "../cancellation/token.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import type { Stream } from "../stream/stream.ts";
 import { type Extras, type TaskOptions, type TaskState, toExtras } from "./options.ts";
 import { adopt, PromiseShaped } from "./promise_shaped.ts";
-import { forgiveFailure, watchFailure } from "./unobserved.ts";
-import {
-  allEnded,
-  combine,
-  eachEnded,
-  type FinishedTask,
-  firstEnded,
-  sleep,
-  waitAtMost,
-  type WhenOptions,
-} from "./waiting.ts";
+import { forgiveFailure, getHandler, setHandler, watchFailure } from "./unobserved.ts";
+import { allEnded, combine, eachEnded, firstEnded, sleep, waitAtMost } from "./waiting.ts";
+import type { FinishedTask, TaskResults, WhenOptions } from "./waiting.ts";
 
-export type { TaskOptions, TaskState };
+export type { TaskOptions, TaskResults, TaskState };
 
 /** What a task's action is given. */
 export interface TaskContext {
@@ -34,12 +27,10 @@ export interface TaskContext {
   onExit(handler: (task: Task<unknown>) => unknown): void;
 }
 
-/** The results of a list of tasks: a tuple for a tuple, and otherwise an array. */
-export type TaskResults<T> = T extends readonly unknown[] ? { -readonly [K in keyof T]: Awaited<T[K]> }
-  : T extends Iterable<infer Item> ? Awaited<Item>[]
-  : never;
-
 let lastId = 0;
+
+/** Stands in for an action that is run at once, and so needs no binding to its context. */
+const comesNext = (): never => undefined as never;
 
 /**
  * A lazy, cancellable promise whose state can be read. A failure that nobody observes is no unhandled rejection.
@@ -54,7 +45,7 @@ let lastId = 0;
  */
 export class Task<T> extends PromiseShaped implements Promise<T> {
   readonly #id = ++lastId;
-  #action: ((context: TaskContext) => T | PromiseLike<T>) | undefined;
+  #begin: (() => void) | undefined;
   #state: TaskState = "created";
   #outcome: unknown;
   #executionTime: number | undefined;
@@ -65,30 +56,33 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   constructor(action: (context: TaskContext) => T | PromiseLike<T>, options?: TaskOptions) {
     super();
     checkType("create Task", "action", action, "function");
-    this.#action = action;
     if (options !== undefined) this.#extras = toExtras(options);
+    // A subclass that overrides `settle` does its work elsewhere, and never runs its action.
+    if (action === comesNext || this.settle !== Task.prototype.settle) return;
+    this.#begin = bindToContext(this.#run.bind(this, action));
   }
 
   /** Gets each failure that nobody observed, once, when its task is collected or the program ends. */
   static get onUnobservedError(): (error: unknown) => void {
-    return unobserved.handler;
+    return getHandler();
   }
 
   /** Replaces the default, which prints with `console.error`. */
   static set onUnobservedError(handler: (error: unknown) => void) {
-    checkType("configure Task", "onUnobservedError", handler, "function");
-    unobserved.handler = handler;
+    setHandler(handler);
   }
 
   /** Creates a task and starts it. */
   static run<T>(action: (context: TaskContext) => T | PromiseLike<T>, options?: TaskOptions): Task<T> {
-    return new Task(action, options).start();
+    checkType("create Task", "action", action, "function");
+    return new Task<T>(comesNext, options).#run(action);
   }
 
   /** A started task that completes after `ms`. Cancelling it stops its timer. */
   static delay(ms = 0, signal?: SignalLike): Task<void> {
     checkDuration("delay", "ms", ms);
-    return Task.run(({ onExit }) => new Promise<void>((resolve) => onExit(startTimer(ms, resolve))), { signal });
+    const task = new Task<void>(comesNext, { signal });
+    return task.#run(() => new Promise<void>((resolve) => task.watchExit(startTimer(ms, resolve))));
   }
 
   /** A plain promise that resolves after `ms`. Even with 0 it lets timers and I/O run. */
@@ -189,26 +183,7 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
 
   /** Runs the action, synchronously up to its first `await`. Does nothing if the task has started. */
   start(): this {
-    if (this.#state !== "created") return this;
-    const action = this.#action!;
-    const extras = this.#extras ??= {};
-    this.markRunning(extras.signal);
-    if (this.isTerminated) return this;
-    const { timeout } = extras;
-    if (timeout !== undefined) {
-      const fail = (): void =>
-        this.#abort("failed", new TimeoutError(`${this.#label()} timed out after ${timeout} ms`));
-      this.onExit(startTimer(timeout, fail));
-    }
-    extras.startedAt = performance.now();
-    try {
-      const result = action(this.#context());
-      const pending = adopt(result);
-      if (!pending) this.settle("completed", result);
-      else pending.then((value) => this.settle("completed", value), (error) => this.settle("failed", error));
-    } catch (error) {
-      this.settle("failed", error);
-    }
+    this.#begin?.();
     return this;
   }
 
@@ -220,16 +195,18 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   /** Calls `handler` on any outcome, before awaiters resume, or at once after the end. */
   onExit(handler: (task: this) => unknown): this {
     checkType("add an exit handler", "handler", handler, "function");
-    if (this.isTerminated) callSafely(handler, this);
-    else ((this.#extras ??= {}).exitHandlers ??= []).push(handler);
+    this.watchExit(this.isTerminated ? handler : bindToContext(handler));
     return this;
   }
 
-  /**
-   * Takes back a handler given to `onExit`.
-   * @internal
-   */
-  offExit(handler: unknown): void {
+  /** @internal `onExit` for the library's own handlers, which need no context. */
+  watchExit(handler: (task: this) => unknown): void {
+    if (this.isTerminated) callSafely(handler, this);
+    else ((this.#extras ??= {}).exitHandlers ??= []).push(handler);
+  }
+
+  /** @internal Takes back a handler given to `watchExit`. */
+  unwatchExit(handler: unknown): void {
     if (this.#extras) this.#extras.exitHandlers &&= this.#extras.exitHandlers.filter((other) => other !== handler);
   }
 
@@ -269,9 +246,9 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
    */
   protected markRunning(signal: AbortSignal | undefined): void {
     this.#state = "running";
-    this.#action = undefined;
+    this.#begin = undefined;
     if (signal?.aborted) this.cancel(signal.reason);
-    else if (signal) this.onExit(onAbort(signal, (reason) => this.cancel(reason)));
+    else if (signal) this.watchExit(onAbort(signal, (reason) => this.cancel(reason)));
   }
 
   /**
@@ -283,7 +260,7 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     const extras = this.#extras;
     this.#state = state;
     this.#outcome = outcome;
-    this.#action = undefined;
+    this.#begin = undefined;
     this.#executionTime = extras?.startedAt === undefined ? executionTime : performance.now() - extras.startedAt;
     if (this.#awaited) this.#deliver(this.#awaited);
     else if (state === "failed" && !extras?.isIgnored) (this.#extras ??= {}).failure = watchFailure(this, outcome);
@@ -291,6 +268,27 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     if (!handlers) return;
     extras.exitHandlers = undefined;
     for (const handler of handlers) callSafely(handler, this as never);
+  }
+
+  #run(action: (context: TaskContext) => unknown): this {
+    const extras = this.#extras ??= {};
+    this.markRunning(extras.signal);
+    if (this.isTerminated) return this;
+    const { timeout } = extras;
+    if (timeout !== undefined) {
+      const fail = () => this.#abort("failed", new TimeoutError(`${this.#label()} timed out after ${timeout} ms`));
+      this.watchExit(startTimer(timeout, fail));
+    }
+    extras.startedAt = performance.now();
+    try {
+      const result = action(this.#context());
+      const pending = adopt(result);
+      if (!pending) this.settle("completed", result);
+      else pending.then((value) => this.settle("completed", value), (error) => this.settle("failed", error));
+    } catch (error) {
+      this.settle("failed", error);
+    }
+    return this;
   }
 
   #abort(state: "failed" | "cancelled", reason: unknown): void {

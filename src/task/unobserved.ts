@@ -1,4 +1,6 @@
-import { reportUnobserved } from "../base/report.ts";
+import { checkType } from "../base/checks.ts";
+import { reportUnobserved, unobserved } from "../base/report.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { onProgramEnd } from "../platform/event_loop.ts";
 
 /** A failure that nobody has looked at yet. It must not refer to its task, or that could never be collected. */
@@ -9,6 +11,17 @@ export interface Failure {
 const failures = /* @__PURE__ */ new Set<Failure>();
 let collector: FinalizationRegistry<Failure> | undefined;
 let stopWatchingEnd: (() => void) | undefined;
+/** `Task.onUnobservedError` as it was set, without its binding. */
+let givenHandler: typeof unobserved.handler | undefined;
+
+export function getHandler(): (error: unknown) => void {
+  return givenHandler ?? unobserved.handler;
+}
+
+export function setHandler(handler: (error: unknown) => void): void {
+  checkType("configure Task", "onUnobservedError", handler, "function");
+  unobserved.handler = bindToContext(givenHandler = handler);
+}
 
 /** Reports `error` when `owner` is collected or the program ends, unless it is forgiven first. */
 export function watchFailure(owner: object, error: unknown): Failure {

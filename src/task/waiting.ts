@@ -2,9 +2,11 @@
 import { badOption, checkDuration, checkOptional, checkType } from "../base/checks.ts";
 import { TimeoutError } from "../base/errors.ts";
 import { callSafely } from "../base/report.ts";
+import { checkOptions, warnOfUnknownOptions } from "../base/spelling.ts";
 import { startTimer } from "../base/timer.ts";
 import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 import { cancellableWait, waitFor } from "../cancellation/wait.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { StreamController } from "../stream/controller.ts";
 import type { Stream } from "../stream/stream.ts";
@@ -15,6 +17,11 @@ export interface WhenOptions {
   /** Called each time a task ends, however it ends, with the number that have. */
   readonly progress?: (progress: { count: number; total: number }) => unknown;
 }
+
+/** The results of a list of tasks: a tuple for a tuple, and otherwise an array. */
+export type TaskResults<T> = T extends readonly unknown[] ? { -readonly [K in keyof T]: Awaited<T[K]> }
+  : T extends Iterable<infer Item> ? Awaited<Item>[]
+  : never;
 
 /** A task that has ended. The wrapper keeps `await` from unwrapping it. */
 export interface FinishedTask<T> {
@@ -30,19 +37,19 @@ interface Watchable {
   readonly result: unknown;
   readonly error: unknown;
   start(): unknown;
-  onExit(handler: () => void): unknown;
-  offExit(handler: () => void): void;
+  watchExit(handler: () => void): void;
+  unwatchExit(handler: () => void): void;
 }
 
 const ACTION = "wait for tasks";
 
 /** Checks the arguments of a combinator and copies its list. */
 function toList<T extends Watchable>(tasks: Iterable<T>, options: WhenOptions): T[] {
-  checkType(ACTION, "options", options, "object");
+  checkOptions(ACTION, options, ["progress"]);
   checkOptional(ACTION, "progress", options.progress, "function");
   if (typeof tasks?.[Symbol.iterator] !== "function") throw badOption(ACTION, "tasks", "an iterable", tasks);
   return Array.from(tasks, (task, index) => {
-    if (typeof task?.offExit !== "function") throw badOption(ACTION, `tasks[${index}]`, "a Task", task);
+    if (typeof task?.watchExit !== "function") throw badOption(ACTION, `tasks[${index}]`, "a Task", task);
     return task;
   });
 }
@@ -55,19 +62,20 @@ function watch<T extends Watchable>(
   onAll?: () => void,
 ): () => void {
   const total = tasks.length;
+  const report = progress && bindToContext(progress);
   let count = 0;
   const handlers = tasks.map((task, index) => (): void => {
     // The progress callback may end further tasks, whose handlers then run inside this one.
     const position = ++count;
     onEach?.({ task, index });
-    if (progress) callSafely(progress, { count: position, total });
+    if (report) callSafely(report, { count: position, total });
     if (position === total) onAll?.();
   });
   // All are watched before any starts, so those that had already ended come first.
-  tasks.forEach((task, index) => task.onExit(handlers[index]));
+  tasks.forEach((task, index) => task.watchExit(handlers[index]));
   for (const task of tasks) task.start();
   if (total === 0) onAll?.();
-  return () => tasks.forEach((task, index) => task.offExit(handlers[index]));
+  return () => tasks.forEach((task, index) => task.unwatchExit(handlers[index]));
 }
 
 /** Resolves to the list once every task has ended. */
@@ -121,6 +129,7 @@ export function waitAtMost<T, R>(
   const action = `wait for ${label}`;
   checkDuration(action, "ms", ms);
   checkType(action, "options", options, "object");
+  warnOfUnknownOptions("wait for a task", options, ["onTimeout"]);
   const { onTimeout } = options;
   checkOptional(action, "onTimeout", onTimeout, "function");
   return new Promise<boolean>((resolve) => {

@@ -60,3 +60,15 @@ test("a linked token whose signal is in use still fires after garbage collection
 test("finished work does not keep the program alive", async () => {
   assert.deepEqual(await linesOf("finished_work"), ["finished"]);
 });
+
+test("plain calls do not load node:async_hooks", SLOW, async () => {
+  assert.deepEqual(await linesOf("loaded_hooks"), ["false", "true"]);
+});
+
+test("warnings of unknown options stop at a hundred", async () => {
+  assert.deepEqual(await linesOf("many_options"), ["100"]);
+});
+
+test("without Symbol.dispose, a transpiled `using` still disposes", async () => {
+  assert.deepEqual(await linesOf("no_dispose_symbol"), ["false,false", "unsubscribed"]);
+});

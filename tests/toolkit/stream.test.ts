@@ -59,9 +59,9 @@ test("a periodic counter that throws at 2 gives 0, 1, the handled error, 3, 4", 
   }));
 
 test("a periodic stream keeps its listener's time out of the period, and makes up no missed tick", async () => {
-  const { now } = Date;
+  const { now } = performance;
   let clock = 0;
-  Date.now = () => clock;
+  performance.now = () => clock;
   await withTimers(async (timers) => {
     const busy = [30, 0, 1000, 0, -5000];
     const ticks = Stream.periodic(100, () => clock += busy.shift()!).take(6).toArray();
@@ -72,7 +72,7 @@ test("a periodic stream keeps its listener's time out of the period, and makes u
     }
     await ticks;
     assert.deepEqual(waits, [100, 70, 100, 0, 100, 100]);
-  }).finally(() => Date.now = now);
+  }).finally(() => performance.now = now);
 });
 
 test("pausing or cancelling a periodic stream stops its timer", () =>
