@@ -1,4 +1,5 @@
 import { badOption, checkCount, checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
+import { checkOptions } from "../base/spelling.ts";
 import { refuseOption, toSettings } from "../calls/settings.ts";
 import type { AsyncExecutor } from "../executor/async_executor.ts";
 import type { LogLevel } from "../pool/logger.ts";
@@ -32,7 +33,7 @@ export interface QueueOptions {
 
 /** The options of a {@linkcode QueueExecutor}. */
 export interface QueueExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> extends QueueOptions {
-  /** What `defineTasks` returned. Without it the task code stays off this machine, and `execute` is not available. */
+  /** What `defineTasks` or `moduleTasks` returned. Without it the task code stays off this machine, and `execute` is not available. */
   readonly tasks?: Tasks;
   /** Classes of errors to restore, besides those given to `defineTasks`. They are matched by their names. */
   readonly errors?: readonly ErrorClass[];
@@ -79,7 +80,7 @@ export function toSubmitSettings(action: string, options: SubmitOptions = {}): S
   refuseOption(action, options, "signal", "as the job outlives this call. Use cancel(id).");
   refuseOption(action, options, "retry", 'as the job outlives this call. Use "attempts".');
   refuseOption(action, options, "onProgress", "as the job outlives this call. Use run to hear of progress.");
-  const { priority, timeout } = toSettings(action, options);
+  const { priority, timeout } = toSettings(action, options, ["id", "delay", "attempts", "keepFor"]);
   const { id, delay = 0, attempts = 1, keepFor = DEFAULT_KEEP_MS } = options;
   if (id !== undefined) checkJobId(action, id);
   // BullMQ keeps the time in a score, with twelve bits to spare.
@@ -89,8 +90,17 @@ export function toSubmitSettings(action: string, options: SubmitOptions = {}): S
   return { id, priority, timeout, delay: Math.ceil(delay), attempts, keepFor };
 }
 
-export function toQueueConfig(action: string, options: QueueOptions): QueueConfig {
-  checkType(action, "options", options, "object");
+/** `more` are the names of the options that only this side has. */
+export function toQueueConfig(action: string, options: QueueOptions, ...more: string[]): QueueConfig {
+  checkOptions(action, options, [
+    "bullmq",
+    "connection",
+    "queue",
+    "prefix",
+    "redisTimeout",
+    "maxPayloadBytes",
+    ...more,
+  ]);
   const { bullmq, queue, prefix = "bull", redisTimeout = 10_000, maxPayloadBytes = 32 * 2 ** 20 } = options;
   if ("addBulk" in Object(bullmq?.Queue?.prototype) && !("getBackend" in bullmq.Queue.prototype)) {
     throw new TypeError(

@@ -1,8 +1,10 @@
-import { checkCount, checkOptional, checkType } from "../base/checks.ts";
+import { checkCount, checkType } from "../base/checks.ts";
+import { checkOptions } from "../base/spelling.ts";
+import { taskFunctions } from "../calls/direct_call.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
 import { mapCalls } from "../calls/map.ts";
-import { checkTaskOptions, refuseOption } from "../calls/settings.ts";
-import type { CallArguments, InputOf, MapControls, ResultOf, TaskExecutor, TaskOf } from "../calls/types.ts";
+import { checkTaskOptions, DEFAULT_SETTINGS, refuseOption, toSettings } from "../calls/settings.ts";
+import type { CallArguments, InputOf, MapControls, ResultOf, Submitted, TaskExecutor, TaskOf } from "../calls/types.ts";
 import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { Task } from "../task/task.ts";
@@ -21,6 +23,7 @@ import type {
   JobStatus,
   QueueCallOptions,
   QueueCounts,
+  QueueTaskFunctions,
   QueueTaskName,
   WithoutChannel,
 } from "./types.ts";
@@ -35,11 +38,12 @@ import type {
 export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
   readonly #backend: QueueBackend;
   readonly #calls: OpenCalls;
+  #functions: unknown;
 
   /** Creates the executor, and starts to connect. */
   constructor(options: QueueExecutorOptions<Tasks>) {
     const action = "create QueueExecutor";
-    const config = toQueueConfig(action, options);
+    const config = toQueueConfig(action, options, "tasks", "errors", "concurrency");
     const { registry, errors } = checkTaskOptions(action, options);
     const { concurrency = 32 } = options;
     checkCount(action, "concurrency", concurrency, 1);
@@ -54,18 +58,29 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   run<Name extends QueueTaskName<Tasks>>(
     name: Name,
     ...args: CallArguments<Tasks, Name, QueueCallOptions<TaskOf<Tasks, Name>["progress"]>>
-  ): Task<ResultOf<Tasks, Name>>;
+  ): Submitted<ResultOf<Tasks, Name>>;
   /** Takes no call. A second signature lets the narrower names above stand in for those of `TaskExecutor`. */
   run(name: never, ...args: never): never;
   run(name: string, input?: unknown, options?: QueueCallOptions<never>): unknown {
     return this.#calls.run(name, input, portable("run a task", options));
   }
 
+  /** A function for each task that a queue can run. */
+  get call(): QueueTaskFunctions<Tasks> {
+    return (this.#functions ??= taskFunctions(this.#calls, DEFAULT_SETTINGS, false)) as QueueTaskFunctions<Tasks>;
+  }
+
+  /** The functions of {@linkcode QueueExecutor.call}, with these options for each call. */
+  with<Progress = unknown>(options: QueueCallOptions<Progress>): QueueTaskFunctions<Tasks> {
+    const settings = toSettings("call a task", portable("call a task", options));
+    return taskFunctions(this.#calls, settings, false) as QueueTaskFunctions<Tasks>;
+  }
+
   /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
   execute<R, In, Out, Progress>(
     task: AsyncTask<unknown, R, In, Out, Progress> & WithoutChannel<In, Out>,
     options?: QueueCallOptions<Progress>,
-  ): Task<R> {
+  ): Submitted<R> {
     return this.#calls.execute(task, portable("execute a task", options)) as Task<unknown> as Task<R>;
   }
 
@@ -73,7 +88,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   executeAll<T extends AsyncTask<unknown>>(
     tasks: Iterable<T> & AllWithoutChannel<T>,
     options?: QueueCallOptions,
-  ): Task<T["result"]>[] {
+  ): Submitted<T["result"]>[] {
     return this.#calls.executeAll(tasks, portable("execute tasks", options));
   }
 
@@ -119,7 +134,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   ): Promise<ResultOf<Tasks, Name>> {
     const action = "wait for a job";
     checkJobId(action, id);
-    checkOptional(action, "options", options, "object");
+    if (options !== undefined) checkOptions(action, options, ["signal"]);
     return this.#backend.result(id, toSignal(action, options?.signal)) as Promise<ResultOf<Tasks, Name>>;
   }
 

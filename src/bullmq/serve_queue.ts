@@ -1,5 +1,6 @@
 import { badOption, checkCount, checkNumber, checkOptional } from "../base/checks.ts";
 import { AsyncExecutor } from "../executor/async_executor.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { type ServeQueueOptions, toQueueConfig } from "./options.ts";
 import { Server } from "./server/server.ts";
@@ -21,7 +22,7 @@ export interface QueueServer extends AsyncDisposable {
  */
 export function serveQueue<Tasks extends TaskRegistry>(options: ServeQueueOptions<Tasks>): Promise<QueueServer> {
   const action = "serve a queue";
-  const config = toQueueConfig(action, options);
+  const config = toQueueConfig(action, options, "executor", "concurrency", "stallTimeout", "logger");
   const { executor, concurrency, stallTimeout = 30_000, logger } = options;
   if (!(executor instanceof AsyncExecutor)) throw badOption(action, "executor", "an AsyncExecutor", executor);
   if (concurrency !== undefined) checkCount(action, "concurrency", concurrency, 1);
@@ -35,7 +36,7 @@ export function serveQueue<Tasks extends TaskRegistry>(options: ServeQueueOption
       taskNames: executor.taskNames,
       concurrency: concurrency ?? Math.max(executor.info.workers.length, 1),
       stallTimeout,
-      logger: logger ?? ((_level, message) => console.warn(message)),
+      logger: logger ? bindToContext(logger) : (_level, message) => console.warn(message),
     })
   );
 }

@@ -1,5 +1,5 @@
 // The types of a QueueExecutor's methods, which turn what cannot cross machines into compile errors.
-import type { CallOptions, InputOf, ResultOf, TaskName, TaskOf } from "../calls/types.ts";
+import type { ArgumentsOf, CallOptions, InputOf, ResultOf, Submitted, TaskName, TaskOf } from "../calls/types.ts";
 import type { SharedData } from "../values/shared_data.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
@@ -66,3 +66,13 @@ export type QueueTaskName<Tasks extends TaskRegistry> = {
     | SharesMemory<ResultOf<Tasks, Name>> ? never
     : Name;
 }[TaskName<Tasks>];
+
+/**
+ * A function for each of those tasks.
+ * @ignore
+ */
+export type QueueTaskFunctions<Tasks extends TaskRegistry> = {
+  readonly [Name in QueueTaskName<Tasks> as Exclude<Name, "then">]: (
+    ...args: ArgumentsOf<Tasks, Name>
+  ) => Submitted<ResultOf<Tasks, Name>>;
+};

@@ -1,5 +1,6 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { retry } from "../retry/retry.ts";
+import { startTimerOnAnyClock } from "../platform/event_loop.ts";
+import { retryLoop } from "../retry/loop.ts";
 import { Task } from "../task/task.ts";
 import { Channel } from "../worker/channel.ts";
 import { Outbox } from "../worker/outbox.ts";
@@ -218,10 +219,14 @@ export class Call extends Task<unknown> {
   #retry(): void {
     const extras = this.#extras ??= {};
     const { signal } = extras.stopRetrying = new AbortController();
-    retry(() => {
-      const { promise } = extras.outcome = deferred();
-      this.#owner.attempt(this);
-      return promise;
-    }, { ...this.settings.retry, signal }).catch((error) => this.settle("failed", error, extras.failedAfter));
+    retryLoop(
+      () => {
+        const { promise } = extras.outcome = deferred();
+        this.#owner.attempt(this);
+        return promise;
+      },
+      { ...this.settings.retry, signal },
+      { timer: startTimerOnAnyClock },
+    ).catch((error) => this.settle("failed", error, extras.failedAfter));
   }
 }

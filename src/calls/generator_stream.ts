@@ -40,7 +40,7 @@ export class GeneratorSource extends CallSource implements ValueSink {
     call.ignore();
     if (!this.open(call.name, signal)) return;
     call.streamTo(this);
-    call.onExit(() => this.notify());
+    call.watchExit(() => this.notify());
     if (call.isStarted) call.attempt?.grant?.(buffer);
     else calls.submit(call);
   }

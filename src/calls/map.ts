@@ -1,8 +1,9 @@
 import { badOption, checkOptional, checkType } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
 import { CancelledError, WorkerStartError } from "../base/errors.ts";
+import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
-import { bindToContext, contextForReading, type InContext } from "../platform/async_context.ts";
+import { bindToContext, contextForReading, currentContext, type InContext } from "../platform/async_context.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../stream/source.ts";
 import { Stream } from "../stream/stream.ts";
 import type { MapControls, MapOptions } from "./types.ts";
@@ -35,12 +36,12 @@ export function mapCalls(
     throw badOption(action, "inputs", "an iterable or an async iterable", inputs);
   }
   refuseOption(action, options, "transfer", "as an object can move only once. Call run for each input.");
-  const settings = toSettings(action, options);
+  const settings = toSettings(action, options, ["ordered", "progress"]);
   const { ordered, progress } = options;
   checkOptional(action, "ordered", ordered, "boolean");
   checkOptional(action, "progress", progress, "function");
   const controls = { ordered, progress: progress && bindToContext(progress) };
-  const inContext = contextForReading(source);
+  const inContext = calls.backend.runsHere ? currentContext() : contextForReading(source);
   return new Stream(() => new MapSource(calls, name, source, inContext, settings, controls));
 }
 
@@ -134,8 +135,8 @@ class MapSource extends CallSource implements BatchOwner {
     this.#iterator = undefined;
     // Not awaited: the `return` of an async generator waits behind a `next` that may never settle.
     const close = (): void => callSafely(this.#inContext, () => iterator?.return?.());
-    // A generator that ends the map itself cannot be closed until it has yielded. Fake timers hold `queueMicrotask`.
-    if (this.#isFilling && !this.#isAsync) Promise.resolve().then(close);
+    // A generator that ends the map itself cannot be closed until it has yielded.
+    if (this.#isFilling && !this.#isAsync) microtask(close);
     else close();
   }
 

@@ -2,7 +2,7 @@ import { badOption, checkOptional, checkType } from "../base/checks.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
-import { suggestion } from "../base/spelling.ts";
+import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
 import { AsyncTask, submitOnce } from "../worker/async_task.ts";
 import type { Registry } from "../worker/registry.ts";
 import type { RunOptions } from "./types.ts";
@@ -13,6 +13,8 @@ import { refuseOption, type Settings, toSettings } from "./settings.ts";
 export interface Backend {
   /** How many tasks it can run at once. */
   readonly concurrency: number;
+  /** Whether tasks run in the calling thread, where each has the asynchronous context of its call. */
+  readonly runsHere?: boolean;
   /** Whether calls with these settings may be batches. */
   takesBatches?(settings: Settings): boolean;
   /** Why it cannot take one more call, if so. */
@@ -147,6 +149,7 @@ export class OpenCalls implements CallOwner {
 
   close(options: { force?: boolean } | undefined): Promise<void> {
     checkOptional("close the executor", "options", options, "object");
+    warnOfUnknownOptions("close the executor", options, ["force"]);
     checkOptional("close the executor", "force", options?.force, "boolean");
     const isFirst = !this.#closed;
     const closed = this.#closed ??= deferred();

@@ -1,5 +1,5 @@
 import { callSafely } from "../base/report.ts";
-import { startTimer } from "../base/timer.ts";
+import { startBackgroundTimer } from "../platform/event_loop.ts";
 
 /** A listener that takes longer than this rests for as long again, so that it cannot fall behind or hog the thread. */
 const SLOW_MS = 1;
@@ -19,7 +19,7 @@ export class ProgressRelay {
     const start = performance.now();
     callSafely(this.#listener, value);
     const took = performance.now() - start;
-    if (took > SLOW_MS) this.#stopResting = startTimer(took, () => this.flush());
+    if (took > SLOW_MS) this.#stopResting = startBackgroundTimer(took, () => this.flush());
   }
 
   /** Ends the rest, and delivers what was kept. */

@@ -9,10 +9,36 @@ import type { WorkerContext } from "../worker/context.ts";
 import type { PlainTask } from "../worker/module_tasks.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 
-/** A submitted task. `In` and `Out` are seen from the task, so the caller sends `In` and receives `Out`. */
-export interface Execution<R, In = unknown, Out = unknown> extends Task<R> {
+/**
+ * A `Task` that linters take for a promise, as they look for `Promise` among its base types.
+ * @ignore
+ */
+export interface Submitted<R> extends Task<R>, Promise<R> {
+  /** As on `Task`, where the reason is `unknown` and not `any`. */
+  then: Task<R>["then"];
+  /** As on `Task`. */
+  catch: Task<R>["catch"];
+  /** As on `Task`. */
+  finally: Task<R>["finally"];
+}
+
+/**
+ * An `Execution` that linters do not take for a promise.
+ * @ignore
+ */
+export interface Ignored<R, In, Out> extends Task<R> {
   /** The line to the running task. */
   readonly channel: AsyncTaskChannel<Out, In>;
+}
+
+/** A submitted task. `In` and `Out` are seen from the task, so the caller sends `In` and receives `Out`. */
+export interface Execution<R, In = unknown, Out = unknown> extends Submitted<R> {
+  /** The line to the running task. */
+  readonly channel: AsyncTaskChannel<Out, In>;
+  /** Declares that nobody needs to hear of this task's failure. Linters do not ask for the result to be awaited. */
+  ignore(this: keyof this extends keyof Ignored<R, In, Out> ? unknown : never): Ignored<R, In, Out>;
+  /** The same for a subtype, which it keeps. */
+  ignore(): this;
 }
 
 /** The options that mean the same on every executor. */
@@ -167,14 +193,14 @@ export interface TaskExecutor<Tasks extends TaskRegistry = TaskRegistry> extends
   run<Name extends TaskName<Tasks>>(
     name: Name,
     ...args: CallArguments<Tasks, Name, CallOptions<TaskOf<Tasks, Name>["progress"]>>
-  ): Task<ResultOf<Tasks, Name>>;
+  ): Submitted<ResultOf<Tasks, Name>>;
   /** Runs an `AsyncTask`. */
   execute<R, Progress>(
     task: AsyncTask<unknown, R, unknown, unknown, Progress>,
     options?: CallOptions<Progress>,
-  ): Task<R>;
+  ): Submitted<R>;
   /** Runs each of `tasks`. */
-  executeAll<T extends AsyncTask<unknown>>(tasks: Iterable<T>, options?: CallOptions): Task<T["result"]>[];
+  executeAll<T extends AsyncTask<unknown>>(tasks: Iterable<T>, options?: CallOptions): Submitted<T["result"]>[];
   /** Runs the task called `name` on each of `inputs`. */
   map<Name extends TaskName<Tasks>>(
     name: Name,

@@ -1,4 +1,5 @@
 import { checkType } from "../base/checks.ts";
+import { mendDispose } from "../base/dispose.ts";
 import type { Stream } from "../stream/stream.ts";
 import type { AsyncTask } from "../worker/async_task.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
@@ -77,6 +78,8 @@ export interface ExecutorInfo {
  * ```
  */
 export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
+  /** @internal */
+  static readonly mended: unknown = /* @__PURE__ */ mendDispose(this, "Symbol.asyncDispose");
   readonly #backend: PoolBackend;
   #functions: unknown;
 

@@ -26,10 +26,15 @@ export function bindToContext<A extends unknown[], R>(callback: (...args: A) => 
 /** Calls `step` in some asynchronous context. */
 export type InContext = <R>(step: () => R) => R;
 
+const inAnyContext: InContext = (step) => step();
+
+export function currentContext(): InContext {
+  return bindToContext(inAnyContext);
+}
+
 /** The context in which to read an iterable that is given now. An array runs no code of the user's, and needs none. */
 export function contextForReading(iterable: object): InContext {
-  const call: InContext = (step) => step();
-  if (!hostProcess()) return call;
+  if (!hostProcess()) return inAnyContext;
   const isPlain = (iterable as unknown[])[Symbol.iterator] === [].values && !(Symbol.asyncIterator in iterable);
-  return isPlain ? call : bindToContext(call);
+  return isPlain ? inAnyContext : currentContext();
 }

@@ -14,7 +14,8 @@ function scheduleImmediate(): (callback: () => void) => unknown {
   const scheduler = runtime() === "node" &&
     builtin<{ scheduler?: { yield?(): Promise<void> } }>("node:timers/promises")?.scheduler;
   if (scheduler && scheduler.yield) return (callback) => scheduler.yield!().then(callback);
-  return builtin<typeof globals>("node:timers")?.setImmediate ?? scheduleByMessage();
+  const { setImmediate } = builtin<typeof globals>("node:timers") ?? {};
+  return setImmediate && !("clock" in setImmediate) ? setImmediate : scheduleByMessage();
 }
 
 function scheduleByMessage(): (callback: () => void) => unknown {
@@ -39,6 +40,13 @@ export function startBackgroundTimer(ms: number, callback: () => void): () => vo
     if (typeof handle === "number") globals.Deno?.unrefTimer(handle);
     else (handle as { unref?(): void } | undefined)?.unref?.();
   });
+}
+
+/** `startTimer`, but under fake timers `callback` is called for each clock, the fake one and the real one. */
+export function startTimerOnAnyClock(ms: number, callback: () => void): () => void {
+  const stopReal = areTimersFake() ? startBackgroundTimer(ms, callback) : undefined;
+  const stop = startTimer(ms, callback);
+  return () => (stopReal?.(), stop());
 }
 
 /** It is slower, and holds a little memory until it is due even if it is stopped. */

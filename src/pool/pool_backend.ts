@@ -2,13 +2,14 @@ import { QueueFullError } from "../base/errors.ts";
 import { Call } from "../calls/call.ts";
 import { type Backend, closedError, OpenCalls } from "../calls/open_calls.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../calls/settings.ts";
+import { currentContext } from "../platform/async_context.ts";
 import { type Key, TimeEstimate } from "../scheduler/job.ts";
 import { Room } from "../scheduler/room.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
 import type { Config } from "./config.ts";
 import { HostLoop, type HostLoopClient, type Port } from "./host_loop.ts";
 import { Pool } from "./pool.ts";
-import { type PoolContext, PoolJob } from "./pool_job.ts";
+import { contextsOfJobs, type PoolContext, PoolJob } from "./pool_job.ts";
 
 /** The one key that all tasks of a sequential executor share. */
 const SEQUENTIAL_KEY = 0;
@@ -22,12 +23,14 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
   readonly loop: HostLoop = new HostLoop(this);
   readonly pool: Pool;
   readonly concurrency: number;
+  readonly runsHere: boolean;
   readonly #room: Room;
   readonly #estimates = new Map<string, TimeEstimate>();
 
   constructor(config: Config) {
     this.config = config;
     this.concurrency = config.maxWorkers * config.tasksPerWorker;
+    this.runsHere = config.source === undefined;
     this.calls = new OpenCalls(this, config.registry);
     this.scheduler = new Scheduler(config.maxWorkers, config.tasksPerWorker, onRefused);
     this.#room = new Room(config.maxQueue, this.scheduler, this.calls, () => this.loop.request());
@@ -105,6 +108,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     const { workerId } = call.settings;
     this.loop.request();
     const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);
+    if (this.runsHere) contextsOfJobs.set(job, currentContext());
     const worker = workerId === undefined ? undefined : this.pool.workers.find(({ id }) => id === workerId);
     const mayGo = this.scheduler.add(job, worker?.load);
     if (job.priority > 0) { for (const { jobs } of this.pool.workers) jobs.cutBatch(); }

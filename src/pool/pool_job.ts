@@ -1,6 +1,7 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import type { Attempt, Call } from "../calls/call.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
+import type { InContext } from "../platform/async_context.ts";
 import { Job, type Key, type TimeEstimate } from "../scheduler/job.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
 import type { Config } from "./config.ts";
@@ -20,6 +21,9 @@ export interface JobHolder {
   forward(job: PoolJob, message: unknown, transfer: readonly object[] | undefined): void;
   grant(job: PoolJob, count: number): void;
 }
+
+/** Only for jobs in the calling thread. A field would cost every other job its memory. */
+export const contextsOfJobs: WeakMap<PoolJob, InContext> = /* @__PURE__ */ new WeakMap();
 
 /** One attempt at a call on the pool. */
 export class PoolJob extends Job implements Attempt {

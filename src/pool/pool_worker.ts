@@ -13,7 +13,7 @@ import { createLinkMemory, Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
 import { spawnInThread } from "../worker/in_thread.ts";
-import type { PoolContext, PoolJob } from "./pool_job.ts";
+import { contextsOfJobs, type PoolContext, type PoolJob } from "./pool_job.ts";
 import { SentJobs } from "./sent_jobs.ts";
 
 /** How long a worker has to end once it has been told to, before it is abandoned. */
@@ -129,7 +129,9 @@ export class PoolWorker {
         needsLastMail: !this.#memory,
         warn: logger.warnOnce,
       };
-      this.#thread = source === undefined ? spawnInThread(registry!, events) : spawnThread(source, options, events);
+      this.#thread = source === undefined
+        ? spawnInThread(registry!, events, (ticket) => contextsOfJobs.get(this.jobs.find(ticket)!))
+        : spawnThread(source, options, events);
       // The user's function may have closed the executor.
       if (this.state === "gone") this.#terminate();
     } catch (cause) {

@@ -162,10 +162,15 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     for (const { ticket } of this.load.active.toArray()) this.#link.send(Protocol.CLOSING, ticket);
   }
 
+  find(ticket: number): PoolJob | undefined {
+    const job = this.#slots[ticket & (this.#slots.length - 1)];
+    return job?.ticket === ticket ? job : undefined;
+  }
+
   /** Takes a frame about a task. */
   receive(kind: number, ticket: number, number: number, value: unknown): void {
-    const job = this.#slots[ticket & (this.#slots.length - 1)];
-    if (job?.ticket !== ticket) return;
+    const job = this.find(ticket);
+    if (!job) return;
     const { call } = job;
     const type = kind & Protocol.KIND_MASK;
     if (kind & Protocol.MORE) return this.#finishItem(job, kind, value);

@@ -3,7 +3,7 @@ import { TimeoutError } from "../base/errors.ts";
 import { startTimer } from "../base/timer.ts";
 import { isCancellation } from "../cancellation/is_cancellation.ts";
 import { onAbort, toSignal } from "../cancellation/signal.ts";
-import { raceSignal, waitFor } from "../cancellation/wait.ts";
+import { cancellableWait, raceSignal } from "../cancellation/wait.ts";
 import type { RetryContext, RetryOptions } from "./options.ts";
 
 /** Where `retry` and `asyncRetry` differ. */
@@ -12,6 +12,8 @@ interface Habits<D> {
   readonly mayPassLimit?: boolean;
   /** The delays when the options name none. */
   readonly backoff?: (retry: number) => number;
+  /** Takes the place of `startTimer` between two attempts. */
+  readonly timer?: typeof startTimer;
   /** What exhaustion gives. Without it, the last error is thrown. */
   readonly fallback?: () => D;
 }
@@ -20,7 +22,7 @@ interface Habits<D> {
 export async function retryLoop<T, D = never>(
   operation: (context: RetryContext) => T | PromiseLike<T>,
   options: RetryOptions,
-  { mayPassLimit, backoff, fallback }: Habits<D>,
+  { mayPassLimit, backoff, fallback, timer = startTimer }: Habits<D>,
 ): Promise<T | D> {
   const { maxRetries = 3, retryDelay, onError, attemptTimeout = Infinity } = options;
   const computeDelay = options.computeDelay ?? (retryDelay === undefined ? backoff : undefined);
@@ -38,7 +40,8 @@ export async function retryLoop<T, D = never>(
         throw error;
       }
       const delay = computeDelay?.(retries, error) ?? retryDelay ?? 1;
-      await waitFor(checkDuration("retry", "computeDelay()", delay), signal);
+      checkDuration("retry", "computeDelay()", delay);
+      await cancellableWait<void>(signal, (resolve) => timer(delay, resolve));
     }
   }
 }

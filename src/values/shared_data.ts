@@ -1,4 +1,5 @@
 import { checkType } from "../base/checks.ts";
+import { mendDispose } from "../base/dispose.ts";
 import { TaskStateError } from "../base/errors.ts";
 
 let lastId = 0;
@@ -62,6 +63,8 @@ export class SharedValue {
  * ```
  */
 export class SharedData<T> implements Disposable {
+  /** @internal */
+  static readonly mended: unknown = /* @__PURE__ */ mendDispose(this);
   readonly #value: SharedValue;
   #derived: Map<string, unknown> | undefined;
   /**

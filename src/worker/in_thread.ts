@@ -4,10 +4,14 @@ import { keepProgramAlive, nextTurn } from "../platform/event_loop.ts";
 import type { Thread, ThreadEvents } from "../platform/thread.ts";
 import { HELLO, type Init } from "../wire/protocol.ts";
 import type { ServedRegistry } from "./served_registry.ts";
-import type { Server } from "./server.ts";
+import type { Server, ServerScope } from "./server.ts";
 
 /** A worker that lives in the calling thread, and speaks the same protocol through copied messages. */
-export function spawnInThread(registry: ServedRegistry, events: ThreadEvents): Thread {
+export function spawnInThread(
+  registry: ServedRegistry,
+  events: ThreadEvents,
+  contextOf: ServerScope["contextOf"],
+): Thread {
   const inbox: unknown[] = [];
   let server: Server | undefined;
   let stopKeepingAlive: (() => void) | undefined;
@@ -18,7 +22,7 @@ export function spawnInThread(registry: ServedRegistry, events: ThreadEvents): T
   };
   // All are read before any task starts, so that one that was cancelled meanwhile never does.
   const deliver = (): void => {
-    server ??= registry.serve(inbox.shift() as Init, { post: toHost });
+    server ??= registry.serve(inbox.shift() as Init, { post: toHost, contextOf });
     for (const message of inbox.splice(0)) server.link.accept(message);
     server.wake();
   };

@@ -1,6 +1,7 @@
 import { isThenable } from "../base/deferred.ts";
 import { Deque } from "../base/deque.ts";
 import { microtask } from "../base/microtask.ts";
+import type { InContext } from "../platform/async_context.ts";
 import { holdLockUntilEnd } from "../platform/end_lock.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import type { Scope } from "../platform/scope.ts";
@@ -19,8 +20,8 @@ import type { Registry, TaskRunner } from "./registry.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
 
-/** In the calling thread, there is no output to wait for and no thread to halt. */
-export type ServerScope = Pick<Scope, "post"> & Partial<Scope>;
+/** In the calling thread, there is no output to wait for and no thread to halt, and a task has its caller's context. */
+export type ServerScope = Pick<Scope, "post"> & Partial<Scope> & { contextOf?(ticket: number): InContext | undefined };
 
 const NO_ITEMS = { ticket: -1, inputs: [] as unknown[] };
 
@@ -281,7 +282,9 @@ export class Server implements TaskHost {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
     this.#wait?.taskStarts(now, task.kind);
     this.#running++;
-    this.#runFrom(task, now);
+    const inContext = this.#scope.contextOf?.(task.ticket);
+    if (inContext) inContext(this.#runFrom.bind(this, task, now));
+    else this.#runFrom(task, now);
   }
 
   /** Runs a task, and in a batch those that follow it, until one has to be awaited. */

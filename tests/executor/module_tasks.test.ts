@@ -40,17 +40,17 @@ for (const [form, options] of Object.entries(FORMS)) {
   });
 
   testEverywhere(`options and SharedData go with several arguments (${form})`, async ({ create }) => {
-    const executor = create({ ...options, tasksPerWorker: 4 });
+    const executor = create(options);
     using table = new SharedData({ a: 1 });
     assert.equal(await executor.call.lookUp("a", table), 1);
     const buffers = [new ArrayBuffer(8), new ArrayBuffer(16)];
     const lengths = executor.with({ transfer: [buffers[1]] }).byteLengths(...buffers);
     assert.deepEqual([buffers.map(({ byteLength }) => byteLength), await lengths], [[8, 0], [8, 16]]);
-    assert.equal((await failureOf(executor.with({ timeout: 1 }).forever())).code, "TIMEOUT");
     assert.equal(await failureOf(executor.with({ signal: AbortSignal.abort("no") }).add(1, 2)), "no");
     let failures = 0;
     await failureOf(executor.with({ retry: { maxRetries: 2, onError: () => void failures++ } }).refuse("no", 1));
     assert.equal(failures, 3);
+    assert.equal((await failureOf(executor.with({ timeout: 1 }).forever())).code, "TIMEOUT");
   });
 
   testEverywhere(`a generator gives a stream, cold or warm (${form})`, async ({ create }) => {

@@ -9,6 +9,7 @@ import {
   type ResultOf,
   SharedData,
   type Stream,
+  Task,
   type TaskExecutor,
   type WorkerContext,
 } from "@scope/async-task";
@@ -157,3 +158,11 @@ typeOf(await general.run("length", "abc")).is<number>();
 typeOf(await general.executeAll([new Prime(1)])[0]).is<boolean>();
 // @ts-expect-error: not every executor has keys
 general.run("length", "abc", { key: "k" });
+
+// `ignore()` gives an execution back.
+const ignored: Execution<number> = executor.run("length", "abc").ignore();
+typeOf(await ignored.ignore().onExit((execution) => execution.channel.isClosed)).is<number>();
+export const quiet = <E extends Execution<number>>(execution: E): E => execution.ignore();
+export const tagOf = (execution: Execution<number> & { tag: string }): string => execution.ignore().tag;
+export const asTask = (execution: Execution<number>): Promise<unknown> => Task.whenAll([execution, execution.ignore()]);
+export const isSame = ignored === ignored.ignore();
