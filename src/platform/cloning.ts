@@ -1,30 +1,33 @@
 // Where the runtimes differ in structured cloning.
-import { builtin, runtime } from "./runtime.ts";
+import { HAS_BUILTINS } from "./features.ts";
+import { builtin } from "./runtime.ts";
 
-let proxyTest: ((value: object) => boolean) | undefined;
+type TypeTests = Record<"isProxy" | "isMap" | "isSet" | "isNativeError", (value: object) => boolean>;
+
+interface Channels {
+  readonly MessageChannel: typeof MessageChannel;
+  receiveMessageOnPort(port: MessagePort): { message: unknown } | undefined;
+}
+
+let typeTests: TypeTests | undefined;
+
+/** Tests of what an object really is, whatever its prototype and realm. Browsers have none. */
+export function types(): TypeTests {
+  return typeTests ??= builtin<TypeTests>("node:util/types")!;
+}
 
 /** Whether `value` is a Proxy, which structured cloning refuses. Browsers cannot tell, and say no. */
 export function isProxy(value: object): boolean {
-  proxyTest ??= builtin<{ isProxy(value: object): boolean }>("node:util/types")?.isProxy ?? (() => false);
-  return proxyTest(value);
+  return HAS_BUILTINS && types().isProxy(value);
 }
 
 /** 400 KB of arguments: V8 can write about 3,800 levels of nesting on its 1 MB stack, but read only 2,600. */
 const PADDING_WORDS = 50_000;
 let padding: undefined[] | undefined;
 
-/**
- * Runs `post`, which sends a value that may be nested deeply. On Deno, one message too deep to be read makes the host
- * deaf to that worker for good, so there `post` runs on a shortened stack, and such a value fails at the sender.
- */
-export function postDeepValue(post: () => void): void {
-  if (runtime() === "deno") Reflect.apply(post, undefined, padding ??= new Array(PADDING_WORDS).fill(undefined));
-  else post();
-}
-
-/** Whether the byte format beats structured cloning on many small objects. A browser could not rule out a Proxy. */
-export function clonesObjectsSlowly(): boolean {
-  return runtime() === "node" || runtime() === "deno";
+/** Runs `post` on a shortened stack, so that a value too deep to be read fails at the sender. */
+export function postOnShortStack(post: () => void): void {
+  Reflect.apply(post, undefined, padding ??= new Array(PADDING_WORDS).fill(undefined));
 }
 
 /** Throws for a buffer that has been transferred, which would pass for an empty one, on Node 20 even in a message. */
@@ -32,16 +35,24 @@ export function checkAttached(buffer: ArrayBuffer): void {
   if (buffer.byteLength === 0) buffer.slice(0);
 }
 
-/** Whether a clone that fails has detached its transfers all the same. */
-export function detachesBeforeCloning(): boolean {
-  return runtime() === "deno";
-}
-
 /** `structuredClone`, but it throws where Chromium returns `null` for a value that it can write and not read. */
 export function clone<T>(value: T, transfer: readonly object[] = []): T {
-  const box = structuredClone({ value }, { transfer: transfer as Transferable[] });
+  const copy = HAS_BUILTINS && !globalThis.structuredClone ? cloneThroughPort : structuredClone;
+  const box = copy({ value }, { transfer: transfer as Transferable[] });
   if (!box) throw new RangeError("could not deserialize the value");
   return box.value;
+}
+
+/** For Jest's jsdom environment, which hides `structuredClone`. No `node:` module exports that. */
+function cloneThroughPort<T>(value: T, options: StructuredSerializeOptions): T | undefined {
+  const threads = builtin<Channels>("node:worker_threads")!;
+  const { port1, port2 } = new threads.MessageChannel();
+  try {
+    port1.postMessage(value, options);
+    return threads.receiveMessageOnPort(port2)?.message as T | undefined;
+  } finally {
+    port1.close();
+  }
 }
 
 /** Whether reading `key` would run a getter. It makes no descriptor, which takes twice as long on Bun. */

@@ -1,3 +1,5 @@
+import { nodeBuffer } from "../platform/buffer.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
 import { type Bytes, bytesOf, readLatin1 } from "../platform/latin1.ts";
 import * as Format from "./byte_format.ts";
 
@@ -52,8 +54,6 @@ export class ByteDecoder {
       case Format.VIEW:
         return this.#typedArray(depth);
       case Format.ARRAY_BUFFER:
-        return this.#seen[this.#seenCount++] = this.#raw().buffer;
-      case Format.POOLED:
         return this.#seen[this.#seenCount++] = this.#raw();
       case Format.REPEAT:
         return this.#seen[this.#count()];
@@ -62,6 +62,11 @@ export class ByteDecoder {
       case Format.UNDEFINED:
         return undefined;
       default:
+        if (HAS_BUILTINS && (tag === Format.CUT_BUFFER || tag === Format.WHOLE_BUFFER)) {
+          const index = this.#seenCount++;
+          const memory = tag === Format.CUT_BUFFER ? this.#raw() : this.#value(depth) as ArrayBuffer;
+          return this.#seen[index] = nodeBuffer().from(memory);
+        }
         return tag === Format.TRUE;
     }
   }
@@ -83,9 +88,9 @@ export class ByteDecoder {
     return this.#seen[index] = new type(this.#value(depth) as ArrayBuffer, offset, length);
   }
 
-  #raw(): Uint8Array {
+  #raw(): ArrayBuffer {
     const length = this.#count();
-    return new Uint8Array(new Uint8Array(this.#view.buffer, this.#skip(length), length));
+    return new Uint8Array(new Uint8Array(this.#view.buffer, this.#skip(length), length)).buffer;
   }
 
   #latin1(length: number): string {

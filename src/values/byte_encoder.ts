@@ -1,4 +1,6 @@
+import { hasNeighbours, nodeBuffer } from "../platform/buffer.ts";
 import { hasGetter, isProxy } from "../platform/cloning.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
 import { type Bytes, bytesOf, writeLatin1 } from "../platform/latin1.ts";
 import * as Format from "./byte_format.ts";
 
@@ -8,12 +10,12 @@ const TAG_AND_COUNT = 5;
 /** The bytes that a large value may take before its objects have earned it more. */
 const FIRST_ALLOWANCE = 8192;
 
-/** Not shared, not resizable, and not empty, as one that has been transferred would seem. */
-function isPlainBuffer(buffer: ArrayBufferLike): boolean {
-  return buffer instanceof ArrayBuffer && buffer.byteLength > 0 && !(buffer as { resizable?: boolean }).resizable;
+/** Not resizable, and not empty, as one that has been transferred would seem. */
+function isPlainBuffer(buffer: ArrayBuffer): boolean {
+  return buffer.byteLength > 0 && !(buffer as { resizable?: boolean }).resizable;
 }
 
-/** Writes values in the byte format, and refuses any that it would not copy exactly as `structuredClone` does. */
+/** Writes values in the byte format, and refuses any that it would not copy exactly as a message does. */
 export class ByteEncoder {
   readonly #seen: (object | undefined)[] = [];
   /** Takes the place of `#seen` in a large value, which may also replace the buffer by a longer one. */
@@ -31,8 +33,9 @@ export class ByteEncoder {
     this.#view = new DataView(buffer);
   }
 
-  /** Writes a value of many small objects into a buffer of its own. Returns `undefined` if it is refused. */
+  /** Writes a value of many small objects into a new buffer. Returns `undefined` if it is refused, and in a page. */
   static encodeLarge(value: unknown): ArrayBuffer | undefined {
+    if (!HAS_BUILTINS) return;
     const encoder = new ByteEncoder(new ArrayBuffer(0));
     encoder.#indexes = new Map();
     return encoder.encode(value, 0, 0) < 0 ? undefined : encoder.#bytes.buffer as ArrayBuffer;
@@ -54,11 +57,12 @@ export class ByteEncoder {
   }
 
   #hasRoom(size: number): boolean {
-    return this.#at + size <= this.#limit || this.#grow(this.#at + size);
+    return this.#at + size <= this.#limit || (HAS_BUILTINS && this.#grow(this.#at + size));
   }
 
   #grow(end: number): boolean {
-    if (!this.#indexes || end > FIRST_ALLOWANCE + Format.BYTES_PER_OBJECT * this.#indexes.size) return false;
+    if (!HAS_BUILTINS || !this.#indexes) return false;
+    if (end > FIRST_ALLOWANCE + Format.BYTES_PER_OBJECT * this.#indexes.size) return false;
     const bytes = bytesOf(new ArrayBuffer(this.#limit = 2 * end + 512));
     bytes.set(this.#bytes);
     this.#bytes = bytes;
@@ -111,7 +115,9 @@ export class ByteEncoder {
   #object(value: object, depth: number): boolean {
     const index = this.#indexOf(value);
     if (index !== undefined) return this.#tagWithCount(Format.REPEAT, index);
-    if (this.#seenCount > Format.MAX_OBJECTS || depth > Format.MAX_OBJECTS || isProxy(value)) return false;
+    if (this.#seenCount > Format.MAX_OBJECTS || depth > Format.MAX_OBJECTS || (HAS_BUILTINS && isProxy(value))) {
+      return false;
+    }
     if (Array.isArray(value)) return this.#array(value, depth);
     const prototype = Object.getPrototypeOf(value);
     if (prototype === Object.prototype) return this.#fields(value, depth);
@@ -126,12 +132,12 @@ export class ByteEncoder {
   }
 
   #typedArray(array: ArrayBufferView, prototype: unknown, depth: number): boolean {
-    const { buffer, byteOffset, byteLength } = array;
-    const isBuffer = this.#bytes.write !== undefined && prototype === Object.getPrototypeOf(this.#bytes);
-    if (isBuffer && byteLength < buffer.byteLength) {
-      return isPlainBuffer(buffer) && this.#raw(Format.POOLED, array as Uint8Array);
+    const { buffer, byteOffset } = array;
+    if (HAS_BUILTINS && prototype === nodeBuffer().prototype) {
+      if (hasNeighbours(array)) return this.#raw(Format.CUT_BUFFER, array as Uint8Array);
+      return this.#tag(Format.WHOLE_BUFFER, 0) && this.#value(buffer, depth);
     }
-    const type = isBuffer ? 0 : this.#viewPrototypes.indexOf(prototype);
+    const type = this.#viewPrototypes.indexOf(prototype);
     if (type < 0 || !this.#hasRoom(TAG_AND_COUNT + 8)) return false;
     this.#view.setInt32(this.#at + TAG_AND_COUNT, byteOffset, true);
     this.#view.setInt32(this.#at + TAG_AND_COUNT + 4, (array as Uint8Array).length, true);
@@ -146,8 +152,9 @@ export class ByteEncoder {
 
   /** The index of an object that came earlier. One that did not is given the next. */
   #indexOf(value: object): number | undefined {
-    const indexes = this.#indexes;
-    if (indexes) return indexes.get(value) ?? void indexes.set(value, indexes.size);
+    if (HAS_BUILTINS && this.#indexes) {
+      return this.#indexes.get(value) ?? void this.#indexes.set(value, this.#indexes.size);
+    }
     const seen = this.#seen;
     for (let i = 0; i < this.#seenCount; i++) if (seen[i] === value) return i;
     seen[this.#seenCount++] = value;

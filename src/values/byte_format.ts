@@ -30,8 +30,10 @@ export const SAME_KEYS = 13;
 export const ARRAY_BUFFER = 14;
 /** The index of its class in `views`, an offset, a length, and its buffer as a value. */
 export const VIEW = 15;
-/** A length, and the bytes of a `Buffer` without the pool around it. It is read as a `Uint8Array`. */
-export const POOLED = 16;
+/** A `Buffer` that is part of its memory: a length, and its own bytes alone. */
+export const CUT_BUFFER = 16;
+/** A `Buffer` that is all of its memory, which other views may share: that `ArrayBuffer` as a value. */
+export const WHOLE_BUFFER = 17;
 
 type ViewClass = new (buffer: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
 

@@ -1,29 +1,28 @@
 import { CloneError } from "../base/errors.ts";
-import { checkAttached, clone, detachesBeforeCloning, isProxy } from "../platform/cloning.ts";
-import { checkNoneHollow, isHollow } from "../platform/hollow_objects.ts";
+import { checkAttached, clone, isProxy } from "../platform/cloning.ts";
+import { DETACHES_BEFORE_CLONING, HAS_BUILTINS } from "../platform/features.ts";
+import { isHollow } from "../platform/hollow_objects.ts";
+import { isInstance, tagOf } from "../platform/realms.ts";
+import { copyParcel, type Parcel } from "./copy.ts";
 import { messageOf } from "./error_codec.ts";
 import { SharedData } from "./shared_data.ts";
 
 const MAX_PATH_LENGTH = 200;
 
-/** A value with the objects in it that move instead of being copied. */
-export interface Parcel {
-  readonly value: unknown;
-  readonly transfer: readonly object[] | undefined;
-}
+export type { Parcel };
 
 /** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
 export function checkBeforeTransfer(value: unknown, transfer: readonly object[]): void {
-  for (const object of transfer) if (object instanceof ArrayBuffer) checkAttached(object);
-  const culprit = detachesBeforeCloning() && findCulprit("value", value);
+  for (const object of transfer) if (isInstance(object, ArrayBuffer)) checkAttached(object);
+  if (!DETACHES_BEFORE_CLONING) return;
+  const culprit = findCulprit("value", value);
   if (culprit) throw new TypeError(culprit);
 }
 
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
 export function snapshot(value: unknown, transfer: readonly object[] | undefined): Parcel {
   if (transfer) checkBeforeTransfer(value, transfer);
-  checkNoneHollow(value, transfer);
-  return clone({ value, transfer }, transfer);
+  return copyParcel(value, transfer);
 }
 
 /**
@@ -55,38 +54,34 @@ function findCulprit(role: string, root: unknown): string | undefined {
   }
 }
 
-function tagOf(value: unknown): string {
-  return Object.prototype.toString.call(value).slice("[object ".length, -1);
-}
-
 function faultOf(value: unknown): string | undefined {
   const advice = ". Send plain data instead.";
   if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}${advice}`;
   if (typeof value !== "object" || value === null) return undefined;
-  if (isProxy(value)) return `a Proxy${advice}`;
+  if (HAS_BUILTINS && isProxy(value)) return `a Proxy${advice}`;
   if (value instanceof SharedData) {
     return "a SharedData, which can travel only as a task's input or in the plain objects and arrays of one.";
   }
   const tag = tagOf(value);
   if (/Generator$/.test(tag)) return "a generator. Call a generator task with stream().";
-  if (isHollow(value)) return `a ${tag}, which this runtime cannot copy${advice}`;
+  if (HAS_BUILTINS && isHollow(value)) return `a ${tag}, which this runtime cannot copy${advice}`;
   // Containers are searched, and what can be transferred is not at fault if it was.
   if (/^(Object|Map|Set|Error|DataView|MessagePort|OffscreenCanvas)$|(Array|Buffer|Stream)$/.test(tag)) {
     return undefined;
   }
   try {
-    structuredClone(value);
+    clone(value);
   } catch (error) {
     return `a ${tag} that cannot be copied (${messageOf(error)})`;
   }
 }
 
 function childrenOf(value: unknown): [step: string, child: unknown][] {
-  if (value instanceof Set) return [...value].map((item, i) => [`.values()[${i}]`, item]);
-  if (value instanceof Map) {
+  if (isInstance(value, Set)) return [...value].map((item, i) => [`.values()[${i}]`, item]);
+  if (isInstance(value, Map)) {
     return [...value].flatMap(([key, item], i) => [[`.keys()[${i}]`, key], [`.values()[${i}]`, item]]);
   }
-  if (value instanceof Error) return [[".cause", value.cause]];
+  if (isInstance(value, Error)) return [[".cause", value.cause]];
   if (tagOf(value) !== "Object" && !Array.isArray(value)) return [];
   return Object.keys(value as object).map((key) => [
     /^[a-z_$][\w$]*$/i.test(key) ? `.${key}` : `[${/^\d+$/.test(key) ? key : JSON.stringify(key)}]`,

@@ -1,5 +1,7 @@
 // Names an error's class, and makes an error of that class again, for the error codecs of threads and of machines.
 import { libraryErrors } from "../base/errors.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
+import { isInstance, tagOf } from "../platform/realms.ts";
 
 /**
  * A class of errors. Its constructor is never called, so it may take anything.
@@ -24,12 +26,22 @@ export function baseClasses(): Record<string, ErrorClass> {
   return { ...builtIn, DOMException, ...libraryErrors() };
 }
 
+/** Whether `value` is an error of any realm. */
+export function isError(value: unknown): value is Error {
+  return orElse(() => isInstance(value, Error) || (HAS_BUILTINS && tagOf(value) === "DOMException"), false);
+}
+
+/** Whether `prototype` is that of the global class `name` in another realm, as with Node's own errors under Jest. */
+function isForeign(prototype: object, name: string): boolean {
+  return !(prototype instanceof Object) && name in globalThis && (prototype as object).constructor?.name === name;
+}
+
 /** The basics of `error`, and the user's classes that it belongs to, nearest first. */
 export function inspectError(error: Error, bases: Record<string, ErrorClass>): [ErrorBasics, ErrorClass[]] {
   const classes = [];
   let base;
   for (let proto = Object.getPrototypeOf(error); proto && !base; proto = Object.getPrototypeOf(proto)) {
-    base = Object.keys(bases).find((key) => bases[key].prototype === proto);
+    base = Object.keys(bases).find((key) => bases[key].prototype === proto || (HAS_BUILTINS && isForeign(proto, key)));
     if (!base && proto.constructor) classes.push(proto.constructor);
   }
   const name = orElse(() => String(error.name), "Error");

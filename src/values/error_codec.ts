@@ -1,12 +1,13 @@
 // Structured cloning drops an error's class, name and fields, and differently on each runtime. This keeps them.
 import { CloneError } from "../base/errors.ts";
-import { clone } from "../platform/cloning.ts";
+import { copyLeniently } from "./copy.ts";
 import {
   baseClasses,
   defineField,
   type ErrorBasics,
   type ErrorClass,
   inspectError,
+  isError,
   orElse,
   reviveError,
   UNSHOWABLE,
@@ -33,16 +34,12 @@ export interface KnownErrors {
   readonly byName: readonly ErrorClass[];
 }
 
-function isError(value: unknown): value is Error {
-  return orElse(() => value instanceof Error || Object.prototype.toString.call(value) === "[object Error]", false);
-}
-
 /** Encodes a thrown value. Fields of an error that cannot be cloned are left out; any other such value throws. */
 export function encodeError(thrown: unknown, listed: readonly ErrorClass[] = []): EncodedError {
   const indexes = new Map<Error, number>();
   const toSlot = (value: unknown): Slot => {
     if (Array.isArray(value) && value.some(isError)) return { list: Array.from(value, toSlot) };
-    if (!isError(value)) return { value: typeof value === "string" ? value : clone(value) };
+    if (!isError(value)) return { value: typeof value === "string" ? value : copyLeniently(value) };
     if (!indexes.has(value)) indexes.set(value, indexes.size);
     return { error: indexes.get(value)! };
   };

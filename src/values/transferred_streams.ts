@@ -2,6 +2,7 @@
 import { deferred } from "../base/deferred.ts";
 import { ChannelClosedError } from "../base/errors.ts";
 import { raceSignal, waitFor } from "../cancellation/wait.ts";
+import { isInstance, isPlainObject, tagOf, webStreams } from "../platform/realms.ts";
 import { defineField } from "./error_classes.ts";
 
 /** What a worker sent before its end is taken to have arrived once nothing has come for this long. */
@@ -10,8 +11,7 @@ const SILENCE_MS = 100;
 function ignore(): void {}
 
 export function isStream(value: object): boolean {
-  return !(value instanceof ArrayBuffer) &&
-    (value instanceof ReadableStream || value instanceof WritableStream || value instanceof TransformStream);
+  return /^(Readable|Writable|Transform)Stream$/.test(tagOf(value));
 }
 
 /** The streams that run between the host and one worker, in either direction. They fail when it ends. */
@@ -29,13 +29,13 @@ export class TransferredStreams {
       return found.get(value);
     };
     for (const holder of found.keys()) {
-      if (holder instanceof Map || holder instanceof Set) {
+      if (isInstance(holder, Map) || isInstance(holder, Set)) {
         const entries = [...holder.entries()];
         holder.clear();
         for (const [key, item] of entries) {
-          holder instanceof Map ? holder.set(visit(key), visit(item)) : holder.add(visit(item));
+          isInstance(holder, Map) ? holder.set(visit(key), visit(item)) : holder.add(visit(item));
         }
-      } else if (Array.isArray(holder) || Object.getPrototypeOf(holder) === Object.prototype) {
+      } else if (Array.isArray(holder) || isPlainObject(holder)) {
         for (const [key, item] of Object.entries(holder)) {
           if (visit(item) !== item) defineField(holder, key, visit(item));
         }
@@ -52,15 +52,15 @@ export class TransferredStreams {
 
 /** Data that flows to an ended worker is refused at once. What it had sent is first passed on. */
 function relay(stream: object, ended: AbortSignal, isFromWorker: boolean): object {
-  if (stream instanceof ReadableStream) return relayReadable(stream, ended, isFromWorker);
-  if (stream instanceof WritableStream) return relayWritable(stream, ended, !isFromWorker);
+  if (tagOf(stream) === "ReadableStream") return relayReadable(stream as ReadableStream, ended, isFromWorker);
+  if (tagOf(stream) === "WritableStream") return relayWritable(stream as WritableStream, ended, !isFromWorker);
   // A TransformStream cannot be made from two ends, so this one writes to the original and takes its output.
   const { readable, writable } = stream as TransformStream;
   const writer = relayWritable(writable, ended, !isFromWorker).getWriter();
   let piped: Promise<void>;
   const transformer = {
     start(controller: TransformStreamDefaultController): void {
-      const output = new WritableStream({ write: (chunk) => controller.enqueue(chunk) });
+      const output = new (webStreams().WritableStream)({ write: (chunk) => controller.enqueue(chunk) });
       piped = relayReadable(readable, ended, isFromWorker).pipeTo(output);
       piped.catch((error) => controller.error(error));
     },
@@ -68,7 +68,7 @@ function relay(stream: object, ended: AbortSignal, isFromWorker: boolean): objec
     flush: () => writer.close().then(() => piped),
     cancel: (reason: unknown) => writer.abort(reason),
   };
-  return new TransformStream(transformer);
+  return new (webStreams().TransformStream)(transformer);
 }
 
 /** Settles as `arrival` does, unless the worker has ended and fallen silent. */
@@ -84,7 +84,7 @@ function relayReadable(source: ReadableStream, ended: AbortSignal, carriesOutput
   const reader = source.getReader();
   const cancel = (reason: unknown): void => void reader.cancel(reason).catch(ignore);
   let fail: (error: unknown) => void;
-  return new ReadableStream({
+  return new (webStreams().ReadableStream)({
     start(controller): void {
       fail = (error) => (controller.error(error), cancel(error));
       if (!carriesOutput) raceSignal(reader.closed, ended).catch(fail);
@@ -103,7 +103,7 @@ function relayWritable(sink: WritableStream, ended: AbortSignal, carriesOutput: 
   let fail: (error: unknown) => void;
   let next = deferred();
   const expectNext = (): void => void (carriesOutput && fromWorker((next = deferred()).promise, ended).catch(fail));
-  return new WritableStream({
+  return new (webStreams().WritableStream)({
     start(controller): void {
       fail = (error) => (controller.error(error), abort(error));
       pass(writer.closed).catch(fail);

@@ -1,10 +1,12 @@
 import { Shortcut } from "../base/shortcut.ts";
-import { clonesObjectsSlowly, postDeepValue } from "../platform/cloning.ts";
-import { checkNoneHollow } from "../platform/hollow_objects.ts";
+import { restoreBuffer } from "../platform/buffer.ts";
+import { postOnShortStack } from "../platform/cloning.ts";
+import { CLONES_OBJECTS_SLOWLY, DEEP_MESSAGE_DEAFENS, HAS_BUILTINS } from "../platform/features.ts";
 import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
 import { checkBeforeTransfer, type Parcel, snapshot } from "../values/clone.ts";
+import { surveyStrictly } from "../values/copy.ts";
 import { messageOf } from "../values/error_codec.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
@@ -19,9 +21,17 @@ const NOTICE = 0x3f;
 const ENCODED = 0x10000;
 /** The link's own flag, for a message that transfers streams. */
 const HAS_STREAMS = 0x20000;
+/** The link's own flag, for a message whose value is a pair: the value, and the Buffers in it. */
+const HAS_BUFFERS = 0x40000;
+const OWN_FLAGS = ENCODED | HAS_STREAMS | HAS_BUFFERS;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
+type WithBuffers = [value: unknown, buffers: Uint8Array[]];
 type Post = (message: unknown, transfer?: readonly object[]) => void;
+
+function mayNest(value: unknown): boolean {
+  return typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
+}
 
 export function createLinkMemory(): SharedArrayBuffer {
   return new SharedArrayBuffer(2 * RING_SIZE);
@@ -43,7 +53,7 @@ export class Link {
   /** Copying a value can run a getter, which may write too. Its frames wait here until the one under way is whole. */
   readonly #postponed: [kind: number, ticket: number, number: number, copy: Parcel][] = [];
   /** A large value may be refused at its very end, and the next one is likely to be of the same kind. */
-  readonly #encodingLarge = new Shortcut();
+  #encodingLarge: Shortcut | undefined;
   #isWriting = false;
   #batchWriter: BatchWriter | undefined;
   #batchReader: BatchReader | undefined;
@@ -143,11 +153,15 @@ export class Link {
       return (this.#batchReader ??= new BatchReader()).deliver(message, this.#receive);
     }
     if (!Array.isArray(message) || message[0] !== MARK) return;
-    const [, kind, ticket, number, value] = message as Posted;
+    let [, kind, ticket, number, value] = message as Posted;
     this.drain();
-    let decoded = kind & ENCODED ? new ByteDecoder(value as ArrayBuffer).decode(0) : value;
-    if (kind & HAS_STREAMS && this.#streams) [decoded] = this.#streams.watch([value], true);
-    this.#deliverPosted(kind & ~(ENCODED | HAS_STREAMS), ticket, number, decoded);
+    if (CLONES_OBJECTS_SLOWLY && kind & ENCODED) value = new ByteDecoder(value as ArrayBuffer).decode(0);
+    if (HAS_BUILTINS && kind & HAS_BUFFERS) {
+      (value as WithBuffers)[1].forEach(restoreBuffer);
+      [value] = value as WithBuffers;
+    }
+    if (kind & HAS_STREAMS && this.#streams) [value] = this.#streams.watch([value], true);
+    this.#deliverPosted(kind, ticket, number, value);
   }
 
   /** Takes the place of a message that could not be deserialized. */
@@ -170,7 +184,7 @@ export class Link {
     this.#notice = undefined;
     this.messageCount++;
     this.inbound?.countPost();
-    this.#receive(kind, ticket, number, value);
+    this.#receive(kind & ~OWN_FLAGS, ticket, number, value);
   }
 
   #writeBytes(kind: number, ticket: number, number: number, value: unknown): boolean {
@@ -189,11 +203,14 @@ export class Link {
       kind |= HAS_STREAMS;
       if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer), false));
     }
-    const mayNest = typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
-    const bytes = mayNest && !transfer && clonesObjectsSlowly() &&
-      this.#encodingLarge.try(() => ByteEncoder.encodeLarge(value));
-    if (bytes) this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
-    else this.#postClone(kind, ticket, number, value, transfer, mayNest);
+    if (CLONES_OBJECTS_SLOWLY && !transfer && mayNest(value)) {
+      const bytes = (this.#encodingLarge ??= new Shortcut()).try(() => ByteEncoder.encodeLarge(value));
+      if (bytes) {
+        this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
+        return performance.now() - start;
+      }
+    }
+    this.#postClone(kind, ticket, number, value, transfer);
     return performance.now() - start;
   }
 
@@ -206,23 +223,24 @@ export class Link {
     if (this.#batchWriter?.isEmpty === false) this.#post(this.#batchWriter.take());
   }
 
-  #postClone(
-    kind: number,
-    ticket: number,
-    number: number,
-    value: unknown,
-    transfer: readonly object[] | undefined,
-    mayNest: boolean,
-  ): void {
-    if (mayNest) checkNoneHollow(value, transfer);
+  #postClone(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
+    const mayBeDeep = HAS_BUILTINS && mayNest(value);
+    if (HAS_BUILTINS && (transfer || typeof value === "object")) {
+      const found = surveyStrictly(value, transfer);
+      ({ value, transfer } = found);
+      if (found.buffers.length > 0) {
+        kind |= HAS_BUFFERS;
+        value = [value, found.buffers] satisfies WithBuffers;
+      }
+    }
     // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.
     const mayBeUnreadable = typeof value === "object";
     if (mayBeUnreadable && !this.#writeBytes(NOTICE, ticket, number, kind)) {
       this.#postFrame(NOTICE, ticket, number, kind);
     }
-    const post = (): void => this.#postFrame(kind | BULKY, ticket, number, value, transfer);
-    if (mayNest) postDeepValue(post);
-    else post();
+    if (DEEP_MESSAGE_DEAFENS && mayBeDeep) {
+      postOnShortStack(() => this.#postFrame(kind | BULKY, ticket, number, value, transfer));
+    } else this.#postFrame(kind | BULKY, ticket, number, value, transfer);
   }
 
   #postFrame(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {

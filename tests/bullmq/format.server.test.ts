@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
 import { TimeoutError } from "../../src/base/errors.ts";
-import { readJob, readParcel } from "../../src/bullmq/format/documents.ts";
+import { readJob, readParcel, writeParcel } from "../../src/bullmq/format/documents.ts";
 import { decodeValue } from "../../src/bullmq/format/value_decoder.ts";
 import { encodeValue } from "../../src/bullmq/format/value_encoder.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
@@ -60,6 +60,14 @@ test("patterns, boxed values and instances open as their structured clones", () 
 test("a Buffer is stored without the pool around it", () => {
   const copy = roundTrip(Buffer.from("secret: public").subarray(8));
   assert.deepEqual(new Uint8Array(copy.buffer), new TextEncoder().encode("public"));
+});
+
+test("a Buffer is stored as a Uint8Array with one more part, which an older release does not read", () => {
+  const { result } = JSON.parse(readFileSync("tests/fixtures/bullmq/buffers.json", "utf8"));
+  const { value } = readParcel(JSON.stringify(result), Infinity);
+  const text = Buffer.from("hi");
+  assertSameValue(value, [text, text, new Uint8Array(text)]);
+  assert.deepEqual(JSON.parse(writeParcel(value, { role: "result", taskName: "echo", limit: Infinity })), result);
 });
 
 test("neither depth nor a huge sparse array is any trouble", () => {

@@ -150,33 +150,36 @@ test("rows keep their own keys, whichever rows and values came before them", () 
   );
 });
 
-test("a large value that the codec accepts equals structuredClone, and it accepts plenty", () => {
-  let accepted = 0;
-  fc.assert(
-    fc.property(fc.array(cloneable, { minLength: 1, maxLength: 2 }), (cells) => {
-      const rows = Array.from({ length: 200 }, (_, id) => ({ id, cell: cells[id % cells.length] }));
-      const copy = largeRoundTrip(rows);
-      if (copy === REFUSED) return;
-      accepted++;
-      assertSameValue(copy, structuredClone(rows));
-    }),
-    { seed: 6, numRuns: 200 },
-  );
-  assert.ok(accepted > 40, `accepted ${accepted}`);
-});
+// A page has no such encoding.
+if (globalThis.process?.getBuiltinModule) {
+  test("a large value that the codec accepts equals structuredClone, and it accepts plenty", () => {
+    let accepted = 0;
+    fc.assert(
+      fc.property(fc.array(cloneable, { minLength: 1, maxLength: 2 }), (cells) => {
+        const rows = Array.from({ length: 200 }, (_, id) => ({ id, cell: cells[id % cells.length] }));
+        const copy = largeRoundTrip(rows);
+        if (copy === REFUSED) return;
+        accepted++;
+        assertSameValue(copy, structuredClone(rows));
+      }),
+      { seed: 6, numRuns: 200 },
+    );
+    assert.ok(accepted > 40, `accepted ${accepted}`);
+  });
 
-test("a large value may have more objects than two bytes can count, and refer back to the last", () => {
-  const rows = Array.from({ length: 70_000 }, (_, id) => ({ id }));
-  const copy = largeRoundTrip([rows, rows.at(-1)]);
-  assert.equal(copy[1], copy[0].at(-1));
-  assert.ok(copy[0].length === rows.length && copy[0].every((row, id) => row.id === id));
-});
+  test("a large value may have more objects than two bytes can count, and refer back to the last", () => {
+    const rows = Array.from({ length: 70_000 }, (_, id) => ({ id }));
+    const copy = largeRoundTrip([rows, rows.at(-1)]);
+    assert.equal(copy[1], copy[0].at(-1));
+    assert.ok(copy[0].length === rows.length && copy[0].every((row, id) => row.id === id));
+  });
 
-test("a large value is refused if it is deep, or mostly something other than objects", () => {
-  const nested = (depth) => depth === 0 ? 1 : { inner: nested(depth - 1) };
-  assertSameValue(largeRoundTrip(nested(MAX_OBJECTS)), nested(MAX_OBJECTS));
-  const wordy = Array.from({ length: 1000 }, () => ({ text: "x".repeat(2 * BYTES_PER_OBJECT) }));
-  for (const value of [nested(MAX_OBJECTS + 1), wordy, new Array(100_000).fill(1), new Array(2 ** 32 - 1)]) {
-    assert.ok(largeRoundTrip(value) === REFUSED);
-  }
-});
+  test("a large value is refused if it is deep, or mostly something other than objects", () => {
+    const nested = (depth) => depth === 0 ? 1 : { inner: nested(depth - 1) };
+    assertSameValue(largeRoundTrip(nested(MAX_OBJECTS)), nested(MAX_OBJECTS));
+    const wordy = Array.from({ length: 1000 }, () => ({ text: "x".repeat(2 * BYTES_PER_OBJECT) }));
+    for (const value of [nested(MAX_OBJECTS + 1), wordy, new Array(100_000).fill(1), new Array(2 ** 32 - 1)]) {
+      assert.ok(largeRoundTrip(value) === REFUSED);
+    }
+  });
+}

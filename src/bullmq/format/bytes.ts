@@ -13,10 +13,6 @@ export function fromBase64(text: string): ArrayBuffer {
   return new Uint8Array(bytes).buffer;
 }
 
-export function isNodeBuffer(value: unknown): value is Uint8Array {
-  return nodeBuffer().isBuffer(value);
-}
-
 /** Throws if `text` takes more than `limit` bytes in Redis. */
 export function checkSize(text: string, limit: number): string {
   if (text.length * 3 <= limit) return text;

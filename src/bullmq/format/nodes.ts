@@ -10,6 +10,9 @@ export type Node = [tag: string, ...parts: unknown[]];
 /** The value, and then each object in it. The first node has the index 1. */
 export type StoredValue = [root: Slot, ...nodes: Node[]];
 
+/** The last part of the view of a `Buffer`. A release that does not know it reads no further, and makes a `Uint8Array`. */
+export const BUFFER_MARK = "Buffer";
+
 /** The views of an `ArrayBuffer`. Stored data can name no other global. */
 export const VIEW_TYPES: readonly string[] = [
   "DataView",

@@ -1,9 +1,11 @@
 // Whoever can write to Redis chooses what is read here, so each part is checked before it is used.
 import { describe } from "../../base/checks.ts";
+import { restoreBuffer } from "../../platform/buffer.ts";
+import { isInstance } from "../../platform/realms.ts";
 import { defineField, type ErrorClass } from "../../values/error_classes.ts";
 import { fromBase64 } from "./bytes.ts";
 import { restoreError } from "./error_classes.ts";
-import { type Node, VIEW_TYPES } from "./nodes.ts";
+import { BUFFER_MARK, type Node, VIEW_TYPES } from "./nodes.ts";
 
 /** What stored data may refer to. */
 export interface Surroundings {
@@ -112,13 +114,14 @@ function createHoles(length: number): unknown[] {
   return array;
 }
 
-function createView([, type, slot, offset, byteLength]: Node, read: Read): object {
+function createView([, type, slot, offset, byteLength, mark]: Node, read: Read): object {
   expect(VIEW_TYPES.includes(text(type)), "the type of a view", type);
   const View: ViewClass | undefined = Reflect.get(globalThis, type as string);
   if (!View) throw new TypeError(`this runtime has no ${type}`);
   const buffer = read(slot);
-  expect(buffer instanceof ArrayBuffer, "a buffer", buffer);
-  return new View(buffer, count(offset), count(count(byteLength) / (View.BYTES_PER_ELEMENT ?? 1)));
+  expect(isInstance(buffer, ArrayBuffer), "a buffer", buffer);
+  const view = new View(buffer, count(offset), count(count(byteLength) / (View.BYTES_PER_ELEMENT ?? 1)));
+  return type === "Uint8Array" && mark === BUFFER_MARK ? restoreBuffer(view as Uint8Array) : view;
 }
 
 function fill(object: object, node: Node, read: Read): void {

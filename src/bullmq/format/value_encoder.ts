@@ -1,8 +1,11 @@
+import { hasNeighbours, nodeBuffer } from "../../platform/buffer.ts";
 import { clone, isProxy } from "../../platform/cloning.ts";
+import { isPlainObject, tagOf } from "../../platform/realms.ts";
+import { isError } from "../../values/error_classes.ts";
 import { SharedData } from "../../values/shared_data.ts";
-import { isNodeBuffer, toBase64 } from "./bytes.ts";
+import { toBase64 } from "./bytes.ts";
 import { headOf } from "./error_classes.ts";
-import { type Node, type Slot, type StoredValue, VIEW_TYPES } from "./nodes.ts";
+import { BUFFER_MARK, type Node, type Slot, type StoredValue, VIEW_TYPES } from "./nodes.ts";
 
 /** Gives the id under which a SharedData is stored, or `undefined` if it may not be here. */
 export type SharedIdOf = (shared: SharedData<unknown>) => string | undefined;
@@ -62,8 +65,8 @@ class Encoder {
     if (isProxy(value)) throw this.#refusal("a Proxy. Send plain data instead.");
     if (Array.isArray(value)) return this.#array(value);
     if (value instanceof SharedData) return this.#shared(value);
-    const tag = Object.prototype.toString.call(value).slice("[object ".length, -1);
-    if (value instanceof Error || tag === "Error") return this.#error(value as Error);
+    const tag = tagOf(value);
+    if (isError(value)) return this.#error(value);
     if (tag === "Object") return this.#fields(["object"], value, Object.keys(value));
     if (ArrayBuffer.isView(value)) return this.#view(value, tag);
     if (tag === "ArrayBuffer") return ["buffer", toBase64(value as ArrayBuffer)];
@@ -112,11 +115,13 @@ class Encoder {
 
   #view(view: ArrayBufferView, type: string): Node {
     if (!VIEW_TYPES.includes(type)) throw this.#refusal(`a ${type}, which has no stored form. Send another view.`);
+    const isBuffer = nodeBuffer().isBuffer(view);
     // A small Buffer sits in a pool with unrelated data of the process, which must not end up in Redis.
-    const isSlice = isNodeBuffer(view) && view.buffer instanceof ArrayBuffer &&
-      view.byteLength < view.buffer.byteLength;
-    const { buffer, byteOffset, byteLength } = isSlice ? new Uint8Array(view) : view;
-    return ["view", type, this.#slot(buffer, "buffer"), byteOffset, byteLength];
+    const { buffer, byteOffset, byteLength } = isBuffer && hasNeighbours(view)
+      ? new Uint8Array(view as Uint8Array)
+      : view;
+    const node: Node = ["view", type, this.#slot(buffer, "buffer"), byteOffset, byteLength];
+    return isBuffer ? [...node, BUFFER_MARK] : node;
   }
 
   #shared(shared: SharedData<unknown>): Node {
@@ -161,7 +166,7 @@ function showStep(step: Step): string {
 /** Tells an ordinary object with a `Symbol.toStringTag` from one whose state is hidden in the runtime. */
 function clonesAsPlainObject(value: object): boolean {
   try {
-    return Object.getPrototypeOf(clone(value)) === Object.prototype;
+    return isPlainObject(clone(value));
   } catch {
     return false;
   }
