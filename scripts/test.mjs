@@ -25,7 +25,9 @@ if (unknown) {
 run("node", [join("scripts", "build.mjs"), "--for-node"]);
 const files = readdirSync(join(root, "tests"), { recursive: true })
   .map((file) => `tests/${file.replaceAll("\\", "/")}`)
-  .filter((file) => file.endsWith(".test.ts") && !/^tests\/(std|package)\//.test(file) && file.includes(only))
+  .filter((file) =>
+    file.endsWith(".test.ts") && !/^tests\/(std|package|toolchains)\//.test(file) && file.includes(only)
+  )
   .sort();
 
 const total = { passed: 0, failed: 0 };

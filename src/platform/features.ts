@@ -16,7 +16,7 @@ export const CLONES_OBJECTS_SLOWLY: boolean = HAS_BUILTINS && !/* @__PURE__ */ h
 /** As in runtime.ts, which cannot be imported here. The build knows it by this name. */
 function hostProcess(): object | undefined {
   const { process } = globalThis as { process?: { getBuiltinModule?: unknown } };
-  return process?.getBuiltinModule ? process : undefined;
+  return process?.getBuiltinModule || hasGlobal("Bun") ? process : undefined;
 }
 
 function hasGlobal(name: string): boolean {

@@ -21,6 +21,7 @@ interface Process {
 interface Globals {
   readonly process?: Partial<Process>;
   readonly Deno?: {
+    readonly version: { readonly deno: string };
     unrefTimer(id: number): void;
     readonly permissions: { querySync?(descriptor: { name: "env" }): { readonly state: string } };
   };
@@ -63,6 +64,11 @@ export function builtin<T>(name: string): T | undefined {
 
 export function runtime(): "deno" | "bun" | "node" | "browser" {
   return globals.Deno ? "deno" : globals.Bun ? "bun" : hostProcess() ? "node" : "browser";
+}
+
+/** Before 2.7, Deno's `node:worker_threads` is a thin cover on the standard Worker, and may end without an event. */
+export function isOldDeno(): boolean {
+  return /^2\.[0-6]\./.test(globals.Deno?.version.deno ?? "");
 }
 
 /** Whether workers can be started. Cloudflare's imitation of Node has the module for them, which only throws. */

@@ -1,6 +1,6 @@
 // A worker's end of the connection to its host, the same on every runtime.
 import { divertOutput, flush, type Print } from "./output.ts";
-import { builtin, globals, hostProcess, mayListEnvironment, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
 import { PREFIX, type ThreadRecord } from "./thread_record.ts";
 import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
@@ -80,7 +80,7 @@ export function mayListenForGreeting(): boolean {
 /** The connection to the host. Call it only in a worker. */
 export function workerScope(): Scope {
   if (runtime() === "browser" || isWebWorker()) return { ...webPort(), ...webLife() };
-  return { ...threadRecord().isStandard ? webPort() : nodePort(), ...nodeLife() };
+  return { ...threadRecord().isStandard ? webPort() : nodePort(), ...isOldDeno() ? webLife() : nodeLife() };
 }
 
 /** On Deno, `process.exit` spins for ever in a worker that has been terminated meanwhile. */

@@ -3,7 +3,7 @@ import { deferred } from "../base/deferred.ts";
 import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
 import { type Output, relayOutput } from "./output.ts";
-import { globals, hostProcess, runtime } from "./runtime.ts";
+import { globals, hostProcess, isOldDeno, runtime } from "./runtime.ts";
 import { FAILURE_KEY, PREFIX } from "./thread_record.ts";
 import { equipPorts, WorkerExit } from "./worker_threads.ts";
 
@@ -106,7 +106,7 @@ export function heapSizeFlag(): string | undefined {
 /** Starts a worker. Throws what the runtime or the factory throws. */
 export function spawnThread(source: WorkerSource, options: ThreadOptions, events: ThreadEvents): Thread {
   const worker = createWorker(source, options) as AnyWorker;
-  const reportsExit = worker?.on !== undefined || runtime() === "bun";
+  const reportsExit = runtime() !== "browser" && (worker?.on ? !isOldDeno() : runtime() === "bun");
   const exited = deferred();
   const loaded = deferred();
   let stopTimer: (() => void) | undefined;
@@ -173,8 +173,11 @@ function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
   worker.on!("message", events.message);
   worker.on!("messageerror", events.unreadable);
   // "error" can overtake the last messages; "exit" always follows them.
-  worker.on!("error", (cause) => failure ??= { cause });
-  worker.on!("exit", (code) => events.ended(failure ? failure.cause : new WorkerExit(code), true));
+  worker.on!("error", (cause) => {
+    failure ??= { cause };
+    if (isOldDeno()) events.ended(cause, false);
+  });
+  worker.on!("exit", (code) => events.ended(failure ? failure.cause : new WorkerExit(code), !isOldDeno()));
 }
 
 function listenToWebWorker(worker: AnyWorker, events: ThreadEvents): void {

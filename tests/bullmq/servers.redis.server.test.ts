@@ -36,14 +36,14 @@ testWithRedis("a job waits a little for a server that has its name, and then fai
 testWithRedis("a job of a later format is left to a server that reads it, and fails without one", async (world) => {
   const { client } = world;
   const roster = `bull:${QUEUE}:async-task:meta`;
-  await client.hset(roster, "later", `${Date.now() + 1e6} 1 {"versions":[1,2,3],"names":["echo"]}`);
+  await client.hset(roster, "later", `${Date.now() + 1e6} 1 {"versions":[1,2,3,4],"names":["echo"]}`);
   await world.serve();
-  const { id } = await world.dashboard().add("echo", { v: 3 }, { jobId: "later" });
+  const { id } = await world.dashboard().add("echo", { v: 4 }, { jobId: "later" });
   await until(async () => await declined(world, id) > 8);
   await client.hdel(roster, "later");
   const error = await failureOf(world.caller().result(id));
   assert.ok(error instanceof QueueJobError);
-  assert.match(error.message, /format version 3/);
+  assert.match(error.message, /format version 4/);
 });
 
 testWithRedis("a server whose workers do not start takes no jobs until they do", async (world) => {

@@ -4,7 +4,7 @@ import { type Backend, closedError, OpenCalls } from "../../calls/open_calls.ts"
 import { raceSignal } from "../../cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import type { Registry } from "../../worker/registry.ts";
-import { writeJob, writeParcel } from "../format/documents.ts";
+import { ARGUMENTS_VERSION, writeJob, writeParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";
 import { Connection } from "../redis/connection.ts";
 import { Inbox, type Letter } from "../redis/inbox.ts";
@@ -137,9 +137,10 @@ export class QueueBackend implements Backend {
   }
 
   #write(call: Call): ReturnType<typeof writeJob> {
-    const { name: taskName, settings: { timeout, onProgress } } = call;
+    const { name: taskName, settings: { timeout, onProgress, isSpread } } = call;
     const ids = new Map(call.prepared?.shared.map((value) => [value, this.#store.admit(value, taskName)]));
     const fields = {
+      ...isSpread && { v: ARGUMENTS_VERSION },
       replyTo: this.#inbox.id,
       shared: ids.size > 0 ? [...ids.values()] : undefined,
       timeout: timeout === Infinity ? undefined : timeout,

@@ -14,7 +14,9 @@ import { encodeValue, type SharedIdOf } from "./value_encoder.ts";
 const VERSION = 1;
 /** That of submitted jobs, which keep their own outcome. */
 const SUBMITTED_VERSION = 2;
-export const JOB_VERSIONS: readonly number[] = [VERSION, SUBMITTED_VERSION];
+/** That of jobs that a caller waits on, and whose input is a list of arguments. */
+export const ARGUMENTS_VERSION = 3;
+export const JOB_VERSIONS: readonly number[] = [VERSION, SUBMITTED_VERSION, ARGUMENTS_VERSION];
 
 export const DEFAULT_KEEP_MS = 86_400_000;
 
@@ -106,12 +108,12 @@ export function keepForOf(data: unknown): number | null {
   return keepFor === null || (typeof keepFor === "number" && keepFor >= 0) ? keepFor : DEFAULT_KEEP_MS;
 }
 
-function checkVersion(document: unknown, known: number, kind = ""): Record<string, unknown> {
+function checkVersion(document: unknown, known: number[], kind = ""): Record<string, unknown> {
   const version = versionOf(document);
   if (version === undefined) throw new TypeError("it has no format version, so another program wrote it");
-  if (version === known) return document as Record<string, unknown>;
+  if (known.includes(version)) return document as Record<string, unknown>;
   throw new TypeError(
-    `it has format version ${version}, and this release reads ${known}${kind}. Upgrade this machine.`,
+    `it has format version ${version}, and this release reads ${known.join(" and ")}${kind}. Upgrade this machine.`,
   );
 }
 
@@ -119,8 +121,8 @@ function checkVersion(document: unknown, known: number, kind = ""): Record<strin
 export function readJob(data: unknown, limit: number): JobData {
   const isSubmitted = versionOf(data) !== VERSION && Object(data).replyTo === undefined;
   const { replyTo, shared = [], timeout = 0, progress = false } = isSubmitted
-    ? checkVersion(data, SUBMITTED_VERSION, " for a submitted job")
-    : checkVersion(data, VERSION, " for a job with a caller");
+    ? checkVersion(data, [SUBMITTED_VERSION], " for a submitted job")
+    : checkVersion(data, [VERSION, ARGUMENTS_VERSION], " for a job with a caller");
   checkSize(JSON.stringify(data), limit);
   const check = (field: string, value: unknown, isValid: boolean): void => {
     if (!isValid) throw new TypeError(`its "${field}" cannot be ${describe(value)}`);
@@ -137,6 +139,6 @@ export function readParcel(
   limit: number,
   errors?: readonly ErrorClass[],
 ): { value: unknown; time: number | undefined } {
-  const { value, time } = checkVersion(JSON.parse(checkSize(text, limit)), VERSION);
+  const { value, time } = checkVersion(JSON.parse(checkSize(text, limit)), [VERSION]);
   return { value: decodeValue(value, { errors }), time: typeof time === "number" ? time : undefined };
 }

@@ -1,7 +1,7 @@
 import { ExecutorClosedError, QueueFullError, WorkerStartError } from "../../base/errors.ts";
-import { REMOTE_CALLER } from "../../calls/settings.ts";
+import { REMOTE_CALLER, SPREAD_INPUT } from "../../calls/settings.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
-import { type JobData, type Origin, writeParcel } from "../format/documents.ts";
+import { ARGUMENTS_VERSION, type JobData, type Origin, writeParcel } from "../format/documents.ts";
 import type { HeldJob, Outcome } from "./held_job.ts";
 
 /** What came of a run: the task's own outcome, or what kept this server from one. */
@@ -23,9 +23,10 @@ export class TaskRun {
     this.#stop = stop;
   }
 
-  async run(executor: AsyncExecutor, { timeout, progress }: JobData, input: unknown): Promise<RunEnd> {
+  async run(executor: AsyncExecutor, { v, timeout, progress }: JobData, input: unknown): Promise<RunEnd> {
     const onProgress = progress ? (value: unknown): void => this.#reportProgress(value) : undefined;
-    const options = { signal: this.#stop.signal, timeout, onProgress, [REMOTE_CALLER]: true };
+    const spread = v === ARGUMENTS_VERSION && { [SPREAD_INPUT]: true };
+    const options = { signal: this.#stop.signal, timeout, onProgress, [REMOTE_CALLER]: true, ...spread };
     const execution = executor.run(this.#held.job.name, input, options);
     await Promise.allSettled([execution]);
     const { error, executionTime } = execution;
