@@ -1,6 +1,6 @@
 import { Deque } from "../base/deque.ts";
 import { startTimer } from "../base/timer.ts";
-import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, isOldBun, runtime } from "./runtime.ts";
 
 let schedule: ((callback: () => void) => unknown) | undefined;
 
@@ -14,6 +14,8 @@ function scheduleImmediate(): (callback: () => void) => unknown {
   const scheduler = runtime() === "node" &&
     builtin<{ scheduler?: { yield?(): Promise<void> } }>("node:timers/promises")?.scheduler;
   if (scheduler && scheduler.yield) return (callback) => scheduler.yield!().then(callback);
+  // There `setImmediate` can wait for the next event.
+  if (isOldBun()) return setTimeout;
   const { setImmediate } = builtin<typeof globals>("node:timers") ?? {};
   return setImmediate && !("clock" in setImmediate) ? setImmediate : scheduleByMessage();
 }
@@ -29,8 +31,9 @@ function scheduleByMessage(): (callback: () => void) => unknown {
   };
 }
 
+/** Knows those of Sinon (as in Vitest and Jest), of Jest's legacy mode, of `node:test` and of `@std/testing`. */
 function areTimersFake(): boolean {
-  return setTimeout.name !== "setTimeout" || "clock" in setTimeout;
+  return "clock" in setTimeout || "_isMockFunction" in setTimeout || /^(bound #|fake)/.test(setTimeout.name);
 }
 
 /** `startTimer` for a timer that does not keep the program alive, and follows the real clock even under fake timers. */

@@ -71,6 +71,11 @@ export function isOldDeno(): boolean {
   return /^2\.[0-6]\./.test(globals.Deno?.version.deno ?? "");
 }
 
+/** Bun up to 1.2.12. */
+export function isOldBun(): boolean {
+  return /^1\.2\.(\d|1[0-2])\b/.test(globals.Bun?.version ?? "");
+}
+
 /** Whether workers can be started. Cloudflare's imitation of Node has the module for them, which only throws. */
 export function hasWorkers(): boolean {
   return hostProcess() ? globals.navigator?.userAgent !== "Cloudflare-Workers" : globals.Worker !== undefined;

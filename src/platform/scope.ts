@@ -1,4 +1,5 @@
 // A worker's end of the connection to its host, the same on every runtime.
+import { keepProgramAlive } from "./event_loop.ts";
 import { divertOutput, flush, type Print } from "./output.ts";
 import { builtin, globals, hostProcess, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
 import { PREFIX, type ThreadRecord } from "./thread_record.ts";
@@ -133,6 +134,8 @@ function nodeLife(): Life {
  */
 function listenWithoutWalk(port: ParentPort, onMessage: (data: unknown) => void): void {
   port.on(PORTS_EVENT, () => {});
+  // Deno 2.6 ends a worker that has no listener by `on`, once it is idle.
+  if (isOldDeno()) keepProgramAlive();
   port.addEventListener("message", ({ data, ports }) => {
     if (ports.length > 0) dispatchEvent(new MessageEvent(PORTS_EVENT, { data: ports }));
     onMessage(data);
@@ -184,7 +187,7 @@ function announce(owner: object | undefined, method: string, onEnd: (failure: { 
   const original = owner && Reflect.get(owner, method);
   if (!original) return;
   Reflect.set(owner!, method, (...args: unknown[]) => {
-    onEnd({ cause: new Error(`The worker called ${method}()`) });
+    onEnd({ cause: method === "exit" ? new WorkerExit(args[0] ?? 0) : new Error("The worker called close()") });
     return Reflect.apply(original, owner, args);
   });
 }

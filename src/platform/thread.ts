@@ -175,7 +175,8 @@ function listenToNodeWorker(worker: AnyWorker, events: ThreadEvents): void {
   // "error" can overtake the last messages; "exit" always follows them.
   worker.on!("error", (cause) => {
     failure ??= { cause };
-    if (isOldDeno()) events.ended(cause, false);
+    // There it is an event, and not an error.
+    if (isOldDeno()) events.ended(new Error((cause as Error).message), false);
   });
   worker.on!("exit", (code) => events.ended(failure ? failure.cause : new WorkerExit(code), !isOldDeno()));
 }

@@ -1,4 +1,4 @@
-import { builtin, globals, hostProcess } from "./runtime.ts";
+import { builtin, hostProcess, isOldBun } from "./runtime.ts";
 
 /** The part of `node:worker_threads` that the library uses. */
 export interface WorkerThreads {
@@ -22,13 +22,13 @@ const NAME_KEY = "ASYNC_TASK_2_NAME";
 /** Where a worker inherits its name, as one of Node 20 or Deno cannot read the name that it was given. */
 function inheritance(): { get(): unknown; set(name: string | undefined): void } {
   const threads = builtin<WorkerThreads>("node:worker_threads")!;
-  if (!/^1\.2\.(\d|1[0-2])\b/.test(globals.Bun?.version ?? "")) {
+  if (!isOldBun()) {
     return {
       get: () => threads.getEnvironmentData(NAME_KEY),
       set: (name) => threads.setEnvironmentData(NAME_KEY, name),
     };
   }
-  // Up to Bun 1.2.12, those two functions read and replace `process.env`.
+  // There those two functions read and replace `process.env`.
   const { env } = hostProcess()!;
   return { get: () => env[NAME_KEY], set: (name) => name ? env[NAME_KEY] = name : delete env[NAME_KEY] };
 }

@@ -9,13 +9,11 @@ export class Clock {
   #restore = [];
 
   constructor(random) {
-    // By its name it passes for the real one. The library would go round a fake.
-    const setTimeout = (callback, ms = 0) => {
+    this.#replace(globalThis, "setTimeout", (callback, ms = 0) => {
       const timer = { callback, due: this.now + ms, keepsAlive: true, unref: () => timer.keepsAlive = false };
       this.timers.add(timer);
       return timer;
-    };
-    this.#replace(globalThis, "setTimeout", setTimeout);
+    });
     this.#replace(globalThis, "clearTimeout", (timer) => this.timers.delete(timer));
     // It creeps, so that a spinning wait ends.
     this.#replace(performance, "now", () => (this.activity++, this.now += 0.002));
