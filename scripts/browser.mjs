@@ -4,10 +4,12 @@ import { extname } from "node:path";
 import process from "node:process";
 import puppeteer from "puppeteer-core";
 import { findOnPath } from "./tools.mjs";
+import { launchWebKit } from "./webkit.mjs";
 
 const COMMANDS = {
   chromium: ["chromium", "chromium-browser", "google-chrome"],
   firefox: ["firefox-esr", "firefox"],
+  webkit: ["WebKitWebDriver"],
 };
 
 const TYPES = { ".html": "text/html", ".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css" };
@@ -15,10 +17,12 @@ const TYPES = { ".html": "text/html", ".js": "text/javascript", ".mjs": "text/ja
 /** What to tell a user who lacks the browser, or `undefined` if it is there. */
 export function missingBrowser(name) {
   if (findOnPath(...COMMANDS[name])) return undefined;
-  return `No ${name} is on PATH. On Debian, install it with: sudo apt-get install ${COMMANDS[name][0]}`;
+  const packages = name === "webkit" ? "webkit2gtk-driver xvfb xauth" : COMMANDS[name][0];
+  return `No ${name} is on PATH. On Debian, install it with: sudo apt-get install ${packages}`;
 }
 
 export function launch(name) {
+  if (name === "webkit") return launchWebKit();
   const options = { executablePath: findOnPath(...COMMANDS[name]), protocolTimeout: 600_000 };
   if (name === "firefox") return puppeteer.launch({ ...options, browser: "firefox" });
   const quiet = ["--disable-gpu", "--disable-quic", "--disable-component-update"];

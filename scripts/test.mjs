@@ -35,7 +35,7 @@ for (const name of named.length > 0 ? named : Object.keys(TARGETS)) {
   const start = Date.now();
   const own = files.filter((file) => needsRedis(file) === (name === "redis"));
   // Given no file, a runner would look for tests itself.
-  if (own.length === 0 && !(name in CHECKS) && name !== "package") {
+  if (own.length === 0 && !(name in CHECKS) && name !== "package" && name !== "toolchains") {
     console.log(`${name}: none of its test files matches "${only}"`);
     total.failed += Number(named.length > 0 || files.length === 0);
     continue;

@@ -78,4 +78,5 @@ async function testIn(name, files) {
 export const BROWSERS = {
   chromium: (files) => testIn("chromium", files),
   firefox: (files) => testIn("firefox", files),
+  webkit: (files) => testIn("webkit", files),
 };

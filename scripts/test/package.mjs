@@ -1,24 +1,27 @@
-// The targets that need the heavy tools of tests/package, which are installed only when one of them runs.
-import { mkdtempSync, readdirSync, realpathSync, rmSync } from "node:fs";
+// The targets that need the heavy tools of tests/package and tests/toolchains, which are installed only when one of them runs.
+import { mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pack } from "../../tests/package/support/checkout.mjs";
 import { NODE_LATEST, TOOLS } from "../../tests/package/support/tools.mjs";
 import { missingBrowser } from "../browser.mjs";
-import { env, installMissing } from "../tools.mjs";
+import { env, installMissing, root } from "../tools.mjs";
 import { count, NODE_OUTPUT, testOnNode } from "./runtimes.mjs";
 
-/** Packs the package once, and tries it as a user would. */
-async function tryPackage(_files, only) {
+/** Packs the package once, and tries it as a user would, with the trials and tools in tests/`name`. */
+async function tryPackage(name, only) {
   const missing = missingBrowser("chromium");
   if (missing) return { missing };
-  installMissing(TOOLS);
-  const trials = readdirSync(TOOLS).map((file) => `tests/package/${file}`)
+  const tools = join(root, "tests", name);
+  installMissing(tools);
+  const trials = readdirSync(tools).map((file) => `tests/${name}/${file}`)
     .filter((file) => file.endsWith(".test.mjs") && file.includes(only));
-  if (trials.length === 0) return { report: `No file in tests/package matches "${only}"` };
+  if (trials.length === 0) return { report: `No file in tests/${name} matches "${only}"` };
   const folder = env.TRIALS_FOLDER = realpathSync(mkdtempSync(join(tmpdir(), "async-task-")));
   try {
     await pack(folder);
+    // Each project is a folder in this one, and finds these tools as if they were its own.
+    if (name === "toolchains") symlinkSync(join(tools, "node_modules"), join(folder, "node_modules"), "junction");
     const outcome = await count(
       "node",
       ["--test", "--test-reporter=spec", "--test-concurrency=2", ...trials],
@@ -38,5 +41,6 @@ export const PACKAGE = {
     installMissing(TOOLS);
     return testOnNode(NODE_LATEST, files);
   },
-  package: tryPackage,
+  package: (_files, only) => tryPackage("package", only),
+  toolchains: (_files, only) => tryPackage("toolchains", only),
 };

@@ -1,5 +1,5 @@
 // A worker that needs more than its module starts from a script, which is made here.
-import { hostLoader } from "./loaders.ts";
+import { hostLoader, isTsx } from "./loaders.ts";
 import { runtime } from "./runtime.ts";
 import { FAILURE_KEY, PREFIX } from "./thread_record.ts";
 
@@ -16,9 +16,15 @@ export interface Startup {
 const blobs = /* @__PURE__ */ new Map<string, string>();
 
 /** The URL of a script that does all that `startup` says and then loads `url`. `isStandard` is for Bun. */
-export function bootstrapUrl(url: string, name: string, { preload, servedBy }: Startup, isStandard = false): string {
+export function bootstrapUrl(
+  url: string,
+  name: string,
+  { preload, servedBy, execArgv = [] }: Startup,
+  isStandard = false,
+): string {
   const text = JSON.stringify;
-  const loader = runtime() === "node" ? hostLoader(url) : undefined;
+  const loader = runtime() === "node" ? hostLoader(url, [...preload, ...execArgv]) : undefined;
+  if (runtime() === "node" && loader) preload = preload.filter((module) => !isTsx(module));
   const load = loader?.load ?? `await import(${text(url)})`;
   let script = `const self = globalThis[Symbol.for("${PREFIX}")] = ${text({ name, isStandard })};
 self.loaded = (async () => {

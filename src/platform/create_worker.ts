@@ -35,7 +35,7 @@ export function createWorker(source: string | ((name: string) => unknown), optio
   const isFileEnough = !needsScript &&
     (runtime() === "deno"
       ? source.startsWith("file:")
-      : !hostLoader(source) && !hostFlags().some((flag) => flag.startsWith("--input-type")));
+      : !hostLoader(source, startup.execArgv) && !hostFlags().some((flag) => flag.startsWith("--input-type")));
   return passName(name, () => createThread(isFileEnough ? source : bootstrapUrl(source, name, startup), options));
 }
 

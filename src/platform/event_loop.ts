@@ -14,18 +14,22 @@ function scheduleImmediate(): (callback: () => void) => unknown {
   const scheduler = runtime() === "node" &&
     builtin<{ scheduler?: { yield?(): Promise<void> } }>("node:timers/promises")?.scheduler;
   if (scheduler && scheduler.yield) return (callback) => scheduler.yield!().then(callback);
-  // There `setImmediate` can wait for the next event.
-  if (isOldBun()) return setTimeout;
   const { setImmediate } = builtin<typeof globals>("node:timers") ?? {};
-  return setImmediate && !("clock" in setImmediate) ? setImmediate : scheduleByMessage();
+  // On an older Bun it can wait for the next event.
+  return setImmediate && !("clock" in setImmediate) && !isOldBun() ? setImmediate : scheduleByMessage();
 }
 
 function scheduleByMessage(): (callback: () => void) => unknown {
   if (typeof MessageChannel === "undefined") return (callback) => setTimeout(callback);
   const callbacks = new Deque<() => void>();
   const channel = new MessageChannel();
-  channel.port1.onmessage = () => callbacks.shift()!();
+  const port = channel.port1 as MessagePort & { ref?(): void; unref?(): void };
+  port.onmessage = () => {
+    if (hostProcess() && callbacks.size === 1) port.unref?.();
+    callbacks.shift()!();
+  };
   return (callback) => {
+    if (hostProcess()) port.ref?.();
     callbacks.push(callback);
     channel.port2.postMessage(0);
   };

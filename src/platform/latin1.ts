@@ -1,12 +1,12 @@
 // Text with one byte for each character. Outside browsers, native code copies a long one far faster than a loop.
 import { nodeBuffer } from "./buffer.ts";
 import { HAS_BUILTINS } from "./features.ts";
-import { builtin } from "./runtime.ts";
+import { builtin, isDenoBefore } from "./runtime.ts";
 
 /** Up to here, a loop is faster than a call of native code. */
 const SHORT_WRITE = 64;
 
-let encoder: TextEncoder | undefined;
+let encoder: TextEncoder | false | undefined;
 
 /** A view of memory that is a `Buffer` wherever those exist. */
 export interface Bytes extends Uint8Array {
@@ -22,12 +22,17 @@ export function readLatin1(bytes: Bytes, start: number, end: number): string {
   return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, end));
 }
 
+function soundEncoder(): TextEncoder | false {
+  // Once it has been optimised, an older Deno's says that it has read all of a text that did not fit.
+  if (isDenoBefore(8)) return false;
+  // Jest's jsdom environment hides the global.
+  return new (globalThis.TextEncoder ?? builtin<typeof globalThis>("node:util")!.TextEncoder)();
+}
+
 /** Returns false, and leaves rubbish, if a character needs more than one byte. */
 export function writeLatin1(bytes: Bytes, start: number, text: string): boolean {
   // A browser may refuse shared memory here. UTF-8 fits only if it is all ASCII, and then it is Latin-1 too.
-  if (HAS_BUILTINS && text.length > SHORT_WRITE) {
-    // Jest's jsdom environment hides the global.
-    encoder ??= new (globalThis.TextEncoder ?? builtin<typeof globalThis>("node:util")!.TextEncoder)();
+  if (HAS_BUILTINS && text.length > SHORT_WRITE && (encoder ??= soundEncoder())) {
     const { read } = encoder.encodeInto(text, new Uint8Array(bytes.buffer, start, text.length));
     if (read === text.length) return true;
   }

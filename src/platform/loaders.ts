@@ -35,20 +35,26 @@ interface Loader {
 
 const text = JSON.stringify;
 
-/** The loader that a worker needs for the module at `url`, if this process runs under one. */
-export function hostLoader(url: string): Loader | undefined {
+export function isTsx(specifier: string): boolean {
+  return /^tsx(\/(esm|cjs))?$|[\\/]tsx[\\/]dist[\\/](loader|esm|cjs)/.test(specifier);
+}
+
+/** The loader that a worker needs for the module at `url`, if `asked` has one or this process runs under one. */
+export function hostLoader(url: string, asked: readonly string[] = []): Loader | undefined {
   if (!url.startsWith("file:")) return undefined;
   const requireOf = (from: string): string => `process.getBuiltinModule("node:module").createRequire(${text(from)})`;
-  const flags = hostFlags().map((flag) => flag.replace(/^--[\w-]+=/, ""));
-  const tsx = flags.find((flag) => /^tsx(\/(esm|cjs))?$|[\\/]tsx[\\/]dist[\\/](loader|esm|cjs)/.test(flag));
+  const load = `({ default: ${requireOf(url)}(${text(pathOf(url))}) })`;
+  const flags = [...asked, ...hostFlags()].map((flag) => flag.replace(/^--[\w-]+=/, ""));
+  const tsx = flags.find(isTsx);
   if (tsx) {
     // A bare name means the package that the working directory sees.
     const require = requireOf(tsx.startsWith("tsx") ? `${hostProcess()!.cwd()}/` : tsx);
     const register = `${require}("tsx/cjs/api").register();`;
-    if (/tsx\W(dist\W)?cjs/.test(tsx)) {
-      return { register, load: `{ default: ${requireOf(url)}(${text(pathOf(url))}) }` };
-    }
-    return { register: `${register} ${require}("tsx/esm/api").register();` };
+    if (/tsx\W(dist\W)?cjs/.test(tsx)) return { register, load };
+    // The CommonJS copy of this module looks for its hooks in the wrong folder.
+    const api =
+      `process.getBuiltinModule("node:url").pathToFileURL(${require}.resolve("tsx/esm/api").replace(/cjs$/, "mjs"))`;
+    return { register: `${register} (await import(${api})).register();` };
   }
   // A worker inherits the `--loader` of ES modules by itself.
   const service = Reflect.get(hostProcess()!, Symbol.for("ts-node.register.instance"));
@@ -58,7 +64,7 @@ export function hostLoader(url: string): Loader | undefined {
   const options = { project: project ?? service.configFilePath, compilerOptions, swc, transpileOnly: true };
   const register = `if (!process[Symbol.for("ts-node.register.instance")]) ` +
     `${requireOf(tsNodePath() ?? url)}("ts-node").register(${text(options)});`;
-  return { register, load: `{ default: ${requireOf(url)}(${text(pathOf(url))}) }` };
+  return { register, load };
 }
 
 /** A file of the ts-node that is running, which need not be installed in the project. */

@@ -66,9 +66,14 @@ export function runtime(): "deno" | "bun" | "node" | "browser" {
   return globals.Deno ? "deno" : globals.Bun ? "bun" : hostProcess() ? "node" : "browser";
 }
 
-/** Before 2.7, Deno's `node:worker_threads` is a thin cover on the standard Worker, and may end without an event. */
+/** Whether this is Deno before 2.`minor`. */
+export function isDenoBefore(minor: number): boolean {
+  return Number(/^2\.(\d+)/.exec(globals.Deno?.version.deno ?? "")?.[1]) < minor;
+}
+
+/** Whether `node:worker_threads` is a thin cover on Deno's standard Worker, which may end without an event. */
 export function isOldDeno(): boolean {
-  return /^2\.[0-6]\./.test(globals.Deno?.version.deno ?? "");
+  return isDenoBefore(7);
 }
 
 /** Bun up to 1.2.12. */

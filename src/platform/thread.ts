@@ -152,7 +152,14 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
     canBeForced: runtime() !== "deno",
     reportsExit,
     printsThroughHost: hostProcess() && relayOutput(worker),
-    post: (message, transfer) => worker.postMessage(message, transfer as never),
+    post(message, transfer): void {
+      try {
+        worker.postMessage(message, transfer as never);
+      } catch (error) {
+        // An older Bun throws once the worker has ended, which it reports as well.
+        if (runtime() !== "bun" || !/has been terminated/.test(`${error}`)) throw error;
+      }
+    },
     keepAlive(isWanted): void {
       if (isWanted !== isKeptAlive) worker[isWanted ? "ref" : "unref"]?.();
       isKeptAlive = isWanted;

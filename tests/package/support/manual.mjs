@@ -4,11 +4,12 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { root } from "../../../scripts/tools.mjs";
 
-const SECTIONS = readFileSync(join(root, "docs", "bundlers.md"), "utf8").split(/^#+ /m);
+const SECTIONS = ["README.md", "docs/bundlers.md", "docs/toolchains.md"]
+  .flatMap((page) => readFileSync(join(root, page), "utf8").split(/^#+ /m));
 
 function section(heading) {
   const text = SECTIONS.find((text) => text.startsWith(`${heading}\n`));
-  assert.ok(text, `docs/bundlers.md has no section "${heading}"`);
+  assert.ok(text, `The manual has no section "${heading}"`);
   return text;
 }
 
@@ -20,6 +21,14 @@ export function exampleFiles(heading) {
   const blocks = [...section(heading).matchAll(/^```\w+ ignore\n(.*?)^```/gms)];
   return Object.fromEntries(blocks.map(([, code]) => [/^\/\/ (\S+)/.exec(code)[1], code]));
 }
+
+/** The two files that the README leads with. */
+export function readmeFiles() {
+  const blocks = [...SECTIONS[1].matchAll(/^```ts\n(\/\/ (\w+\.ts).*?)^```/gms)];
+  return Object.fromEntries(blocks.map(([, code, name]) => [name, code]));
+}
+
+export const README_OUTPUT = "832040\n6765\n[ 55, 6765 ]";
 
 /** The words of the line in a section's shell block that starts with `program`. */
 export function exampleCommand(heading, program) {

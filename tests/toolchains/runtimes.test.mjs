@@ -1,0 +1,22 @@
+// The oldest runtimes that the docs name, and Node's current long-term release.
+import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
+import { test } from "node:test";
+import { installedProject } from "../package/support/project.mjs";
+import { succeed } from "../package/support/tools.mjs";
+import { installed, NODE_24 } from "./support.mjs";
+
+const project = await installedProject({ fixture: "short_suite" });
+
+const RUNTIMES = {
+  "Deno 2.2.0": [installed("deno-oldest", "deno"), "run", "--allow-read", "--allow-env"],
+  "Bun 1.2.0": [installed("bun-oldest", "bin", "bun")],
+  "Node 24": [NODE_24],
+};
+
+for (const [name, [command, ...flags]] of Object.entries(RUNTIMES)) {
+  const skip = !existsSync(command) && "it is installed only on Linux for x64";
+  test(`the short suite passes on ${name}`, { skip }, async () => {
+    assert.equal((await succeed(project, command, [...flags, "main.js"])).stdout, "all is well\n");
+  });
+}
