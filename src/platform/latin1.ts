@@ -32,8 +32,9 @@ function soundEncoder(): TextEncoder | false {
 /** Returns false, and leaves rubbish, if a character needs more than one byte. */
 export function writeLatin1(bytes: Bytes, start: number, text: string): boolean {
   // A browser may refuse shared memory here. UTF-8 fits only if it is all ASCII, and then it is Latin-1 too.
-  if (HAS_BUILTINS && text.length > SHORT_WRITE && (encoder ??= soundEncoder())) {
-    const { read } = encoder.encodeInto(text, new Uint8Array(bytes.buffer, start, text.length));
+  const native = HAS_BUILTINS && text.length > SHORT_WRITE && (encoder ??= soundEncoder());
+  if (native) {
+    const { read } = native.encodeInto(text, new Uint8Array(bytes.buffer, start, text.length));
     if (read === text.length) return true;
   }
   let allBits = 0;

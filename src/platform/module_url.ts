@@ -33,6 +33,18 @@ export function whenEvaluated(url: string): Promise<unknown> {
   return importUrl(dropsQuery ? url.replace(/[?#].*/, "") : url);
 }
 
+/** Deno blames a worker's entry module for any import that is missing. This finds the right one, and runs no code. */
+export async function findMissingImport(url: string, cause: unknown): Promise<unknown> {
+  const unlinkable = `import ${JSON.stringify(url)}; import { nothing } from "data:text/javascript,"`;
+  const error = await importUrl(`data:text/javascript,${encodeURIComponent(unlinkable)}`).catch((error) => error);
+  return /not found/i.test(error.message) ? error : cause;
+}
+
+/** `text` without the mention of a bootstrap script, which is long and none of the user's. */
+export function withoutScript(text: string): string {
+  return runtime() === "browser" ? text : text.replace(/\s+((imported )?from|at) '?(data:text|\/blob:).*/g, "");
+}
+
 /** What to do about the usual reasons that a worker does not start. */
 export function startRemedy(url: string, servedBy: string | undefined, cause: unknown): string {
   const { name, code = "", message = "" } = Object(cause) as { name?: string; code?: string; message?: string };

@@ -1,7 +1,7 @@
 // A worker's end of the connection to its host, the same on every runtime.
 import { keepProgramAlive } from "./event_loop.ts";
 import { divertOutput, flush, type Print } from "./output.ts";
-import { builtin, globals, hostProcess, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, isOldBun, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
 import { PREFIX, type ThreadRecord } from "./thread_record.ts";
 import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
@@ -111,6 +111,8 @@ function nodeLife(): Life {
         "exit",
         (code) => onEnd(code === 1 && runtime() === "bun" ? undefined : { cause: new WorkerExit(code) }),
       );
+      // There the call returns, and the event comes later.
+      if (isOldBun()) announce(process, "exit", onEnd);
       // Left to the runtime, an error loses its class, and on Node 20 one with a circular cause hangs the worker.
       process.on("uncaughtExceptionMonitor", (cause) => {
         if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback?.()) return;

@@ -2,6 +2,7 @@
 import { deferred } from "../base/deferred.ts";
 import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
+import { findMissingImport } from "./module_url.ts";
 import { type Output, relayOutput } from "./output.ts";
 import { globals, hostProcess, isOldDeno, runtime } from "./runtime.ts";
 import { FAILURE_KEY, PREFIX } from "./thread_record.ts";
@@ -126,7 +127,11 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
     unreadable: events.unreadable,
     ended(cause, isDrained): void {
       // A standard Worker drops its mail when it is terminated.
-      events.ended(cause, isDrained && !(terminated && !worker.on));
+      const tell = (cause: unknown): void => events.ended(cause, isDrained && !(terminated && !worker.on));
+      const mayBeMisled = runtime() === "deno" && typeof source === "string" && message !== events.message &&
+        /^Cannot find module/.test((cause as Error | undefined)?.message ?? "");
+      if (mayBeMisled) findMissingImport(source, cause).then(tell);
+      else tell(cause);
       exited.resolve();
     },
   };

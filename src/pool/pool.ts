@@ -2,7 +2,7 @@ import { type Deferred, deferred } from "../base/deferred.ts";
 import { WorkerStartError } from "../base/errors.ts";
 import { closedError } from "../calls/open_calls.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
-import { startRemedy } from "../platform/module_url.ts";
+import { startRemedy, withoutScript } from "../platform/module_url.ts";
 import { messageOf } from "../values/error_codec.ts";
 import type { PoolContext } from "./pool_job.ts";
 import { PoolWorker, type WorkerEvents } from "./pool_worker.ts";
@@ -118,7 +118,9 @@ export class Pool implements WorkerEvents {
     const { scheduler, loop, config: { source, startup, logger } } = this.#context;
     const url = typeof source === "string" ? source : "";
     const where = url ? `from ${url}` : source ? 'from the "worker" function' : "in the calling thread";
-    const message = `Cannot start a worker ${where}: ${messageOf(cause)}\n${startRemedy(url, startup.servedBy, cause)}`
+    const message = `Cannot start a worker ${where}: ${withoutScript(messageOf(cause))}\n${
+      startRemedy(url, startup.servedBy, cause)
+    }`
       .trim();
     const error = new WorkerStartError(message, { cause });
     logger.event("error", `worker ${worker.id} failed. ${message}`);

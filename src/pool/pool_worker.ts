@@ -240,7 +240,8 @@ export class PoolWorker {
         return;
       }
       default:
-        this.jobs.receive(kind, ticket, number, value);
+        // A task that has ended its worker may run on for a moment, and must not seem to have succeeded.
+        if (this.#lastWords?.goesOn !== false) this.jobs.receive(kind, ticket, number, value);
     }
   }
 

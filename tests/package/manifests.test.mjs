@@ -43,15 +43,17 @@ test("the types are right in every resolution mode of TypeScript", async () => {
   assert.match((await succeed(TOOLS, tool("attw"), [TARBALL, "--no-definitely-typed"])).output, /No problems found/);
 });
 
+const TRIAL_FOLDERS = [TOOLS, join(root, "tests", "toolchains")];
+
 test("no lock file names a registry", () => {
-  for (const folder of [root, TOOLS]) {
+  for (const folder of [root, ...TRIAL_FOLDERS]) {
     assert.doesNotMatch(readFileSync(join(folder, "package-lock.json"), "utf8"), /"resolved"/);
   }
 });
 
-test("each example that docs/bundlers.md keeps from deno test --doc has a trial", () => {
-  const trials = readdirSync(TOOLS).filter((file) => file.endsWith(".test.mjs"));
-  const source = trials.map((file) => readFileSync(join(TOOLS, file), "utf8")).join();
+test("each example that the manual keeps from deno test --doc has a trial", () => {
+  const trials = TRIAL_FOLDERS.flatMap((folder) => readdirSync(folder).map((file) => join(folder, file)));
+  const source = trials.filter((file) => file.endsWith(".test.mjs")).map((file) => readFileSync(file, "utf8")).join();
   assert.ok(HEADINGS.length > 0);
   assert.deepEqual(HEADINGS.filter((heading) => !source.includes(JSON.stringify(heading))), []);
 });
