@@ -38,6 +38,7 @@ interface Globals {
   readonly name?: unknown;
   readonly crossOriginIsolated?: boolean;
   close?(): void;
+  importScripts?(): void;
   postMessage(message: unknown, transfer?: readonly object[]): void;
   addEventListener?(type: string, listener: (event: never) => void): void;
   removeEventListener?(type: string, listener: (event: never) => void): void;

@@ -1,7 +1,8 @@
 // A worker's end of the connection to its host, the same on every runtime.
 import { keepProgramAlive } from "./event_loop.ts";
+import { importUrl } from "./module_url.ts";
 import { divertOutput, flush, type Print } from "./output.ts";
-import { builtin, globals, hostProcess, isOldBun, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
 import { PREFIX, type ThreadRecord } from "./thread_record.ts";
 import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
@@ -78,6 +79,17 @@ export function mayListenForGreeting(): boolean {
   return runtime() === "browser" && isWebWorker();
 }
 
+/** Has a failure of this worker's top-level `await` reported as an error. Safari says nothing of it by itself. */
+export function watchEntryModule(): void {
+  if (runtime() !== "browser" || !isWebWorker()) return;
+  try {
+    // It throws only in a module. The import would run a classic script again.
+    globals.importScripts!();
+  } catch {
+    importUrl(globalThis.location.href).catch(reportError);
+  }
+}
+
 /** The connection to the host. Call it only in a worker. */
 export function workerScope(): Scope {
   if (runtime() === "browser" || isWebWorker()) return { ...webPort(), ...webLife() };
@@ -111,8 +123,8 @@ function nodeLife(): Life {
         "exit",
         (code) => onEnd(code === 1 && runtime() === "bun" ? undefined : { cause: new WorkerExit(code) }),
       );
-      // There the call returns, and the event comes later.
-      if (isOldBun()) announce(process, "exit", onEnd);
+      // On Bun 1.2 the call returns, and the event comes later.
+      if (runtime() === "bun") announce(process, "exit", onEnd);
       // Left to the runtime, an error loses its class, and on Node 20 one with a circular cause hangs the worker.
       process.on("uncaughtExceptionMonitor", (cause) => {
         if (process.listenerCount("uncaughtException") > 0 || process.hasUncaughtExceptionCaptureCallback?.()) return;

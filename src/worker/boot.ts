@@ -2,7 +2,7 @@
 import { WorkerStartError } from "../base/errors.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
-import { mayListenForGreeting, type Scope, threadRecord, workerScope } from "../platform/scope.ts";
+import { mayListenForGreeting, type Scope, threadRecord, watchEntryModule, workerScope } from "../platform/scope.ts";
 import { PREFIX } from "../platform/thread_record.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
@@ -21,6 +21,13 @@ interface Boot {
   /** The mistake that this module made while loading, if it turns out to be an executor's worker. */
   suspicion?: Error;
 }
+
+/** It starts with the import, as the module may fail before it calls `defineTasks`. */
+const isWatched = /* @__PURE__ */ (() => {
+  const isNamed = mayListenForGreeting() && `${globalThis.name}`.startsWith(PREFIX);
+  if (isNamed) watchEntryModule();
+  return isNamed;
+})();
 
 function sharedBoot(): Boot {
   return (threadRecord().boot ??= { registries: [] }) as Boot;
@@ -73,6 +80,7 @@ function listen(boot: Boot, isOurs: boolean): void {
 }
 
 function sayHello(boot: Boot, scope: Scope): void {
+  if (!isWatched) watchEntryModule();
   scope.watchEnd((failure) => {
     if (boot.server) return boot.server.sayLastWords(failure);
     // The module is still loading. The host takes frames that come as messages on either lane.
