@@ -3,6 +3,7 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import process from "node:process";
+import { forPages } from "./page_build.mjs";
 import { root, run } from "./tools.mjs";
 import { build, transform } from "esbuild";
 
@@ -10,18 +11,6 @@ const TARGET = "es2022";
 
 /** A worker that serves a plain module loads the last by its path. */
 const ENTRIES = { mod: "mod.ts", worker: "src/worker/mod.ts", module_tasks: "src/worker/module_tasks.ts" };
-
-/** In a page the questions about the runtime have known answers, so the code behind the other answers drops out. */
-const ANSWERS_OF_A_PAGE = {
-  name: "answers-of-a-page",
-  setup: (build) =>
-    build.onLoad({ filter: /[\\/]platform[\\/]/ }, ({ path }) => ({
-      loader: "ts",
-      contents: readFileSync(path, "utf8")
-        .replace(/(?<!function )\bruntime\(\)/g, '"browser"')
-        .replace(/(?<!function )\bhostProcess\(\)|\bglobals\.(Deno|Bun)\b/g, "(void 0)"),
-    })),
-};
 
 function bundle(outdir, options) {
   return build({
@@ -86,7 +75,7 @@ async function copyAsJavaScript(folder) {
 rmSync(join(root, "dist"), { recursive: true, force: true });
 await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" } });
 await copyAsCommonJs();
-await bundle("dist/browser", { entryPoints: ENTRIES, plugins: [ANSWERS_OF_A_PAGE], minifySyntax: true });
+await bundle("dist/browser", { entryPoints: ENTRIES, ...forPages() });
 if (!process.argv.includes("--no-types")) declareTypes();
 if (process.argv.includes("--for-node")) {
   for (const folder of ["src", "tests", "examples", "bench"]) await copyAsJavaScript(folder);

@@ -1,4 +1,5 @@
-// Runs the suite on each target: `npm test`, or `npm test -- node firefox --only=channel` for a part of it.
+// Runs the suite: `npm test` on the usual targets, `npm test -- slow` on the others, or
+// `npm test -- node firefox --only=channel` for a part of it.
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
@@ -12,13 +13,14 @@ const { CHECKS } = await import("./test/checks.mjs");
 const { needsRedis, redis } = await import("./test/redis.mjs");
 const { PACKAGE } = await import("./test/package.mjs");
 const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS, redis, ...PACKAGE };
+const SLOW = ["firefox", "webkit", "redis", ...Object.keys(PACKAGE)];
 
 const args = process.argv.slice(2);
 const only = args.find((arg) => arg.startsWith("--only="))?.slice("--only=".length) ?? "";
-const named = args.filter((arg) => !arg.startsWith("--only="));
+const named = args.filter((arg) => !arg.startsWith("--only=")).flatMap((name) => name === "slow" ? SLOW : name);
 const unknown = named.find((name) => !(name in TARGETS));
 if (unknown) {
-  console.error(`Cannot test "${unknown}": the targets are ${Object.keys(TARGETS).join(", ")}`);
+  console.error(`Cannot test "${unknown}": the targets are slow, ${Object.keys(TARGETS).join(", ")}`);
   process.exit(2);
 }
 
@@ -31,7 +33,7 @@ const files = readdirSync(join(root, "tests"), { recursive: true })
   .sort();
 
 const total = { passed: 0, failed: 0 };
-for (const name of named.length > 0 ? named : Object.keys(TARGETS)) {
+for (const name of named.length > 0 ? named : Object.keys(TARGETS).filter((name) => !SLOW.includes(name))) {
   const start = Date.now();
   const own = files.filter((file) => needsRedis(file) === (name === "redis"));
   // Given no file, a runner would look for tests itself.

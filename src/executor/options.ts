@@ -9,7 +9,7 @@ import {
 } from "../base/checks.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { coreCount } from "../platform/runtime.ts";
-import { heapSizeFlag, threadTraits } from "../platform/thread.ts";
+import { obstacleToMemoryLimit, threadTraits } from "../platform/thread.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
@@ -106,14 +106,8 @@ export function toConfig(options: ExecutorOptions): Config {
   const { registry, errors } = checkTaskOptions(ACTION, options);
   const logger = new Logger(name, options.logger);
   const { source, startup, workerName } = chooseWorkers(options, registry, parallelism, logger);
-  const canLimitMemory = typeof source === "string" && threadTraits().limitMemory;
-  if (memoryLimitMb !== Infinity) {
-    const flag = canLimitMemory && heapSizeFlag();
-    const why = flag
-      ? `${flag}, in NODE_OPTIONS or on the command line, overrides it`
-      : "it needs Node, and workers that the executor creates from a URL";
-    if (flag || !canLimitMemory) logger.write("warn", `"memoryLimitMb" has no effect: ${why}`);
-  }
+  const obstacle = memoryLimitMb !== Infinity && obstacleToMemoryLimit(source);
+  if (obstacle) logger.write("warn", `"memoryLimitMb" has no effect: ${obstacle}`);
   const maxWorkers = source === undefined || sequential ? 1 : parallelism;
   return {
     registry,
@@ -133,7 +127,7 @@ export function toConfig(options: ExecutorOptions): Config {
     startup,
     minWorkers: Math.min(minWorkers, maxWorkers),
     idleTimeout: source === undefined ? Infinity : idleTimeout,
-    memoryLimitMb: canLimitMemory && memoryLimitMb !== Infinity ? memoryLimitMb : undefined,
+    memoryLimitMb: obstacle === undefined ? memoryLimitMb : undefined,
     sharedMemory: sharedMemory && source !== undefined && threadTraits().shareMemory,
   };
 }

@@ -42,7 +42,8 @@ function areTimersFake(): boolean {
 
 /** `startTimer` for a timer that does not keep the program alive, and follows the real clock even under fake timers. */
 export function startBackgroundTimer(ms: number, callback: () => void): () => void {
-  if (areTimersFake() && ms < 2 ** 31) return startUnfakedTimer(ms, callback);
+  if (hostProcess() && areTimersFake() && ms < 2 ** 31) return startUnfakedTimer(ms, callback);
+  if (runtime() === "browser") return startTimer(ms, callback);
   return startTimer(ms, callback, (handle) => {
     if (typeof handle === "number") globals.Deno?.unrefTimer(handle);
     else (handle as { unref?(): void } | undefined)?.unref?.();
@@ -51,9 +52,9 @@ export function startBackgroundTimer(ms: number, callback: () => void): () => vo
 
 /** `startTimer`, but under fake timers `callback` is called for each clock, the fake one and the real one. */
 export function startTimerOnAnyClock(ms: number, callback: () => void): () => void {
-  const stopReal = areTimersFake() ? startBackgroundTimer(ms, callback) : undefined;
-  const stop = startTimer(ms, callback);
-  return () => (stopReal?.(), stop());
+  if (!hostProcess() || !areTimersFake()) return startTimer(ms, callback);
+  const stops = [startBackgroundTimer(ms, callback), startTimer(ms, callback)];
+  return () => stops.forEach((stop) => stop());
 }
 
 /** It is slower, and holds a little memory until it is due even if it is stopped. */
@@ -70,7 +71,7 @@ function startUnfakedTimer(ms: number, callback: (() => void) | undefined): () =
 /** Keeps the program alive until the function that it returns is called. */
 export function keepProgramAlive(): () => void {
   // Running all fake timers would never end.
-  return startTimer(areTimersFake() ? Infinity : Number.MAX_SAFE_INTEGER, () => {});
+  return startTimer(hostProcess() && areTimersFake() ? Infinity : Number.MAX_SAFE_INTEGER, () => {});
 }
 
 /** Calls `listener` when the program ends or the page is left. Returns a function that removes it. */

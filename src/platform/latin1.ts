@@ -22,6 +22,11 @@ export function readLatin1(bytes: Bytes, start: number, end: number): string {
   return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, end));
 }
 
+function writeAscii({ buffer }: Bytes, start: number, text: string): boolean {
+  encoder ??= soundEncoder();
+  return encoder && encoder.encodeInto(text, new Uint8Array(buffer, start, text.length)).read === text.length;
+}
+
 function soundEncoder(): TextEncoder | false {
   // Once it has been optimised, an older Deno's says that it has read all of a text that did not fit.
   if (isDenoBefore(8)) return false;
@@ -32,11 +37,7 @@ function soundEncoder(): TextEncoder | false {
 /** Returns false, and leaves rubbish, if a character needs more than one byte. */
 export function writeLatin1(bytes: Bytes, start: number, text: string): boolean {
   // A browser may refuse shared memory here. UTF-8 fits only if it is all ASCII, and then it is Latin-1 too.
-  const native = HAS_BUILTINS && text.length > SHORT_WRITE && (encoder ??= soundEncoder());
-  if (native) {
-    const { read } = native.encodeInto(text, new Uint8Array(bytes.buffer, start, text.length));
-    if (read === text.length) return true;
-  }
+  if (HAS_BUILTINS && text.length > SHORT_WRITE && writeAscii(bytes, start, text)) return true;
   let allBits = 0;
   for (let i = 0; i < text.length; i++) {
     const code = text.charCodeAt(i);

@@ -79,14 +79,17 @@ export function mayListenForGreeting(): boolean {
   return runtime() === "browser" && isWebWorker();
 }
 
-/** Has a failure of this worker's top-level `await` reported as an error. Safari says nothing of it by itself. */
-export function watchEntryModule(): void {
-  if (runtime() !== "browser" || !isWebWorker()) return;
+/**
+ * In a browser's worker whose name starts with `prefix`, resolves when its module has run, and reports if a top-level
+ * `await` fails. Safari says nothing of that by itself, and lets only the first import of a module wait for it.
+ */
+export function watchEntryModule(prefix: string): Promise<unknown> | undefined {
+  if (!mayListenForGreeting() || !`${globals.name}`.startsWith(prefix)) return;
   try {
     // It throws only in a module. The import would run a classic script again.
     globals.importScripts!();
   } catch {
-    importUrl(globalThis.location.href).catch(reportError);
+    return importUrl(globalThis.location.href).catch(reportError);
   }
 }
 
@@ -201,7 +204,11 @@ function announce(owner: object | undefined, method: string, onEnd: (failure: { 
   const original = owner && Reflect.get(owner, method);
   if (!original) return;
   Reflect.set(owner!, method, (...args: unknown[]) => {
-    onEnd({ cause: method === "exit" ? new WorkerExit(args[0] ?? 0) : new Error("The worker called close()") });
+    onEnd({
+      cause: runtime() !== "browser" && method === "exit"
+        ? new WorkerExit(args[0] ?? 0)
+        : new Error("The worker called close()"),
+    });
     return Reflect.apply(original, owner, args);
   });
 }

@@ -2,6 +2,7 @@
 import { deferred } from "../base/deferred.ts";
 import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
+import { hostFlags } from "./loaders.ts";
 import { findMissingImport } from "./module_url.ts";
 import { type Output, relayOutput } from "./output.ts";
 import { globals, hostProcess, isOldDeno, runtime } from "./runtime.ts";
@@ -78,7 +79,6 @@ const NOT_LOADED =
 /** What differs between the runtimes' workers. */
 export function threadTraits(): {
   shareMemory: boolean;
-  limitMemory: boolean;
   takeEnv: boolean;
   takeFlags: boolean;
   surviveUnreadable: boolean;
@@ -87,8 +87,6 @@ export function threadTraits(): {
     // A page that is not isolated may have the constructor, and yet be unable to post the buffer.
     shareMemory: typeof SharedArrayBuffer !== "undefined" &&
       (runtime() !== "browser" || globals.crossOriginIsolated === true),
-    // Deno ends a worker at its limit but tells nobody, which would leave callers hanging. Bun ignores the limit.
-    limitMemory: runtime() === "node",
     takeEnv: runtime() !== "browser",
     takeFlags: runtime() === "node",
     // After a message that it cannot deserialize, Deno delivers no other from that worker.
@@ -96,12 +94,15 @@ export function threadTraits(): {
   };
 }
 
-/** The flag of this Node process, if any, that V8 puts above the limit of each worker. A size of 0 is no size. */
-export function heapSizeFlag(): string | undefined {
-  if (runtime() !== "node") return undefined;
-  const { env, execArgv } = hostProcess()!;
-  const flag = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/;
-  return flag.exec(`${env.NODE_OPTIONS} ${execArgv.join(" ")}`)?.[0];
+/** Why a memory limit has no effect on the workers from `source`, if it has none. */
+export function obstacleToMemoryLimit(source: WorkerSource | undefined): string | undefined {
+  if (runtime() !== "node" || typeof source !== "string") {
+    // Deno ends a worker at its limit but tells nobody, which would leave callers hanging. Bun ignores the limit.
+    return "it needs Node, and workers that the executor creates from a URL";
+  }
+  // V8 puts these flags above the limit of each worker. A size of 0 is no size.
+  const flag = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/.exec(hostFlags().join(" "));
+  return flag ? `${flag[0]}, in NODE_OPTIONS or on the command line, overrides it` : undefined;
 }
 
 /** Starts a worker. Throws what the runtime or the factory throws. */

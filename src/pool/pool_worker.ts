@@ -103,10 +103,8 @@ export class PoolWorker {
     const { loop } = this.#context;
     this.isLaunched = true;
     this.#within(startTimeout, () => {
-      const why = this.#hasSaidHello
+      const why = this.#hasSaidHello || startup.servedBy
         ? "its setup or a top-level await is still running"
-        : startup.servedBy
-        ? "its module is still loading"
         : "it has not called defineTasks";
       this.#stop(new TimeoutError(`It was not ready within the startTimeout of ${startTimeout} ms: ${why}`));
     });

@@ -13,7 +13,7 @@ export class ByteDecoder {
   /** An engine has to look up a new string before using it as a key, which costs more than all the rest. */
   readonly #keyCache = new Array<string>(KEY_CACHE_SIZE).fill("");
   readonly #lastKeys = new Array<string[]>(Format.MAX_OBJECTS).fill([]);
-  readonly #views = Format.views();
+  readonly #views = HAS_BUILTINS ? Format.views() : [];
   #seenCount = 0;
   #at = 0;
 
@@ -51,10 +51,6 @@ export class ByteDecoder {
         return view.getBigInt64(this.#skip(8), true);
       case Format.DATE:
         return this.#seen[this.#seenCount++] = new Date(view.getFloat64(this.#skip(8), true));
-      case Format.VIEW:
-        return this.#typedArray(depth);
-      case Format.ARRAY_BUFFER:
-        return this.#seen[this.#seenCount++] = this.#raw();
       case Format.REPEAT:
         return this.#seen[this.#count()];
       case Format.NULL:
@@ -62,11 +58,7 @@ export class ByteDecoder {
       case Format.UNDEFINED:
         return undefined;
       default:
-        if (HAS_BUILTINS && (tag === Format.CUT_BUFFER || tag === Format.WHOLE_BUFFER)) {
-          const index = this.#seenCount++;
-          const memory = tag === Format.CUT_BUFFER ? this.#raw() : this.#value(depth) as ArrayBuffer;
-          return this.#seen[index] = nodeBuffer().from(memory);
-        }
+        if (HAS_BUILTINS && tag >= Format.ARRAY_BUFFER) return this.#binary(tag, depth);
         return tag === Format.TRUE;
     }
   }
@@ -80,17 +72,20 @@ export class ByteDecoder {
     return this.#view.getInt32(this.#skip(4), true);
   }
 
-  #typedArray(depth: number): ArrayBufferView {
+  /** Reads a buffer, or a view of one. */
+  #binary(tag: number, depth: number): object | undefined {
+    if (!HAS_BUILTINS) return;
     const index = this.#seenCount++;
-    const type = this.#views[this.#count()];
-    const offset = this.#count();
+    if (tag === Format.VIEW) {
+      const type = this.#views[this.#count()];
+      const offset = this.#count();
+      const length = this.#count();
+      return this.#seen[index] = new type(this.#value(depth) as ArrayBuffer, offset, length);
+    }
+    if (tag === Format.WHOLE_BUFFER) return this.#seen[index] = nodeBuffer().from(this.#value(depth) as ArrayBuffer);
     const length = this.#count();
-    return this.#seen[index] = new type(this.#value(depth) as ArrayBuffer, offset, length);
-  }
-
-  #raw(): ArrayBuffer {
-    const length = this.#count();
-    return new Uint8Array(new Uint8Array(this.#view.buffer, this.#skip(length), length)).buffer;
+    const { buffer } = new Uint8Array(new Uint8Array(this.#view.buffer, this.#skip(length), length));
+    return this.#seen[index] = tag === Format.CUT_BUFFER ? nodeBuffer().from(buffer) : buffer;
   }
 
   #latin1(length: number): string {

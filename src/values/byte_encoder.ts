@@ -21,7 +21,7 @@ export class ByteEncoder {
   /** Takes the place of `#seen` in a large value, which may also replace the buffer by a longer one. */
   #indexes: Map<object, number> | undefined;
   readonly #lastKeys = new Array<string[] | undefined>(Format.MAX_OBJECTS + 1).fill(undefined);
-  readonly #viewPrototypes: unknown[] = Format.views().map(({ prototype }) => prototype);
+  readonly #viewPrototypes: unknown[] = HAS_BUILTINS ? Format.views().map(({ prototype }) => prototype) : [];
   #bytes: Bytes;
   #view: DataView;
   #seenCount = 0;
@@ -121,8 +121,9 @@ export class ByteEncoder {
     if (Array.isArray(value)) return this.#array(value, depth);
     const prototype = Object.getPrototypeOf(value);
     if (prototype === Object.prototype) return this.#fields(value, depth);
-    if (ArrayBuffer.isView(value)) return this.#typedArray(value, prototype, depth);
-    if (prototype === ArrayBuffer.prototype) {
+    // A page leaves bytes to structured cloning, which keeps its bundle small.
+    if (HAS_BUILTINS && ArrayBuffer.isView(value)) return this.#typedArray(value, prototype, depth);
+    if (HAS_BUILTINS && prototype === ArrayBuffer.prototype) {
       return isPlainBuffer(value as ArrayBuffer) &&
         this.#raw(Format.ARRAY_BUFFER, new Uint8Array(value as ArrayBuffer));
     }
@@ -132,8 +133,9 @@ export class ByteEncoder {
   }
 
   #typedArray(array: ArrayBufferView, prototype: unknown, depth: number): boolean {
+    if (!HAS_BUILTINS) return false;
     const { buffer, byteOffset } = array;
-    if (HAS_BUILTINS && prototype === nodeBuffer().prototype) {
+    if (prototype === nodeBuffer().prototype) {
       if (hasNeighbours(array)) return this.#raw(Format.CUT_BUFFER, array as Uint8Array);
       return this.#tag(Format.WHOLE_BUFFER, 0) && this.#value(buffer, depth);
     }
@@ -145,7 +147,7 @@ export class ByteEncoder {
   }
 
   #raw(tag: number, bytes: Uint8Array): boolean {
-    if (!this.#hasRoom(TAG_AND_COUNT + bytes.length)) return false;
+    if (!HAS_BUILTINS || !this.#hasRoom(TAG_AND_COUNT + bytes.length)) return false;
     this.#bytes.set(bytes, this.#at + TAG_AND_COUNT);
     return this.#tagWithCount(tag, bytes.length, bytes.length);
   }

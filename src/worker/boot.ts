@@ -23,11 +23,7 @@ interface Boot {
 }
 
 /** It starts with the import, as the module may fail before it calls `defineTasks`. */
-const isWatched = /* @__PURE__ */ (() => {
-  const isNamed = mayListenForGreeting() && `${globalThis.name}`.startsWith(PREFIX);
-  if (isNamed) watchEntryModule();
-  return isNamed;
-})();
+const entry = /* @__PURE__ */ watchEntryModule(PREFIX);
 
 function sharedBoot(): Boot {
   return (threadRecord().boot ??= { registries: [] }) as Boot;
@@ -80,7 +76,7 @@ function listen(boot: Boot, isOurs: boolean): void {
 }
 
 function sayHello(boot: Boot, scope: Scope): void {
-  if (!isWatched) watchEntryModule();
+  if (!entry) watchEntryModule("");
   scope.watchEnd((failure) => {
     if (boot.server) return boot.server.sayLastWords(failure);
     // The module is still loading. The host takes frames that come as messages on either lane.
@@ -92,7 +88,7 @@ function sayHello(boot: Boot, scope: Scope): void {
 
 async function serve(boot: Boot, scope: Scope, init: Init): Promise<void> {
   // Code after `defineTasks` may still be awaiting what the tasks need. If it fails, the runtime reports that.
-  const loaded = threadRecord().loaded ?? (init.entryUrl && whenEvaluated(init.entryUrl));
+  const loaded = threadRecord().loaded ?? (init.entryUrl && (entry ?? whenEvaluated(init.entryUrl)));
   if (loaded) await loaded.catch(() => new Promise<void>(nextTurn));
   boot.server = chooseRegistry(boot.registries, init).serve(init, scope);
   if (boot.suspicion) boot.server.sayLastWords({ cause: boot.suspicion });

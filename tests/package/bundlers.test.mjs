@@ -86,6 +86,14 @@ for (const bundler of Object.keys(BUNDLERS)) {
   });
 }
 
+for (const bundler of Object.keys(BUNDLERS)) {
+  test(`a build by ${bundler} runs a plain module from a worker file`, async () => {
+    const files = { ...exampleFiles(EXAMPLE), ...exampleFiles("A plain module") };
+    files["main.js"] = files["main.js"].replace('run("square", 7)', "call.multiply(7, 7)");
+    assert.deepEqual(await visit(await build(bundler, { files })), { lines: ["49"], workers: 1 });
+  });
+}
+
 test("one file that asks isMainThread runs a job after Vite", async () => {
   const dist = await build("Vite", { files: exampleFiles("One file") });
   assert.deepEqual(await visit(dist), { lines: ["49"], workers: 1 });

@@ -14,7 +14,10 @@ const checkout = copyCheckout(emptyFolder(), { withPackages: true });
 const { output: dryRun } = await succeed(checkout, "deno", ["publish", "--dry-run"]);
 const published = dryRun.match(/(?<=^ +)file:\S+/gm).map((url) => relative(checkout, fileURLToPath(url)));
 
+const PLAIN = "export const join = (a, b) => `${a} ${b}`;";
+
 const server = await serve((path) => {
+  if (path === "/app/plain.js") return PLAIN;
   if (path === "/app/tasks.js") return withUrls("tasks.js");
   assert.ok(published.includes(path.slice(1)));
   return readFileSync(join(checkout, path));
@@ -76,6 +79,19 @@ test("without that permission a terminal prompts for it, and elsewhere the error
 test("a remote task module needs only the permission to import it", async () => {
   await assertRunsUnasked(remote, IMPORT);
 });
+
+for (
+  const [place, url] of [["local", 'new URL("./plain.js", import.meta.url)'], ["remote", `"${server.url}app/plain.js"`]]
+) {
+  test(`a ${place} plain module runs with no further permission, on workers and in the calling thread`, async () => {
+    const main = `import { AsyncExecutor, moduleTasks } from "${server.url}mod.ts";
+      const tasks = moduleTasks(${url});
+      const [first, second] = [1, 0].map((parallelism) => new AsyncExecutor({ tasks, parallelism }).call);
+      console.log(await first.join("workers 1", await second.join("and 2", "met")));`;
+    const project = createProject({ files: { "main.js": main, "plain.js": PLAIN } });
+    await assertRunsUnasked(project, IMPORT, ...place === "local" ? ["--allow-read=plain.js"] : []);
+  });
+}
 
 test("the published files type-check from a remote URL", async () => {
   await succeed(local, "deno", ["check", "--all", IMPORT, `${server.url}mod.ts`], variables);

@@ -8,8 +8,10 @@ import { root } from "../../scripts/tools.mjs";
 import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
-/** In bytes, minified and gzipped. The first is above the aim of 20,000, and keeps the library from growing. */
+/** In bytes, bundled for a page, minified and gzipped. */
 const MAX_SIZE_OF_EVERYTHING = 39_000;
+const MAX_SIZE_OF_EXECUTOR = 32 * 1024;
+const MAX_SIZE_OF_TASK_MODULE = 12.5 * 1024;
 const MAX_SIZE_OF_RETRY = 2_500;
 
 const EVERYTHING = `export * from "${NAME}";`;
@@ -63,12 +65,16 @@ test("everything together stays within its size", async (context) => {
   assert.ok(await measure(context, "everything", EVERYTHING) <= MAX_SIZE_OF_EVERYTHING);
 });
 
+test("the executor stays within its size", async (context) => {
+  assert.ok(await measure(context, "the executor", `export { AsyncExecutor } from "${NAME}";`) <= MAX_SIZE_OF_EXECUTOR);
+});
+
 test("retry alone stays within its size", async (context) => {
   assert.ok(await measure(context, "retry", `export { retry } from "${NAME}";`) <= MAX_SIZE_OF_RETRY);
 });
 
 test("a task module carries no scheduler, nor anything else of the executor", async (context) => {
-  await measure(context, "a task module", TASK_MODULE);
+  assert.ok(await measure(context, "a task module", TASK_MODULE) <= MAX_SIZE_OF_TASK_MODULE);
   const fromSource = { absWorkingDir: root, alias: { [NAME]: "./mod.ts" } };
   const executorFiles = async (contents) =>
     (await bundle(contents, fromSource)).files.filter((file) => /^src\/(executor|pool|scheduler|calls)\//.test(file));
