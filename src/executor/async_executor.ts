@@ -65,7 +65,8 @@ export interface ExecutorInfo {
  * A typed pool of workers that runs the tasks of one module.
  *
  * - Every accepted task settles exactly once, and one that has started never runs again unless `retry` asks for it.
- * - Values cross as `structuredClone` copies them. Do not change an input before its execution settles.
+ * - Values cross as `structuredClone` copies them, but a `Buffer` stays one. Do not change an input before its execution
+ *   settles.
  * - Pending work keeps the program alive, and an idle executor does not.
  *
  * ```ts
