@@ -24,9 +24,12 @@ function textOf(folder, pattern) {
 }
 
 /** The rules below would keep these, but in a page the source uses them only on its own objects. */
-const ONLY_OURS = `accept active ahead config demand drain ended endpoint estimate execution fail finish
+const ONLY_OURS = `active ahead config demand drain ended endpoint estimate execution fail finish
   first flush forward free gone grow held host items kind lines load loop order paused ports quota record release settings
   shared submit waiting weight`.split(/\s+/);
+
+/** Copies of the library in one worker use these on each other's objects (worker/boot.ts). */
+const SHARED = "accept acceptUnreadable isBusy registries runners sayLastWords serve server suspicion";
 
 const matches = (text, pattern) => text.match(pattern) ?? [];
 
@@ -40,6 +43,7 @@ function internalNames() {
     textOf("tests/package/api", /^(mod|worker)\.txt$/),
     ...matches(textOf("node_modules/typescript/lib", /^lib\.(es|dom|webworker).*\.d\.ts$/), /\w+(?=\??[(:<])/g),
     textOf("src", /^(wire\/protocol|values\/error_(codec|classes)|platform\/thread_record)\.ts$/),
+    SHARED,
     ...matches(source, /"\w+"/g),
   ].flatMap((text) => matches(text, /\w+/g)));
   const members = matches(

@@ -101,8 +101,8 @@ export class Call extends Task<unknown> {
     return false;
   }
 
-  /** Only for a call that `mayStream`. */
-  generatorReturned?(): void;
+  /** Only for a call that `mayStream`. A generator function `hasRunNothing` until its first step. */
+  generatorReturned?(hasRunNothing: boolean): void;
 
   /** The messages that wait for a worker, if the channel is in use. */
   get outbox(): Outbox | undefined {

@@ -1,5 +1,8 @@
 // `executor.call.name(…)`. The host may not know whether a task is a generator, so one object is both of its results.
+import { opener } from "../stream/producers.ts";
+import type { Source } from "../stream/source.ts";
 import { Stream } from "../stream/stream.ts";
+import { isGeneratorFunction } from "../worker/registry.ts";
 import { Call } from "./call.ts";
 import { GeneratorSource, streamCall } from "./generator_stream.ts";
 import type { OpenCalls } from "./open_calls.ts";
@@ -13,7 +16,7 @@ export function taskFunctions(calls: OpenCalls, settings: Settings, canStream: b
   const functionFor = (name: string): Method => {
     const { registry } = calls;
     const takesOneInput = registry?.runners.has(name) && !registry.appliers.has(name);
-    const isGenerator = /Generator/.test(Object(registry?.tasks[name])[Symbol.toStringTag]);
+    const isGenerator = isGeneratorFunction(registry?.tasks[name]);
     return (...args) => {
       const isSingle = takesOneInput || args.length === 1;
       const input = isSingle ? args[0] : args;
@@ -40,16 +43,13 @@ function lendStreamMethods<T extends object>(target: T, streamOf: (self: T) => S
   return target;
 }
 
-/**
- * A call that becomes a stream if its task returns a generator. A generator that has no listener by then is dropped
- * before its first step, so that it holds no worker, and the task is called again for the listener.
- */
+/** A call that becomes a stream if its task returns a generator. As a stream, any other task gives its one result. */
 class DirectCall extends Call {
   readonly #calls: OpenCalls;
   #stream: Stream<unknown> | undefined;
   #isGenerator = false;
-  /** The call for a listener that comes later. */
-  #again: Call | undefined;
+  /** Opens the stream for a listener that comes after the generator. */
+  #openLate: (() => Source<unknown>) | undefined;
 
   constructor(calls: OpenCalls, name: string, input: unknown, settings: Settings) {
     super(calls, name, input, settings);
@@ -61,44 +61,48 @@ class DirectCall extends Call {
     return true;
   }
 
-  override generatorReturned(): void {
+  override generatorReturned(hasRunNothing: boolean): void {
+    const { name, input, settings } = this;
     this.#isGenerator = true;
-    if (this.sink) return;
-    this.#again = new Call(this.#calls, this.name, this.input, {
-      ...this.settings,
-      signal: undefined,
-      retry: undefined,
-    });
     // As awaiting a Stream gives the Stream.
-    this.settle("completed", this.#asStream());
+    this.answerEarly(this.#asStream());
+    if (this.sink) return;
+    if (hasRunNothing && !this.prepared) {
+      // It is dropped, so that it holds no worker, and called again for its listener.
+      const again = new Call(this.#calls, name, input, { ...settings, signal: undefined, retry: undefined });
+      this.#openLate = () => new GeneratorSource(this.#calls, again, settings);
+      this.settle("completed", this.#stream);
+    } else {
+      const source = new GeneratorSource(this.#calls, this, settings);
+      this.#openLate = () => source;
+    }
   }
 
   override complete(value: unknown, executionTime: number): void {
-    if (this.#isGenerator || !this.sink) super.complete(value, executionTime);
-    else this.refuse(this.#noGenerator());
+    if (!this.#isGenerator) this.sink?.add(value);
+    super.complete(value, executionTime);
   }
 
   override fail(error: unknown, executionTime: number | undefined): void {
+    if (!this.#isGenerator) return super.fail(error, executionTime);
     // A retry would deliver its values again.
-    if (this.#isGenerator) this.refuse(error);
-    else super.fail(error, executionTime);
+    this.attempt = undefined;
+    this.refuse(error);
   }
 
   /** A Task and a Stream both have this method. */
   override timeout<R>(ms: number, options?: { onTimeout?: () => R | PromiseLike<R> }): Promise<unknown> {
     const waited = super.timeout(ms, options);
     let stream: Stream<unknown> | undefined;
-    return lendStreamMethods(waited, () => (waited.catch(() => {}), stream ??= this.#asStream().timeout(ms)));
+    // Whoever takes it for a stream does not await it.
+    waited.catch(() => {});
+    return lendStreamMethods(waited, () => stream ??= this.#asStream().timeout(ms));
   }
 
   #asStream(): Stream<unknown> {
-    return this.#stream ??= new Stream(() => {
-      if (this.isCompleted && !this.#again) throw this.#noGenerator();
-      return new GeneratorSource(this.#calls, this.#again ?? this, this.settings);
-    });
-  }
-
-  #noGenerator(): Error {
-    return new TypeError(`Cannot stream task "${this.name}": it is not a generator. Await it.`);
+    return this.#stream ??= new Stream(() =>
+      this.#openLate?.() ??
+        (this.isCompleted ? opener([this.result])() : new GeneratorSource(this.#calls, this, this.settings))
+    );
   }
 }

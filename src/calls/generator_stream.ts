@@ -38,7 +38,10 @@ export class GeneratorSource extends CallSource implements ValueSink {
     this.buffer = buffer;
     this.#call = call;
     call.ignore();
-    if (!this.open(call.name, signal)) return;
+    if (!this.open(call.name, signal)) {
+      if (call.isStarted) call.cancel();
+      return;
+    }
     call.streamTo(this);
     call.watchExit(() => this.notify());
     if (call.isStarted) call.attempt?.grant?.(buffer);

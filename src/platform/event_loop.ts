@@ -70,8 +70,11 @@ function startUnfakedTimer(ms: number, callback: (() => void) | undefined): () =
 
 /** Keeps the program alive until the function that it returns is called. */
 export function keepProgramAlive(): () => void {
-  // Running all fake timers would never end.
-  return startTimer(hostProcess() && areTimersFake() ? Infinity : Number.MAX_SAFE_INTEGER, () => {});
+  if (!hostProcess() || !areTimersFake()) return startTimer(Number.MAX_SAFE_INTEGER, () => {});
+  // A fake timer would keep nothing alive, and running all of them would never end.
+  const { port1 } = new (builtin<typeof globalThis>("node:worker_threads")!.MessageChannel)();
+  port1.onmessage = () => {};
+  return () => port1.close();
 }
 
 /** Calls `listener` when the program ends or the page is left. Returns a function that removes it. */

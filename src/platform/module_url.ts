@@ -42,7 +42,7 @@ export async function findMissingImport(url: string, cause: unknown): Promise<un
 
 /** `text` without the mention of a bootstrap script, which is long and none of the user's. */
 export function withoutScript(text: string): string {
-  return runtime() === "browser" ? text : text.replace(/\s+((imported )?from|at) '?(data:text|\/blob:).*/g, "");
+  return runtime() === "browser" ? text : text.replace(/\s+((imported )?from|at) ["']?(data:text|\/blob:).*/g, "");
 }
 
 /** What to do about the usual reasons that a worker does not start. */

@@ -44,7 +44,7 @@ export function loadsOutsideTestRunner(url: string, options: WorkerOptions): boo
 function tryToLoad(url: string, options: WorkerOptions): string {
   // The first number is 1 once the worker has answered, and the others are the characters of its answer.
   const answer = new Int32Array(new SharedArrayBuffer(4 * (1 + MAX_REASON_LENGTH)));
-  const script = `import { workerData as answer } from "node:worker_threads";
+  const script = `const answer = process.getBuiltinModule("node:worker_threads").workerData;
 const say = (reason) => {
   if (answer[0]) return;
   answer.set(Array.from(reason.split("\\n")[0].slice(0, ${MAX_REASON_LENGTH}), (c) => c.charCodeAt(0)), 1);

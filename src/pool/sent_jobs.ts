@@ -187,7 +187,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
       if (--job.credit === 0) this.load.paused.add(job);
       call.sink!.add(value);
     } else if (type === Protocol.MESSAGE) call.channel.deliver({ message: value });
-    else if (type === Protocol.GENERATOR) call.generatorReturned!();
+    else if (type === Protocol.GENERATOR) call.generatorReturned!(value as boolean);
     else if (type === Protocol.PROGRESS) call.reportProgress(value);
     else if (call.settings.timeout !== Infinity) {
       this.#after(job, call.settings.timeout, () => {

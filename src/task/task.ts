@@ -291,6 +291,11 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     return this;
   }
 
+  /** @internal */
+  protected answerEarly(value: unknown): void {
+    (this.#awaited ??= deferred<unknown>()).resolve(value);
+  }
+
   #abort(state: "failed" | "cancelled", reason: unknown): void {
     const extras = this.#extras;
     // As the first exit handler: the signal's listeners find the task ended, and other handlers find the signal aborted.

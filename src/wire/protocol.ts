@@ -79,7 +79,7 @@ export const ENDING = 21;
 export const STOPPED = 22;
 /** Value: the name of a lock that the worker holds until it has ended. */
 export const LOCKED = 23;
-/** The task of a CALL has returned a generator, which waits for CREDIT. */
+/** The task of a CALL has returned a generator, which waits for CREDIT. Value: whether it is a generator function. */
 export const GENERATOR = 25;
 /** Number: which stream. Value: what the worker has printed. */
 export const OUTPUT = 26;

@@ -1,12 +1,15 @@
 import { nextTurn } from "../platform/event_loop.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
 import { CALL, GENERATOR, KIND_MASK } from "../wire/protocol.ts";
+import { isGeneratorFunction, type Registry } from "./registry.ts";
 import type { ServedTask } from "./served_task.ts";
 
 /** Whether a task whose caller takes either has returned a generator. If so, the host is told. */
-export function isGeneratorOfCall(task: ServedTask, returned: unknown): boolean {
-  const isGenerator = (task.kind & KIND_MASK) === CALL && typeof (returned as Partial<Generator>)?.next === "function";
-  if (isGenerator) task.host.link.send(GENERATOR, task.ticket);
+export function isGeneratorOfCall(task: ServedTask, returned: unknown, { tasks }: Registry): boolean {
+  const values = returned as Partial<AsyncGenerator & Generator> | undefined;
+  const isGenerator = (task.kind & KIND_MASK) === CALL && typeof values?.next === "function" &&
+    (Symbol.iterator in values || Symbol.asyncIterator in values);
+  if (isGenerator) task.host.link.send(GENERATOR, task.ticket, 0, isGeneratorFunction(tasks[task.name]));
   return isGenerator;
 }
 

@@ -89,7 +89,7 @@ function registryOf(exports: object, options: DefineTasksOptions): ServedRegistr
   const registry = new ServedRegistry(ACTION, Object.create(null), options);
   // The exports of CommonJS are the fields of its default export, and a runtime finds only some of them by itself.
   for (const owner of [Object(Reflect.get(exports, "default")), exports]) {
-    for (const name of Object.keys(owner)) {
+    for (const name of namesOf(owner)) {
       const task = orElse(() => owner[name] as Exported, undefined);
       if (typeof task !== "function" || name === "module.exports") continue;
       if (name !== "default" && registry.tasks[name] === task) continue;
@@ -99,4 +99,17 @@ function registryOf(exports: object, options: DefineTasksOptions): ServedRegistr
     }
   }
   return registry;
+}
+
+/** The keys of an object, and if it is an instance of a user's class, its methods. */
+function namesOf(owner: object): string[] {
+  const names = Object.keys(owner);
+  for (
+    let type = Object.getPrototypeOf(owner);
+    type && /^class/.test(type.constructor);
+    type = Object.getPrototypeOf(type)
+  ) {
+    names.push(...Object.getOwnPropertyNames(type).filter((name) => name !== "constructor"));
+  }
+  return names;
 }

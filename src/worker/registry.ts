@@ -72,3 +72,7 @@ export class Registry implements TaskRegistry {
 export function isUrl(value: unknown): value is URL {
   return Object.prototype.toString.call(value) === "[object URL]";
 }
+
+export function isGeneratorFunction(task: unknown): boolean {
+  return /Generator/.test(Object(task)[Symbol.toStringTag]);
+}

@@ -4,6 +4,7 @@ import { microtask } from "../base/microtask.ts";
 import type { InContext } from "../platform/async_context.ts";
 import { holdLockUntilEnd } from "../platform/end_lock.ts";
 import { nextTurn } from "../platform/event_loop.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
 import type { Scope } from "../platform/scope.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
@@ -69,7 +70,7 @@ export class Server implements TaskHost {
     this.#capacity = init.tasksPerWorker;
     this.#wait = this.link.inbound && new WorkerWait(this.link.inbound);
     this.#slots = new Array(slotCount(init.tasksPerWorker)).fill(undefined);
-    this.#takesOutput = init.takesOutput;
+    this.#takesOutput = HAS_BUILTINS && init.takesOutput;
     microtask(() => this.wake());
   }
 
@@ -151,7 +152,9 @@ export class Server implements TaskHost {
 
   async #setUp(input: unknown, isReadable: boolean): Promise<void> {
     try {
-      if (this.#takesOutput) await this.#scope.divertOutput?.(this.link.send.bind(this.link, Protocol.OUTPUT, 0));
+      if (HAS_BUILTINS && this.#takesOutput) {
+        await this.#scope.divertOutput?.(this.link.send.bind(this.link, Protocol.OUTPUT, 0));
+      }
       if (!isReadable) throw cloneError("setupInput", "setup", input);
       await this.#registry.hooks.setup?.(input);
       this.link.send(Protocol.READY, 0, 0, this.#names);
@@ -167,7 +170,7 @@ export class Server implements TaskHost {
     } catch (cause) {
       failure = encodeCause(cause, this.errors);
     }
-    await this.#scope.flushOutput?.();
+    if (HAS_BUILTINS) await this.#scope.flushOutput?.();
     this.link.send(Protocol.STOPPED, 0, 0, failure);
   }
 
@@ -282,8 +285,8 @@ export class Server implements TaskHost {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
     this.#wait?.taskStarts(now, task.kind);
     this.#running++;
-    const inContext = this.#scope.contextOf?.(task.ticket);
-    if (inContext) inContext(this.#runFrom.bind(this, task, now));
+    const inContext = HAS_BUILTINS && this.#scope.contextOf?.(task.ticket);
+    if (HAS_BUILTINS && inContext) inContext(this.#runFrom.bind(this, task, now));
     else this.#runFrom(task, now);
   }
 
@@ -302,7 +305,9 @@ export class Server implements TaskHost {
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
       result = Reflect.apply(task.run, undefined, [input, new Context(task)]);
-      if (task.kind & Protocol.STREAMED || isGeneratorOfCall(task, result)) result = streamValues(task, result);
+      if (task.kind & Protocol.STREAMED || isGeneratorOfCall(task, result, this.#registry)) {
+        result = streamValues(task, result);
+      }
       if (isThenable(result)) return void this.#await(task, result, startedAt);
     } catch (error) {
       return this.#finish(task, false, error, startedAt);

@@ -68,9 +68,9 @@ for (const [form, options] of Object.entries(FORMS)) {
     `a generator that has no listener takes no step, and holds no worker (${form})`,
     async ({ create }) => {
       const executor = create({ ...options, parallelism: 1 });
-      const { count, countTo, progress } = executor.call;
+      const { count, progress } = executor.call;
       const { steps } = await progress();
-      const [first, second] = [count(0, 3), countTo(2)];
+      const [first, second] = [count(0, 3), count(0, 2)];
       count(0, 3);
       assert.equal((await progress()).steps, steps);
       assert.deepEqual([await second.toArray(), await first.toArray()], [[0, 1], [0, 1, 2]]);
@@ -90,14 +90,39 @@ for (const [form, options] of Object.entries(FORMS)) {
     assert.deepEqual((await events.recover((error) => error).toArray()).filter(Boolean), ["stop"]);
   });
 
-  testEverywhere(`streaming what is no generator says so (${form})`, async ({ create }) => {
+  testEverywhere(`a stream that times out leaves its worker usable (${form})`, async ({ create }) => {
+    const executor = create({ ...options, parallelism: 1 });
+    const events = executor.with({ timeout: 20, retry: {} }).countTo(Infinity).filter(() => false);
+    assert.equal((await failureOf(events.toArray())).code, "TIMEOUT");
+    assert.equal(await executor.call.add(1, 2), 3);
+    assert.deepEqual([executor.info.running, executor.info.queued], [0, 0]);
+  });
+
+  testEverywhere(`a late listener loses neither values nor what was transferred (${form})`, async ({ create }) => {
+    const executor = create({ ...options, parallelism: 1 });
+    const { buffer } = new Uint8Array([7, 8]);
+    await executor.call.fill(1, 2, 3, 4);
+    const streams = [executor.call.takeTwo(), executor.with({ transfer: [buffer] }).bytes(buffer)];
+    await executor.call.add(1, 2);
+    assert.deepEqual(await Promise.all(streams.map((stream) => stream.toArray())), [[1, 2], [7, 8]]);
+    const unread = await executor.call.countTo(Infinity);
+    executor.call.countTo(Infinity);
+    await executor.close();
+    assert.equal((await failureOf(unread.toArray())).code, "EXECUTOR_CLOSED");
+  });
+
+  testEverywhere(`any other result is a value, to a stream too (${form})`, async ({ create }) => {
     const { call } = create(options);
-    assert.match((await failureOf(call.add(1, 2).toArray())).message, /"add": it is not a generator/);
+    assert.deepEqual(await call.page(), { rows: [1] });
     const done = call.add(1, 2);
-    await done;
-    assert.match((await failureOf(done.toArray())).message, /"add": it is not a generator/);
+    assert.deepEqual([await Stream.from(call.add(2, 2)).toArray(), await done], [[4], 3]);
+    assert.deepEqual(await Stream.from(done).toArray(), [3]);
   });
 }
+
+testEverywhere("the methods of an exported instance are tasks", async ({ create }) => {
+  assert.equal(await create({ tasks: moduleTasks(fixture("service")) }).call.greet("you"), "hello you");
+});
 
 testOnWorkers("an executor that is not given the tasks still passes on all arguments", async ({ create }) => {
   assert.equal(await create({ tasks: undefined, worker: fixture("plain_served") }).call.add(1, 2), 3);
