@@ -22,7 +22,7 @@ export async function launchWebKit() {
     detached: true,
     stdio: "ignore",
   });
-  const close = () => process.kill(-driver.pid, "SIGKILL");
+  const close = () => driver.exitCode ?? process.kill(-driver.pid);
   async function send(path, body) {
     const response = await fetch(
       `http://127.0.0.1:${port}${path}`,

@@ -75,8 +75,11 @@ async function testIn(name, files) {
   };
 }
 
+/** The others meet faults of WebKitGTK's own `structuredClone`, or block the page while its workers need it. */
+const ON_WEBKIT = /toolkit\/|executor\/(channel|crashes|module_tasks|run|startup|streams)\./;
+
 export const BROWSERS = {
   chromium: (files) => testIn("chromium", files),
   firefox: (files) => testIn("firefox", files),
-  webkit: (files) => testIn("webkit", files),
+  webkit: (files) => testIn("webkit", files.filter((file) => ON_WEBKIT.test(file))),
 };

@@ -144,7 +144,8 @@ testEverywhere("a task of defineTasks gets the first argument and its context", 
 testEverywhere("a module that is missing or throws fails the start, with the cause", async ({ create }) => {
   const missing = await failureOf(create({ tasks: moduleTasks(fixture("nowhere")) }).call.add(1, 2));
   assert.equal(missing.code, "WORKER_START");
-  assert.match(`${missing.cause?.message}`, /nowhere/);
+  // Safari does not say which.
+  assert.match(`${missing.cause?.message}`, /nowhere|module script failed/);
   assert.doesNotMatch(missing.message, /bundle/);
   const broken = await failureOf(create({ tasks: moduleTasks(fixture("broken/throws")) }).call.add(1, 2));
   assert.match(broken.message, /no config/);

@@ -16,7 +16,8 @@ testOnWorkers("each worker imports what is preloaded, in order and before the ta
   assert.deepEqual(await create({ tasks, preload }).broadcast("preloaded"), [["first", "second"], ["first", "second"]]);
   assert.equal(await create({ tasks: moduleTasks(fixture("plain")), preload }).call.add(1, 2), 3);
   const error = await failureOf(create({ tasks, preload: [fixture("nowhere")] }).call.preloaded());
-  assert.match(error.message, /nowhere/);
+  // Safari does not say which.
+  assert.match(error.message, /nowhere|module script failed/);
 });
 
 testOnWorkers("env is the worker's whole environment, or gives a warning", async ({ create }) => {
