@@ -76,7 +76,7 @@ async function testIn(name, files) {
 }
 
 /** The others meet faults of WebKitGTK's own `structuredClone`, or block the page while its workers need it. */
-const ON_WEBKIT = /toolkit\/|executor\/(channel|crashes|module_tasks|run|startup|streams)\./;
+const ON_WEBKIT = /toolkit\/|executor\/(channel|crashes|module_tasks|startup|streams)\./;
 
 export const BROWSERS = {
   chromium: (files) => testIn("chromium", files),

@@ -1,4 +1,5 @@
 import { badOption, checkOptional } from "../base/checks.ts";
+import { tagOf } from "../platform/realms.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import type { AsyncTask } from "./async_task.ts";
 import type { WorkerContext } from "./context.ts";
@@ -70,7 +71,7 @@ export class Registry implements TaskRegistry {
 
 /** Under jsdom there are two classes of URL. */
 export function isUrl(value: unknown): value is URL {
-  return Object.prototype.toString.call(value) === "[object URL]";
+  return tagOf(value) === "URL";
 }
 
 export function isGeneratorFunction(task: unknown): boolean {
