@@ -24,8 +24,8 @@ function textOf(folder, pattern) {
 }
 
 /** The rules below would keep these, but in a page the source uses them only on its own objects. */
-const ONLY_OURS = `active ahead config demand drain ended endpoint estimate execution fail finish
-  first flush forward free gone grow held host items kind lines loop order paused ports quota record release settings
+const ONLY_OURS = `active ahead claim config decode demand drain encode ended endpoint estimate execution fail finish
+  first flush forward free gone grow held host input items kind lines loop order paused ports quota record release settings
   shared submit waiting weight`.split(/\s+/);
 
 /** Copies of the library in one worker use these on each other's objects (worker/boot.ts). */

@@ -17,15 +17,16 @@ export function warnIfProgram(url: string, warn: (message: string) => void): voi
 function isUnguardedProgram(url: string): boolean {
   // In a bundle that is CommonJS, the library has no URL.
   const own: string | undefined = import.meta.url;
-  const hasLibrary = !own || toModuleUrl(own) === url;
+  const isOwnFile = !!own && toModuleUrl(own) === url;
+  const hasLibrary = !own || isOwnFile;
   if (hasLibrary && isMainThreadAsked()) return false;
   const path = pathOf(url);
   const main = hostProcess()!.argv[1] ?? "";
   // This spares most programs the file system, for which Deno may have no permission.
-  if (!hasLibrary && stem(main) !== stem(path)) return false;
+  if (!isOwnFile && stem(main) !== stem(path)) return false;
   try {
     const files = builtin<Files>("node:fs")!;
-    if (!hasLibrary && files.realpathSync(main) !== path) return false;
+    if (!isOwnFile && files.realpathSync(main) !== path) return false;
     // The library's own text has the name too, but imports nothing.
     const guard = hasLibrary ? /\bisMainThread\b[\w\s,$]*}\s*from/ : /isMainThread|import\.meta\.main|require\.main/;
     return !guard.test(files.readFileSync(path, "utf8"));

@@ -80,11 +80,12 @@ export function mayListenForGreeting(): boolean {
 }
 
 /**
- * In a browser's worker whose name starts with `prefix`, resolves when its module has run, and reports if a top-level
+ * In a worker of Safari whose name starts with `prefix`, resolves when its module has run, and reports if a top-level
  * `await` fails. Safari says nothing of that by itself, and lets only the first import of a module wait for it.
  */
 export function watchEntryModule(prefix: string): Promise<unknown> | undefined {
-  if (!mayListenForGreeting() || !`${globals.name}`.startsWith(prefix)) return;
+  // Only its engine gives an error a `line`.
+  if (!mayListenForGreeting() || !("line" in new Error()) || !`${globals.name}`.startsWith(prefix)) return;
   try {
     // It throws only in a module. The import would run a classic script again.
     globals.importScripts!();

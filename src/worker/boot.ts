@@ -1,7 +1,6 @@
 // From `defineTasks` in a worker to a running server: is this worker ours, and which registry does the host mean?
 import { WorkerStartError } from "../base/errors.ts";
 import { nextTurn } from "../platform/event_loop.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
 import { mayListenForGreeting, type Scope, threadRecord, watchEntryModule, workerScope } from "../platform/scope.ts";
 import { PREFIX } from "../platform/thread_record.ts";
@@ -89,7 +88,7 @@ function sayHello(boot: Boot, scope: Scope): void {
 
 async function serve(boot: Boot, scope: Scope, init: Init): Promise<void> {
   // Code after `defineTasks` may still be awaiting what the tasks need. If it fails, the runtime reports that.
-  const loaded = threadRecord().loaded ?? (init.entryUrl && (HAS_BUILTINS ? whenEvaluated(init.entryUrl) : entry));
+  const loaded = threadRecord().loaded ?? (init.entryUrl && (entry ?? whenEvaluated(init.entryUrl)));
   if (loaded) await loaded.catch(() => new Promise<void>(nextTurn));
   boot.server = chooseRegistry(boot.registries, init).serve(init, scope);
   if (boot.suspicion) boot.server.sayLastWords({ cause: boot.suspicion });

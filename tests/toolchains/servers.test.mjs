@@ -67,6 +67,16 @@ for (const flags of [[], ["--packages=external"]]) {
   });
 }
 
+test("so is a bundle that is CommonJS", async () => {
+  const program = `import { AsyncExecutor, defineTasks } from "@scope/async-task";
+    const tasks = defineTasks({ square: (n) => n * n }, { url: __filename });
+    if (process.argv[2]) new AsyncExecutor({ tasks }).call.square(7).then(console.log);`;
+  const [project] = await bundled(() => program, "--format=cjs", "--outfile=server.cjs");
+  const { stdout, stderr } = await succeed(project, "node", ["server.cjs", "go"]);
+  assert.equal(stdout, "49\n");
+  assert.match(stderr, /top level again/);
+});
+
 test("moduleTasks by URL in a bundle fails with the remedy", async () => {
   const program = `import { AsyncExecutor, moduleTasks } from "@scope/async-task";
     new AsyncExecutor({ tasks: moduleTasks("node:path") }).call.join("a").catch((error) => console.log(error.message));`;
