@@ -33,21 +33,22 @@ const files = readdirSync(join(root, "tests"), { recursive: true })
   .sort();
 
 const total = { passed: 0, failed: 0 };
-for (const name of named.length > 0 ? named : Object.keys(TARGETS).filter((name) => !SLOW.includes(name))) {
+
+async function runTarget(name) {
   const start = Date.now();
   const own = files.filter((file) => needsRedis(file) === (name === "redis"));
   // Given no file, a runner would look for tests itself.
   if (own.length === 0 && !(name in CHECKS) && name !== "package" && name !== "toolchains") {
     console.log(`${name}: none of its test files matches "${only}"`);
     total.failed += Number(named.length > 0 || files.length === 0);
-    continue;
+    return;
   }
   const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](own, only);
   if (missing) {
     const isRequired = process.env.CI === "true";
     console.log(`${name}: ${isRequired ? "FAILED, as CI may skip nothing" : "SKIPPED"}. ${missing}`);
     total.failed += Number(isRequired);
-    continue;
+    return;
   }
   // A runner that dies, or finds nothing, reports no failure of its own.
   const failures = failed || Number(passed === 0);
@@ -56,5 +57,14 @@ for (const name of named.length > 0 ? named : Object.keys(TARGETS).filter((name)
   total.passed += passed;
   total.failed += failures;
 }
+
+const chosen = named.length > 0 ? named : Object.keys(TARGETS).filter((name) => !SLOW.includes(name));
+// These run one file at a time and wait a lot, so two go side by side. The others use the cores by themselves.
+const isPaired = (name) => name in RUNTIMES || name in BROWSERS;
+const paired = chosen.filter(isPaired).values();
+await Promise.all([1, 2].map(async () => {
+  for (const name of paired) await runTarget(name);
+}));
+for (const name of chosen.filter((name) => !isPaired(name))) await runTarget(name);
 console.log(`${total.passed} passed, ${total.failed} failed`);
 process.exit(total.failed > 0 ? 1 : 0);

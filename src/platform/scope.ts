@@ -137,7 +137,7 @@ function nodeLife(): Life {
       });
     },
     halt,
-    divertOutput: runtime() === "node" ? divertOutput : undefined,
+    divertOutput: runtime() === "deno" ? undefined : divertOutput,
     flushOutput(): Promise<unknown> {
       // Node and Bun relay a worker's output through the host, a piece at a time.
       const streams = runtime() === "deno" ? [] : [process.stdout, process.stderr];

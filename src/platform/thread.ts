@@ -157,7 +157,9 @@ export function spawnThread(source: WorkerSource, options: ThreadOptions, events
     mustBeAsked: !reportsExit || runtime() === "deno" || (!worker.on && !!options.needsLastMail),
     canBeForced: runtime() !== "deno",
     reportsExit,
-    printsThroughHost: hostProcess() && relayOutput(worker),
+    // Bun relays it without a pipe.
+    printsThroughHost: hostProcess() &&
+      (relayOutput(worker) || (runtime() === "bun" && typeof source === "string" && !!worker.on && !!worker.stdout)),
     post(message, transfer): void {
       try {
         worker.postMessage(message, transfer as never);
