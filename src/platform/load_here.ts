@@ -11,6 +11,6 @@ export async function loadHere(url: string): Promise<object> {
     const { vi } = await importUrl("vitest") as { vi: { importActual(path: string): Promise<object> } };
     return await vi.importActual(pathOf(url));
   }
-  const require = runner ? ownRequire() : hostLoader(url)?.load && requireFrom(url);
-  return require ? { default: require(pathOf(url)) } : await importUrl(url);
+  const load = runner ? ownRequire() : hostLoader(url)?.load && requireFrom(url);
+  return load ? { default: load(pathOf(url)) } : await importUrl(url);
 }

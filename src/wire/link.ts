@@ -23,7 +23,7 @@ const ENCODED = 0x10000;
 const HAS_STREAMS = 0x20000;
 /** The link's own flag, for a message whose value is a pair: the value, and the Buffers in it. */
 const HAS_BUFFERS = 0x40000;
-const OWN_FLAGS = ENCODED | HAS_STREAMS | HAS_BUFFERS;
+const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
 type WithBuffers = [value: unknown, buffers: Uint8Array[]];
