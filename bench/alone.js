@@ -74,6 +74,12 @@ async function mapSpeedUp() {
   return all / await time(() => executor.map("increment", inputs).toArray().then(later));
 }
 
+async function callOverRun() {
+  const inputs = range(100_000);
+  const timeOf = (start) => time(() => Promise.all(inputs.map((n) => start(n))).then((results) => () => results));
+  return await timeOf((n) => executor.call.increment(n)) / await timeOf((n) => executor.run("increment", n));
+}
+
 async function medianOf(times, measure) {
   const values = [];
   for (const _ of range(times)) values.push(await measure());
@@ -91,5 +97,6 @@ console.log(JSON.stringify({
   large: await medianOf(3, () => microsecondsPerQueuedTask(1_000_000)),
   bytes: await bytesPerQueuedTask(),
   map: await medianOf(5, mapSpeedUp),
+  call: await medianOf(15, callOverRun),
 }));
 await executor.close();

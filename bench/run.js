@@ -86,6 +86,7 @@ const SECTIONS = {
       ),
       row("Bytes per queued task", "at most 400", ({ bytes }) => bytes, (value) => value <= 400),
       row("`map`, times as fast as `Promise.all` over `run`", "at least 1", ({ map }) => map, (value) => value >= 1),
+      row("Time of `call`, as a multiple of `run`'s", "at most 1.05", ({ call }) => call, (value) => value <= 1.05),
     ]);
     console.log(text);
     return text;
