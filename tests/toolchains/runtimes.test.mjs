@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { test } from "node:test";
-import { installedProject } from "../package/support/project.mjs";
+import { assertPrints, installedProject, JOB_OUTPUT } from "../package/support/project.mjs";
 import { succeed } from "../package/support/tools.mjs";
 import { installed, NODE_24 } from "./support.mjs";
 
@@ -20,3 +20,8 @@ for (const [name, [command, ...flags]] of Object.entries(RUNTIMES)) {
     assert.equal((await succeed(project, command, [...flags, "main.js"])).stdout, "all is well\n");
   });
 }
+
+test("Deno 2.2.0 needs no permission but to read", { skip: !existsSync(RUNTIMES["Deno 2.2.0"][0]) }, async () => {
+  const job = await installedProject({ fixture: "job" });
+  await assertPrints(JOB_OUTPUT, job, RUNTIMES["Deno 2.2.0"][0], ["run", "--allow-read", "main.js"]);
+});

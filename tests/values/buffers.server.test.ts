@@ -154,8 +154,10 @@ testEverywhere("a thrown error keeps the Buffers in its fields and causes", asyn
   for (const text of ["hi", LONG]) {
     const { body, cause, details } = await failureOf(executor.run("fail", { body: among(text) }));
     assert.deepEqual([body, cause.cause, ...cause.parts].map(see), [intact(text), intact(text), intact("part")]);
-    // Bun refuses the URL, and with it the field.
-    if (runtime !== "bun") assert.equal(see(details.body), intact(text));
+    // Bun and the newest Node refuse the URL, and with it the field.
+    if (await Promise.resolve(new URL("a:")).then(structuredClone).catch(() => false)) {
+      assert.equal(see(details.body), intact(text));
+    }
   }
 });
 
