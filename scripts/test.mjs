@@ -59,10 +59,10 @@ async function runTarget(name) {
 }
 
 const chosen = named.length > 0 ? named : Object.keys(TARGETS).filter((name) => !SLOW.includes(name));
-// These run one file at a time and wait a lot, so two go side by side. The others use the cores by themselves.
+// These run one file at a time and wait a lot, so two go side by side where a person is waiting.
 const isPaired = (name) => name in RUNTIMES || name in BROWSERS;
 const paired = chosen.filter(isPaired).values();
-await Promise.all([1, 2].map(async () => {
+await Promise.all((process.env.CI === "true" ? [1] : [1, 2]).map(async () => {
   for (const name of paired) await runTarget(name);
 }));
 for (const name of chosen.filter((name) => !isPaired(name))) await runTarget(name);

@@ -33,8 +33,10 @@ self.loaded = (async () => {
   ${servedBy ? `(await import(${text(servedBy)})).serveModule(${load}, ${text(url)})` : load};
 })();
 `;
-  // Safari says nothing when a top-level await fails.
-  script += runtime() === "browser" ? "self.loaded.catch(reportError)" : "await self.loaded";
+  // Safari says nothing when a top-level await fails, and Node 20 may abort if a worker is terminated as one begins.
+  if (runtime() === "browser") script += "self.loaded.catch(reportError)";
+  else if (runtime() === "node") script += "self.loaded.catch((error) => process.nextTick(() => { throw error }))";
+  else script += "await self.loaded";
   if (runtime() === "bun" && isStandard) {
     script = `addEventListener("error", ({ error }) => { try { postMessage({ "${FAILURE_KEY}": error }) } catch {} });
 ${script}`;

@@ -3,6 +3,7 @@ import { bootstrapUrl } from "./bootstrap.ts";
 import { createThread, type WorkerOptions } from "./create_worker.ts";
 import { type Files, pathOf } from "./loaders.ts";
 import { builtin, runtime } from "./runtime.ts";
+import { PREFIX } from "./thread_record.ts";
 
 /** A loader fails at once. A module that takes longer than this is waiting for something, and counts as loaded. */
 const LOAD_MS = 5000;
@@ -51,11 +52,11 @@ const say = (reason) => {
   Atomics.store(answer, 0, 1);
   Atomics.notify(answer, 0);
 };
-process.on("exit", () => say(""));
+process.on("uncaughtException", (e) => say(String(e))).on("exit", () => say(""));
 setTimeout(say, ${LOAD_MS}, "");
 import(${
     JSON.stringify(bootstrapUrl(url, options.name, options.startup))
-  }).then(() => say(""), (e) => say(String(e)));`;
+  }).then(() => globalThis[Symbol.for("${PREFIX}")].loaded).then(() => say(""), (e) => say(String(e)));`;
   const more = { workerData: answer, stdout: true, stderr: true };
   const worker = createThread(`data:text/javascript,${encodeURIComponent(script)}`, options, more) as {
     on(event: "error", listener: () => void): unknown;

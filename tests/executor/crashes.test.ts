@@ -87,7 +87,8 @@ const START_FAILURES = [
   { module: "missing", cause: runtime === "browser" ? /could not be loaded/ : /find module|not found/i },
   { module: "broken/throws", cause: /no config/ },
   { module: "broken/throws_late", cause: /no config/ },
-  { module: "broken/awaits_in_vain", cause: /no config/ },
+  // Safari keeps this one to itself.
+  ...runtime === "browser" ? [{ module: "broken/awaits_in_vain", cause: /no config/ }] : [],
   {
     module: "broken/no_tasks",
     cause: /(without calling|not called) defineTasks/,
