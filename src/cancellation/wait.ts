@@ -26,8 +26,8 @@ export function cancellableWait<T>(
 }
 
 /** Resolves after `ms`, unless `signal` rejects it first and stops the timer. */
-export function waitFor(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  return cancellableWait(signal, (resolve) => startTimer(ms, resolve));
+export function waitFor(ms: number, signal: AbortSignal | undefined, timer = startTimer): Promise<void> {
+  return cancellableWait(signal, (resolve) => timer(ms, resolve));
 }
 
 /** Settles as `value` does, unless `signal` rejects it first. A later failure of `value` is no unhandled rejection. */

@@ -3,7 +3,7 @@ import { TimeoutError } from "../base/errors.ts";
 import { startTimer } from "../base/timer.ts";
 import { isCancellation } from "../cancellation/is_cancellation.ts";
 import { onAbort, toSignal } from "../cancellation/signal.ts";
-import { cancellableWait, raceSignal } from "../cancellation/wait.ts";
+import { raceSignal, waitFor } from "../cancellation/wait.ts";
 import type { RetryContext, RetryOptions } from "./options.ts";
 
 /** Where `retry` and `asyncRetry` differ. */
@@ -22,7 +22,7 @@ interface Habits<D> {
 export async function retryLoop<T, D = never>(
   operation: (context: RetryContext) => T | PromiseLike<T>,
   options: RetryOptions,
-  { mayPassLimit, backoff, fallback, timer = startTimer }: Habits<D>,
+  { mayPassLimit, backoff, fallback, timer }: Habits<D>,
 ): Promise<T | D> {
   const { maxRetries = 3, retryDelay, onError, attemptTimeout = Infinity } = options;
   const computeDelay = options.computeDelay ?? (retryDelay === undefined ? backoff : undefined);
@@ -40,8 +40,7 @@ export async function retryLoop<T, D = never>(
         throw error;
       }
       const delay = computeDelay?.(retries, error) ?? retryDelay ?? 1;
-      checkDuration("retry", "computeDelay()", delay);
-      await cancellableWait<void>(signal, (resolve) => timer(delay, resolve));
+      await waitFor(checkDuration("retry", "computeDelay()", delay), signal, timer);
     }
   }
 }

@@ -18,11 +18,7 @@ import {
   type QueueServer,
   serveQueue,
 } from "@scope/async-task/bullmq";
-
-type Equal<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
-declare function typeOf<Actual>(
-  value: Actual,
-): { is<Expected>(...same: Equal<Actual, Expected> extends true ? [] : [never]): void };
+import { typeOf } from "../support/type_of.ts";
 
 class Prime extends AsyncTask<number, boolean> {
   run() {
