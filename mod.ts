@@ -40,6 +40,7 @@ export { Task, type TaskContext, type TaskOptions, type TaskResults, type TaskSt
 export type { FinishedTask, WhenOptions } from "./src/task/waiting.ts";
 
 export { AsyncExecutor, type ExecutorInfo, type WorkerInfo } from "./src/executor/async_executor.ts";
+export type { ExecutorEvent, Observer, TaskEvent, WorkerEvent } from "./src/pool/events.ts";
 export type { ExecutorLogger, LogLevel } from "./src/pool/logger.ts";
 export type { ExecutorOptions } from "./src/executor/options.ts";
 export type {

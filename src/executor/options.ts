@@ -14,6 +14,7 @@ import type { ErrorClass } from "../values/error_classes.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
 import type { Config } from "../pool/config.ts";
+import { type Observer, toObserver } from "../pool/events.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
 import { ACTION, chooseWorkers, type WorkerSourceOptions } from "./worker_source.ts";
 
@@ -51,6 +52,10 @@ export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> exte
   readonly name?: string;
   /** Receives the log, and turns it on. */
   readonly logger?: (level: LogLevel, message: string) => unknown;
+  /** Hears of each attempt at a task as it ends, and of workers that come and go. */
+  readonly observe?: Observer | readonly Observer[];
+  /** Appends the caller's frames to the stack of each failure. It costs time on every call. Default: false. */
+  readonly callerStacks?: boolean;
 }
 
 const MAX_TASKS_PER_WORKER = 10_000;
@@ -72,6 +77,8 @@ const NAMES: readonly (keyof ExecutorOptions)[] = [
   "setupInput",
   "name",
   "logger",
+  "observe",
+  "callerStacks",
   "preload",
   "env",
   "execArgv",
@@ -83,7 +90,7 @@ export function toConfig(options: ExecutorOptions): Config {
   const cores = coreCount();
   const { parallelism = cores, sequential = false, tasksPerWorker = 1, minWorkers = 0, sharedMemory = true } = options;
   const { idleTimeout = 30_000, maxQueue = Infinity, killAfter = 1000, startTimeout = 30_000 } = options;
-  const { recycleAfter = Infinity, memoryLimitMb = Infinity, name = "AsyncExecutor" } = options;
+  const { recycleAfter = Infinity, memoryLimitMb = Infinity, name = "AsyncExecutor", callerStacks = false } = options;
   checkCount(ACTION, "parallelism", parallelism, 0);
   checkCount(ACTION, "minWorkers", minWorkers, 0);
   if (options.parallelism && minWorkers > parallelism) {
@@ -100,6 +107,7 @@ export function toConfig(options: ExecutorOptions): Config {
   checkNumber(ACTION, "memoryLimitMb", memoryLimitMb, "a number above 0", (mb) => mb > 0);
   checkType(ACTION, "sequential", sequential, "boolean");
   checkType(ACTION, "sharedMemory", sharedMemory, "boolean");
+  checkType(ACTION, "callerStacks", callerStacks, "boolean");
   checkType(ACTION, "name", name, "string");
   checkOptional(ACTION, "logger", options.logger, "function");
 
@@ -114,6 +122,8 @@ export function toConfig(options: ExecutorOptions): Config {
     errors,
     source,
     logger,
+    observe: toObserver(ACTION, options.observe),
+    callerStacks,
     cores,
     maxWorkers,
     sequential,

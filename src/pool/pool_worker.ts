@@ -173,8 +173,17 @@ export class PoolWorker {
   }
 
   #enter(state: WorkerState): void {
+    const wasServing = this.state === "ready" || this.state === "draining";
     if (this.state === "ready") this.#context.scheduler.close(this.load);
     this.state = state;
+    const news = state === "ready"
+      ? state
+      : state === "stopping" && this.#loss
+      ? "crashed"
+      : wasServing && state !== "draining" && "retired";
+    if (news) {
+      this.#context.config.observe?.({ type: "worker", time: performance.now(), workerId: this.id, state: news });
+    }
     this.#stopDeadline = void this.#stopDeadline?.();
     if (state === "ready") this.#context.scheduler.open(this.load);
     if (state === "gone") this.#terminate();
