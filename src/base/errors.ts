@@ -14,6 +14,10 @@ export class WorkerCrashedError extends Error {
   readonly code = "WORKER_CRASHED";
   /** The task that was running. */
   readonly taskName: string;
+  /** With `isolation: "process"`: the code that the worker exited with, or `null` if a signal ended it. */
+  declare readonly exitCode?: number | null;
+  /** With `isolation: "process"`: the signal that ended the worker, such as `"SIGSEGV"`, or `null`. */
+  declare readonly signal?: string | null;
 
   /** Creates the error for the task called `options.taskName`. */
   constructor(message: string, options: { taskName: string; cause?: unknown }) {

@@ -31,6 +31,8 @@ import type {
 export interface WorkerInfo {
   /** Counts from 1, and is never used again. */
   readonly id: number;
+  /** The id of its process, with `isolation: "process"`. */
+  readonly pid?: number;
   /** How many tasks it has run to their end. */
   readonly executed: number;
   /** How many `SharedData` values it holds. */
@@ -102,7 +104,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
       restarts: pool.restarts,
       workers: pool.workers
         .filter(({ hasPlace }) => hasPlace)
-        .map(({ id, jobs }) => ({ id, executed: jobs.executed, sharedData: jobs.shared.size })),
+        .map(({ id, pid, jobs }) => ({ id, ...pid && { pid }, executed: jobs.executed, sharedData: jobs.shared.size })),
     };
   }
 

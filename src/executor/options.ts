@@ -42,7 +42,7 @@ export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> exte
   readonly startTimeout?: number;
   /** Replaces a worker after this many tasks. */
   readonly recycleAfter?: number;
-  /** Caps the heap of each worker. Only Node can; elsewhere it gives a warning. */
+  /** Caps the memory of each process, or on Node the heap of each thread. Elsewhere it gives a warning. */
   readonly memoryLimitMb?: number;
   /** `false` keeps to messages even where `SharedArrayBuffer` exists. Default: true. */
   readonly sharedMemory?: boolean;
@@ -79,6 +79,7 @@ const NAMES: readonly (keyof ExecutorOptions)[] = [
   "logger",
   "observe",
   "callerStacks",
+  "isolation",
   "preload",
   "env",
   "execArgv",
@@ -114,7 +115,7 @@ export function toConfig(options: ExecutorOptions): Config {
   const { registry, errors } = checkTaskOptions(ACTION, options);
   const logger = new Logger(name, options.logger);
   const { source, startup, workerName } = chooseWorkers(options, registry, parallelism, logger);
-  const obstacle = memoryLimitMb !== Infinity && obstacleToMemoryLimit(source);
+  const obstacle = memoryLimitMb !== Infinity && obstacleToMemoryLimit(source, startup);
   if (obstacle) logger.write("warn", `"memoryLimitMb" has no effect: ${obstacle}`);
   const maxWorkers = source === undefined || sequential ? 1 : parallelism;
   return {
@@ -138,6 +139,6 @@ export function toConfig(options: ExecutorOptions): Config {
     minWorkers: Math.min(minWorkers, maxWorkers),
     idleTimeout: source === undefined ? Infinity : idleTimeout,
     memoryLimitMb: obstacle === undefined ? memoryLimitMb : undefined,
-    sharedMemory: sharedMemory && source !== undefined && threadTraits().shareMemory,
+    sharedMemory: sharedMemory && source !== undefined && threadTraits(startup).shareMemory,
   };
 }

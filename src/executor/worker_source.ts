@@ -4,6 +4,7 @@ import { bindToContext } from "../platform/async_context.ts";
 import type { Startup } from "../platform/bootstrap.ts";
 import { resolvePackage, toModuleUrl } from "../platform/module_url.ts";
 import { warnIfProgram } from "../platform/one_file.ts";
+import { obstacleToProcesses } from "../platform/process/command.ts";
 import { hasWorkers } from "../platform/runtime.ts";
 import { loadsOutsideTestRunner } from "../platform/test_runner.ts";
 import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread.ts";
@@ -22,11 +23,13 @@ export interface WorkerSourceOptions {
    * function passes `name` on as the worker's name. Default: the `url` of `tasks`.
    */
   readonly worker?: string | URL | ((name: string) => WorkerLike);
+  /** `"process"` makes each worker a child process, whose crash or kill the host always survives. Default: `"thread"`. */
+  readonly isolation?: "thread" | "process";
   /** Modules that each worker imports, in order, before the task module: URLs, absolute paths or names of packages. */
   readonly preload?: readonly (string | URL)[];
   /** The whole environment of each worker. Default: a copy of the host's. */
   readonly env?: Readonly<Record<string, string | undefined>>;
-  /** The flags of each worker, on Node. Default: the host's. */
+  /** The flags of each process, and on Node of each thread. Default: the host's. */
   readonly execArgv?: readonly string[];
 }
 
@@ -38,6 +41,7 @@ export function chooseWorkers(
   parallelism: number,
   logger: Logger,
 ): Pick<Config, "source" | "startup" | "workerName"> {
+  checkIsolation(options);
   const source = chooseSource(options.worker, registry, parallelism, logger);
   const url = typeof source === "string" ? source : "";
   const isOwnModule = url !== "" && options.worker === undefined;
@@ -45,10 +49,17 @@ export function chooseWorkers(
   const name = source === undefined ? "" : nameForWorkers(url);
   const warn = logger.warnOnce;
   if (isOwnModule && !loadsOutsideTestRunner(url, { name, startup, warn })) {
-    return { source: undefined, startup, workerName: "" };
+    return { source: undefined, startup: { ...startup, isProcess: false }, workerName: "" };
   }
   if (isOwnModule && !startup.servedBy) warnIfProgram(url, warn);
   return { source, startup, workerName: name };
+}
+
+function checkIsolation({ isolation = "thread", worker }: WorkerSourceOptions): void {
+  if (isolation === "thread") return;
+  if (isolation !== "process") throw badOption(ACTION, "isolation", '"thread" or "process"', isolation);
+  const obstacle = obstacleToProcesses(worker);
+  if (obstacle) throw new TypeError(`Cannot ${ACTION} with isolation: "process": ${obstacle}`);
 }
 
 function chooseSource(
@@ -91,8 +102,10 @@ function toStartup(options: WorkerSourceOptions, url: string, servedBy: string |
   };
   const toSpecifier = (module: string): string =>
     /^[@\w]/.test(module) && !toModuleUrl(module) ? resolvePackage(module, url) : toUrl("preload", module);
-  const { takeEnv, takeFlags } = threadTraits();
+  const isProcess = url !== "" && options.isolation === "process";
+  const { takeEnv, takeFlags } = threadTraits({ isProcess });
   return {
+    isProcess,
     servedBy,
     preload: ifHonoured("preload", preload, true)?.map((module) => toSpecifier(`${module}`)) ?? [],
     env: ifHonoured(

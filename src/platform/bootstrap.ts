@@ -1,10 +1,11 @@
 // A worker that needs more than its module starts from a script, which is made here.
 import { hostLoader, isTsx } from "./loaders.ts";
 import { runtime } from "./runtime.ts";
-import { FAILURE_KEY, PREFIX } from "./thread_record.ts";
+import { FAILURE_KEY, PREFIX, type ThreadRecord } from "./thread_record.ts";
 
 /** How to start a worker from the URL of a module. */
 export interface Startup {
+  readonly isProcess?: boolean;
   readonly preload: readonly string[];
   /** For a plain module: the URL of the library's module that serves it. */
   readonly servedBy: string | undefined;
@@ -15,28 +16,37 @@ export interface Startup {
 /** Bun refuses a long `data:` URL, and in a browser such a worker has no origin. A blob lives for good, so each is reused. */
 const blobs = /* @__PURE__ */ new Map<string, string>();
 
-/** The URL of a script that does all that `startup` says and then loads `url`. `isStandard` is for Bun. */
-export function bootstrapUrl(
+/** A script that makes `record` the worker's own, does all that `startup` says, and then loads `url`. */
+export function bootstrapScript(
   url: string,
-  name: string,
+  record: ThreadRecord,
   { preload, servedBy, execArgv = [] }: Startup,
-  isStandard = false,
+  prologue = "",
 ): string {
   const text = JSON.stringify;
   const loader = runtime() === "node" ? hostLoader(url, [...preload, ...execArgv]) : undefined;
   if (runtime() === "node" && loader) preload = preload.filter((module) => !isTsx(module));
-  const load = loader?.load ?? `await import(${text(url)})`;
-  let script = `const self = globalThis[Symbol.for("${PREFIX}")] = ${text({ name, isStandard })};
-self.loaded = (async () => {
-  ${loader?.register ?? ""}
-  for (const url of ${text(preload)}) await import(url);
-  ${servedBy ? `(await import(${text(servedBy)})).serveModule(${load}, ${text(url)})` : load};
-})();
-`;
+  // Deno needs no permission for an import whose URL is written out.
+  const importOf = (module: string): string => `await import(${text(module)})`;
+  const load = loader?.load ?? importOf(url);
   // Safari says nothing when a top-level await fails, and Node 20 may abort if a worker is terminated as one begins.
-  if (runtime() === "browser") script += "self.loaded.catch(reportError)";
-  else if (runtime() === "node") script += "self.loaded.catch((error) => process.nextTick(() => { throw error }))";
-  else script += "await self.loaded";
+  const end = runtime() === "browser"
+    ? "self.loaded.catch(reportError)"
+    : runtime() === "node" || record.isProcess
+    ? "self.loaded.catch((error) => process.nextTick(() => { throw error }))"
+    : "await self.loaded";
+  return `{const self = globalThis[Symbol.for("${PREFIX}")] = ${text(record)};
+self.loaded = (async () => {
+  ${runtime() === "browser" ? "" : `${prologue}\n${loader?.register ?? ""}`}
+  ${preload.map(importOf).join(";")};
+  ${servedBy ? `(${importOf(servedBy)}).serveModule(${load}, ${text(url)})` : load};
+})();
+${end}}`;
+}
+
+/** The URL of that script, for a thread. `isStandard` is for Bun. */
+export function bootstrapUrl(url: string, name: string, startup: Startup, isStandard = false): string {
+  let script = bootstrapScript(url, { name, isStandard }, startup);
   if (runtime() === "bun" && isStandard) {
     script = `addEventListener("error", ({ error }) => { try { postMessage({ "${FAILURE_KEY}": error }) } catch {} });
 ${script}`;

@@ -5,6 +5,8 @@ interface NodeBuffer {
   readonly prototype: Uint8Array;
   readonly poolSize: number;
   from(source: ArrayBufferLike | string, encoding?: "base64"): Uint8Array & { toString(encoding: "base64"): string };
+  allocUnsafe(size: number): Uint8Array;
+  concat(pieces: readonly Uint8Array[]): Uint8Array;
   byteLength(text: string): number;
   isBuffer(value: unknown): value is Uint8Array;
 }

@@ -1,7 +1,7 @@
 // Which kind of worker each runtime gets, and with which options.
 import { bootstrapUrl, type Startup } from "./bootstrap.ts";
 import { hostFlags, hostLoader } from "./loaders.ts";
-import { builtin, globals, hostProcess, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
+import { builtin, globals, hostProcess, isOldDeno, isPermitted, runtime } from "./runtime.ts";
 import { passName, type WorkerThreads } from "./worker_threads.ts";
 
 export interface WorkerOptions {
@@ -49,7 +49,7 @@ export function createThread(url: string, options: WorkerOptions, more?: object)
   const threads = builtin<WorkerThreads>("node:worker_threads")!;
   const resourceLimits = memoryLimitMb === undefined ? undefined : { maxOldGenerationSizeMb: memoryLimitMb };
   // An older Deno shares it anyway, and fails on being asked to.
-  const env = startup.env ?? (mayListEnvironment() || isOldDeno() ? undefined : threads.SHARE_ENV);
+  const env = startup.env ?? (isPermitted("env") || isOldDeno() ? undefined : threads.SHARE_ENV);
   const { execArgv } = startup;
   try {
     const settings = { name, resourceLimits, env, execArgv, ...more };

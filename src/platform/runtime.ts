@@ -3,6 +3,9 @@
 /** The part of Node's `process` that Node, Deno and Bun all have. */
 interface Process {
   readonly versions: Record<string, string | undefined>;
+  readonly pid: number;
+  readonly platform: string;
+  readonly execPath: string;
   readonly argv: readonly string[];
   readonly execArgv: readonly string[];
   env: Record<string, string | undefined>;
@@ -14,6 +17,7 @@ interface Process {
   listenerCount(event: string): number;
   hasUncaughtExceptionCaptureCallback?(): boolean;
   exit(code: number): void;
+  kill(pid: number, signal: string): true;
   off(event: string, listener: (value: unknown) => void): unknown;
 }
 
@@ -23,9 +27,15 @@ interface Globals {
   readonly Deno?: {
     readonly version: { readonly deno: string };
     unrefTimer(id: number): void;
-    readonly permissions: { querySync?(descriptor: { name: "env" }): { readonly state: string } };
+    readonly build: { readonly standalone?: boolean };
+    readonly mainModule?: string;
+    readonly args: readonly string[];
+    readonly Command: new (name: string, options: { args: string[] }) => { outputSync(): { stdout: Uint8Array } };
+    readonly permissions: {
+      querySync?(descriptor: { name: string }): { readonly state: string; readonly partial?: boolean };
+    };
   };
-  readonly Bun?: { readonly isMainThread: boolean; readonly version: string };
+  readonly Bun?: { readonly isMainThread: boolean; readonly version: string; readonly main: string };
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;
   readonly Worker?: new (url: string, options: { type: "module"; name: string; env?: object }) => unknown;
@@ -87,9 +97,9 @@ export function hasWorkers(): boolean {
   return hostProcess() ? globals.navigator?.userAgent !== "Cloudflare-Workers" : globals.Worker !== undefined;
 }
 
-/** Whether the environment can be copied. Without the permission for all of it, Deno would ask for that. */
-export function mayListEnvironment(): boolean {
-  return !globals.Deno || globals.Deno.permissions.querySync?.({ name: "env" }).state === "granted";
+/** Whether the environment can be copied, or a signal sent. Without the whole permission, Deno would ask for it. */
+export function isPermitted(name: "env" | "run"): boolean {
+  return !globals.Deno || globals.Deno.permissions.querySync?.({ name }).state === "granted";
 }
 
 /** The cores that this process may use. */

@@ -2,7 +2,8 @@
 import { keepProgramAlive } from "./event_loop.ts";
 import { importUrl } from "./module_url.ts";
 import { divertOutput, flush, type Print } from "./output.ts";
-import { builtin, globals, hostProcess, isOldDeno, mayListEnvironment, runtime } from "./runtime.ts";
+import { listenToHost, postToHost } from "./process/scope.ts";
+import { builtin, globals, hostProcess, isOldDeno, isPermitted, runtime } from "./runtime.ts";
 import { PREFIX, type ThreadRecord } from "./thread_record.ts";
 import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
@@ -45,6 +46,7 @@ function workerThreads(): WorkerThreads | undefined {
 }
 
 function detectMainThread(): boolean {
+  if (hostProcess() && Reflect.get(globalThis, Symbol.for(PREFIX))?.isProcess) return false;
   // Loading `node:worker_threads` would cost a program that starts no worker some 10 ms on Bun, and 40 on Deno.
   if (globals.Bun) return globals.Bun.isMainThread;
   if (globals.Deno && globals.Window && globalThis instanceof globals.Window) return true;
@@ -97,12 +99,13 @@ export function watchEntryModule(prefix: string): Promise<unknown> | undefined {
 /** The connection to the host. Call it only in a worker. */
 export function workerScope(): Scope {
   if (runtime() === "browser" || isWebWorker()) return { ...webPort(), ...webLife() };
+  if (threadRecord().isProcess) return { post: postToHost, listen: listenToHost, ...nodeLife() };
   return { ...threadRecord().isStandard ? webPort() : nodePort(), ...isOldDeno() ? webLife() : nodeLife() };
 }
 
 /** On Deno, `process.exit` spins for ever in a worker that has been terminated meanwhile. */
 function halt(): void {
-  if (runtime() === "deno" || runtime() === "browser") globals.close!();
+  if (runtime() === "browser" || (runtime() === "deno" && !threadRecord().isProcess)) globals.close!();
   else hostProcess()!.exit(1);
 }
 
@@ -122,6 +125,8 @@ function nodeLife(): Life {
   const process = hostProcess()!;
   return {
     watchEnd(onEnd): void {
+      const { failEarly } = threadRecord();
+      if (failEarly) process.off("uncaughtExceptionMonitor", failEarly);
       // Bun also exits with 1 for uncaught errors that it tells only to the host.
       process.on(
         "exit",
@@ -179,7 +184,7 @@ function webPort(): Port {
 
 function webLife(): Life {
   // Deno's standard Worker has no option for a copy of the environment.
-  const process = runtime() === "deno" && mayListEnvironment() && hostProcess();
+  const process = runtime() === "deno" && isPermitted("env") && hostProcess();
   if (process) process.env = { ...process.env };
   return {
     watchEnd(onEnd): void {

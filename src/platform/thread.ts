@@ -1,12 +1,15 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../base/deferred.ts";
+import type { Startup } from "./bootstrap.ts";
 import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { startBackgroundTimer } from "./event_loop.ts";
 import { hostFlags } from "./loaders.ts";
 import { findMissingImport } from "./module_url.ts";
 import { type Output, relayOutput } from "./output.ts";
+import { spawnProcess } from "./process/spawn.ts";
 import { globals, hostProcess, isOldDeno, runtime } from "./runtime.ts";
 import { FAILURE_KEY, PREFIX } from "./thread_record.ts";
+import type { Thread, ThreadEvents } from "./thread_types.ts";
 import { equipPorts, WorkerExit } from "./worker_threads.ts";
 
 /** A standard `Worker` or one of `node:worker_threads`. */
@@ -19,33 +22,6 @@ export interface WorkerLike {
 
 /** Where workers come from: the URL of a module, or a function that creates one with the given name. */
 export type WorkerSource = string | ((name: string) => WorkerLike);
-
-/** What a thread tells its host. */
-export interface ThreadEvents {
-  message(data: unknown): void;
-  /** A message arrived that could not be deserialized. */
-  unreadable(cause: unknown): void;
-  /** The thread has ended, or has to. `isDrained` says that all it sent has been delivered. */
-  ended(cause: unknown, isDrained: boolean): void;
-}
-
-export interface Thread {
-  /** Whether it keeps the program alive for as long as it exists. */
-  readonly pinsProgram: boolean;
-  /** Whether only its own word can show that it has stopped, because `terminate` resolves regardless. */
-  readonly mustBeAsked: boolean;
-  /** Whether `terminate` stops a busy loop. */
-  readonly canBeForced: boolean;
-  /** Whether `ended` follows when it ends by itself. */
-  readonly reportsExit: boolean;
-  /** Whether the host is what prints its output. */
-  readonly printsThroughHost?: boolean;
-  post(message: unknown, transfer?: readonly object[]): void;
-  /** Says whether the thread should keep the program alive. */
-  keepAlive(isWanted: boolean): void;
-  /** Resolves when the thread is gone, as far as the runtime tells. */
-  terminate(): Promise<unknown>;
-}
 
 export interface ThreadOptions extends WorkerOptions {
   /** Sent to a worker that may not have got its name, until it speaks. One that arrives before it listens is lost. */
@@ -77,12 +53,15 @@ const NOT_LOADED =
   "The module could not be loaded: check its URL, syntax and imports. Import maps do not reach workers.";
 
 /** What differs between the runtimes' workers. */
-export function threadTraits(): {
+export function threadTraits({ isProcess }: Pick<Startup, "isProcess">): {
   shareMemory: boolean;
   takeEnv: boolean;
   takeFlags: boolean;
   surviveUnreadable: boolean;
 } {
+  if (hostProcess() && isProcess) {
+    return { shareMemory: false, takeEnv: true, takeFlags: true, surviveUnreadable: true };
+  }
   return {
     // A page that is not isolated may have the constructor, and yet be unable to post the buffer.
     shareMemory: typeof SharedArrayBuffer !== "undefined" &&
@@ -95,10 +74,11 @@ export function threadTraits(): {
 }
 
 /** Why a memory limit has no effect on the workers from `source`, if it has none. */
-export function obstacleToMemoryLimit(source: WorkerSource | undefined): string | undefined {
+export function obstacleToMemoryLimit(source: WorkerSource | undefined, { isProcess }: Startup): string | undefined {
+  if (hostProcess() && isProcess) return undefined;
   if (runtime() !== "node" || typeof source !== "string") {
     // Deno ends a worker at its limit but tells nobody, which would leave callers hanging. Bun ignores the limit.
-    return "it needs Node, and workers that the executor creates from a URL";
+    return 'it needs Node, and workers that the executor creates from a URL, or isolation: "process"';
   }
   // V8 puts these flags above the limit of each worker. A size of 0 is no size.
   const flag = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/.exec(hostFlags().join(" "));
@@ -107,6 +87,7 @@ export function obstacleToMemoryLimit(source: WorkerSource | undefined): string 
 
 /** Starts a worker. Throws what the runtime or the factory throws. */
 export function spawnThread(source: WorkerSource, options: ThreadOptions, events: ThreadEvents): Thread {
+  if (hostProcess() && options.startup.isProcess) return spawnProcess(source as string, options, events);
   const worker = createWorker(source, options) as AnyWorker;
   const reportsExit = runtime() !== "browser" && (worker?.on ? !isOldDeno() : runtime() === "bun");
   const exited = deferred();

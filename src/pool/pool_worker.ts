@@ -2,7 +2,8 @@ import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/erro
 import { microtask } from "../base/microtask.ts";
 import { whenLockIsFree } from "../platform/end_lock.ts";
 import { print } from "../platform/output.ts";
-import { spawnThread, type Thread, type ThreadEvents, threadTraits } from "../platform/thread.ts";
+import { spawnThread, threadTraits } from "../platform/thread.ts";
+import type { Thread, ThreadEvents } from "../platform/thread_types.ts";
 import { WorkerExit } from "../platform/worker_threads.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
@@ -18,6 +19,8 @@ import { SentJobs } from "./sent_jobs.ts";
 
 /** How long a worker has to end once it has been told to, before it is abandoned. */
 const GRACE_MS = 500;
+/** The kill of a process is certain, but freeing its memory takes a while. */
+const PROCESS_GRACE_MS = 10_000;
 
 /**
  * starting ─▶ ready ─▶ draining ─▶ stopping ─▶ abandoned ─▶ gone. A worker may skip states, and never goes back.
@@ -89,6 +92,10 @@ export class PoolWorker {
     return (this.state === "abandoned" || this.#loss !== undefined) && this.#thread?.canBeForced === false;
   }
 
+  get pid(): number | undefined {
+    return this.#thread?.pid;
+  }
+
   get pinsProgram(): boolean {
     return this.#thread?.pinsProgram ?? false;
   }
@@ -112,7 +119,7 @@ export class PoolWorker {
       message: (data) => data === Protocol.HELLO ? this.#initialize() : loop.wake(this.link, data),
       unreadable: (cause) => {
         this.link.acceptUnreadable(cause);
-        if (!threadTraits().surviveUnreadable) this.#stop(cause);
+        if (!threadTraits(startup).surviveUnreadable) this.#stop(cause);
         loop.wake();
       },
       ended: (cause, isDrained) => this.#ended(cause, isDrained),
@@ -285,7 +292,7 @@ export class PoolWorker {
 
   /** Ends the thread. Where force gives no proof that it has ended, one that may be running something is asked. */
   #end(mayBeBusy = this.#hasSaidHello): void {
-    if (this.state === "stopping") this.#within(GRACE_MS, () => this.#abandon());
+    if (this.state === "stopping") this.#within(this.pid ? PROCESS_GRACE_MS : GRACE_MS, () => this.#abandon());
     if (mayBeBusy && this.#thread?.mustBeAsked) this.link.send(Protocol.ABORT);
     else this.#thread?.terminate().then(() => this.#ended(undefined, true));
   }
@@ -315,12 +322,13 @@ export class PoolWorker {
   /** Decides the fate of its jobs, by evidence alone. */
   #release(state: "abandoned" | "gone", isDrained: boolean): void {
     if (this.state === "gone") return;
+    const exit = this.#thread?.exit;
     this.#enter(state);
     const { what, cause } = this.#loss ?? {};
     const heard = this.#lastWords ?? (isDrained ? "everything" : "not everything");
     for (const call of this.jobs.giveUp(heard, state === "gone")) {
       const message = `Worker ${this.id} ${what} while running task "${call.name}": ${messageOf(cause)}`;
-      call.fail(new WorkerCrashedError(message, { taskName: call.name, cause }), undefined);
+      call.fail(Object.assign(new WorkerCrashedError(message, { taskName: call.name, cause }), exit), undefined);
     }
     this.#streams?.fail(`worker ${this.id} has ended`);
   }

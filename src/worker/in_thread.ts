@@ -1,7 +1,7 @@
 import { microtask } from "../base/microtask.ts";
 import { clone } from "../platform/cloning.ts";
 import { keepProgramAlive, nextTurn } from "../platform/event_loop.ts";
-import type { Thread, ThreadEvents } from "../platform/thread.ts";
+import type { Thread, ThreadEvents } from "../platform/thread_types.ts";
 import { HELLO, type Init } from "../wire/protocol.ts";
 import type { ServedRegistry } from "./served_registry.ts";
 import type { Server, ServerScope } from "./server.ts";

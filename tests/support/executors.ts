@@ -11,6 +11,7 @@ export const MODES = {
   shared: { parallelism: 2 },
   message: { parallelism: 2, sharedMemory: false },
   "in-thread": { parallelism: 0 },
+  ...runtime !== "browser" && { process: { parallelism: 2, isolation: "process" } },
 };
 
 /**
@@ -19,9 +20,9 @@ export const MODES = {
  * killed, as a machine that stalls would outstay the default.
  */
 function declare(modes, name, body) {
-  for (const mode of modes.filter((mode) => mode !== "shared" || hasSharedMemory)) {
+  for (const mode of modes.filter((mode) => mode in MODES && (mode !== "shared" || hasSharedMemory))) {
     test(`${name} [${mode}]`, async () => {
-      const board = hasSharedMemory ? new Int32Array(new SharedArrayBuffer(4 * 64)) : undefined;
+      const board = hasSharedMemory && mode !== "process" ? new Int32Array(new SharedArrayBuffer(4 * 64)) : undefined;
       const executors = [];
       const create = (options = {}) => {
         const inThread = mode === "in-thread" ? MODES[mode] : {};
@@ -43,7 +44,8 @@ function declare(modes, name, body) {
 }
 
 export const testEverywhere = (name, body) => declare(Object.keys(MODES), name, body);
-export const testOnWorkers = (name, body) => declare(["shared", "message"], name, body);
+export const testOnWorkers = (name, body) => declare(["shared", "message", "process"], name, body);
+export const testOnProcesses = (name, body) => declare(["process"], name, body);
 /** For tests that need the board. */
 export const testWithBoard = (name, body) => declare(hasSharedMemory ? ["shared", "message"] : [], name, body);
 export const testOnSharedLane = (name, body) => declare(["shared"], name, body);

@@ -1,0 +1,55 @@
+// The command that starts another copy of this runtime, to run a script from its standard input.
+import type { Startup } from "../bootstrap.ts";
+import { builtin, globals, hasWorkers, hostProcess, runtime } from "../runtime.ts";
+import { denoCommand } from "./deno_command.ts";
+
+export interface Command {
+  readonly args: readonly string[];
+  readonly env: Readonly<Record<string, string | undefined>>;
+  /** Where it starts, if not in the host's directory, to which its script then changes. */
+  readonly cwd?: string;
+}
+
+/** Flags that say what the host runs or how, or that take a port. Each may be followed by its value. */
+const HOST_ONLY =
+  /^(-[epi]+|--(eval|print|interactive|input-type|run|env-file.*|hot|watch.*|inspect.*|debug-port|(experimental-)?test.*))(=|$)/;
+
+/** Why workers cannot be processes here, if they cannot. */
+export function obstacleToProcesses(source: unknown): string | undefined {
+  if (!hostProcess() || !hasWorkers()) return "this platform has no processes";
+  if (typeof source === "function") return '"worker" must be the URL or path of the task module, and not a function';
+  // Before that, a child cannot use a pipe beyond the standard three.
+  if (/^2\.([0-8]\.|9\.[01]\b)/.test(globals.Deno?.version.deno ?? "")) return "it needs Deno 2.9.2 or later";
+  const isCompiled = runtime() === "node"
+    ? builtin<{ isSea(): boolean }>("node:sea")?.isSea()
+    : globals.Deno?.build.standalone ?? /^(\/\$bunfs|B:.~BUN)/.test(globals.Bun!.main);
+  return isCompiled ? "a compiled executable can start only its own program" : undefined;
+}
+
+export function commandFor(
+  url: string,
+  startup: Startup,
+  limitMb: number | undefined,
+  warn: (message: string) => void,
+): Command {
+  const mb = limitMb && Math.ceil(limitMb);
+  // An engine that knows the limit collects its garbage before the watchdog has to act.
+  const heapFlags = mb
+    ? [`--max-old-space-size=${mb}`, `--max-semi-space-size=${Math.min(16, Math.ceil(mb / 32))}`]
+    : [];
+  if (runtime() === "deno") return denoCommand(url, startup, heapFlags, warn);
+  const process = hostProcess()!;
+  const flags = startup.execArgv ?? withoutHostOnly(process.execArgv);
+  const env = { ...startup.env ?? process.env };
+  if (runtime() === "bun") {
+    if (mb) env.BUN_JSC_forceRAMSize = `${mb * 2 ** 20}`;
+    return { args: [...flags, "run", "-"], env };
+  }
+  if (process.versions.electron) env.ELECTRON_RUN_AS_NODE = "1";
+  return { args: [...flags, ...heapFlags, "-"], env };
+}
+
+function withoutHostOnly(flags: readonly string[]): string[] {
+  let isDropped = false;
+  return flags.filter((flag) => !(isDropped = flag.startsWith("-") ? HOST_ONLY.test(flag) : isDropped));
+}
