@@ -130,6 +130,12 @@ if (runtime !== "bun") {
     },
   );
 
+  testOnWorkers("a TransformStream that was given to a task ends when the task closes it", async ({ create }) => {
+    const executor = create({ tasks, parallelism: 1 });
+    const doubler = new TransformStream<number, number>({ transform: (n, output) => output.enqueue(2 * n) });
+    assert.deepEqual(await executor.run("pipeThrough", doubler, { transfer: [doubler] }), [2, 4, 6]);
+  });
+
   testOnWorkers("streams that were given to a task are ended with its worker", async ({ create }) => {
     const executor = create({ tasks, parallelism: 1 });
     const [there, back] = [new TransformStream(), new TransformStream()];
