@@ -11,8 +11,9 @@ export function toModuleUrl(location: string): string | undefined {
 
 /** The URL of a package's module as the one at `parentUrl` sees it. A name that is not found is left to the worker. */
 export function resolvePackage(name: string, parentUrl: string): string {
+  if (!hostProcess()) return name;
   try {
-    return hostProcess() ? toModuleUrl(requireFrom(parentUrl).resolve(name)) ?? name : name;
+    return toModuleUrl(requireFrom(parentUrl).resolve(name)) ?? name;
   } catch {
     return name;
   }
@@ -47,10 +48,12 @@ export function withoutScript(text: string): string {
 
 /** What to do about the usual reasons that a worker does not start. */
 export function startRemedy(url: string, servedBy: string | undefined, cause: unknown): string {
-  const { name, code = "", message = "" } = Object(cause) as { name?: string; code?: string; message?: string };
+  const { message = "" } = Object(cause) as { message?: string };
   if (servedBy && `${message}`.includes(servedBy.slice(servedBy.lastIndexOf("/")))) {
     return "moduleTasks(url) needs the library as files. In a bundle, use moduleTasks(exports) in a worker file.";
   }
+  if (runtime() === "browser") return "";
+  const { name, code = "" } = Object(cause) as { name?: string; code?: string };
   if (runtime() === "deno" && (/^(NotCapable|PermissionDenied)$/.test(name!) || /Requires \w+ access/.test(message))) {
     return `Run Deno with ${/--allow-\w+/.exec(message)?.[0] ?? "--allow-read"}.`;
   }

@@ -1,5 +1,6 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
 import { hasGetter, isProxy } from "../platform/cloning.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
 import { isPlainObject } from "../platform/realms.ts";
 import { orElse } from "./error_classes.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
@@ -20,8 +21,13 @@ interface Packing {
 
 interface Node {
   readonly original: Container;
-  readonly referrers: { node: Node; key: string }[];
+  readonly referrers: Place[];
   copy: Container | undefined;
+}
+
+interface Place {
+  readonly node: Node;
+  readonly key: string;
 }
 
 /** Returns `undefined` if the input holds no SharedData. The input itself is left as it is. */
@@ -51,7 +57,7 @@ export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown
 }
 
 function isContainer(value: object): value is Container {
-  return !isProxy(value) && (Array.isArray(value) || isPlainObject(value));
+  return !(HAS_BUILTINS && isProxy(value)) && (Array.isArray(value) || isPlainObject(value));
 }
 
 /** The keys of the SharedData in the usual input, which has no container in it. For any other it is `undefined`. */
@@ -94,8 +100,8 @@ function leaveGaps(input: unknown, places: { node: Pick<Node, "copy">; key: stri
   return { packed, values };
 }
 
-function findSharedData(root: Node): { node: Node; key: string }[] {
-  const found = [];
+function findSharedData(root: Node): Place[] {
+  const found: Place[] = [];
   const pending = [root];
   let nodes: Map<object, Node> | undefined;
   for (let node; (node = pending.pop());) {
