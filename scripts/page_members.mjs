@@ -19,6 +19,9 @@ const ENTRY = /\/mod\.ts$/;
 /** What these files export goes to another thread, whose end may be a different build. */
 const BETWEEN_THREADS = /\/(wire\/protocol|platform\/thread_record)\.ts$/;
 
+/** What these functions return may be somebody else's object, whatever its type. */
+const UNCHECKED = /^(builtin|Object\.assign)$/;
+
 /** How far into a value to look for a part that loses its type. */
 const DEPTH = 2;
 
@@ -177,7 +180,7 @@ export class Members {
         this.#spreadInto.set(shape, [...this.#spreadInto.get(shape) ?? [], ...results]);
       }
     } else if (ts.isAsExpression(node)) this.#inspectCast(node);
-    else if (ts.isCallExpression(node) && node.expression.getText() === "builtin") {
+    else if (ts.isCallExpression(node) && UNCHECKED.test(node.expression.getText())) {
       this.#expose(this.#typeOf(node), "data");
     }
     if (ts.isTypeNode(node) || ts.isObjectLiteralExpression(node)) this.#shapesOf(this.#typeOf(node));
