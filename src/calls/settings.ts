@@ -91,7 +91,7 @@ export function toSettings(
         onError: retry.onError && bindToContext(retry.onError),
       },
     onProgress: onProgress && bindToContext(onProgress as (value: unknown) => unknown),
-    isGuarded: options.signal !== undefined || timeout !== Infinity,
+    isGuarded: !!options.signal || timeout !== Infinity,
     isRemote: REMOTE_CALLER in options,
     isSpread: SPREAD_INPUT in options,
     buffer,

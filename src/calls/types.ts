@@ -44,7 +44,7 @@ export interface Execution<R, In = unknown, Out = unknown> extends Submitted<R> 
 /** The options that mean the same on every executor. */
 export interface CallOptions<Progress = unknown> {
   /** Cancels the task, whether it is queued or running. */
-  readonly signal?: SignalLike;
+  readonly signal?: SignalLike | null;
   /** Fails an attempt with a `TimeoutError` this many milliseconds after it starts. The wait for a worker is not counted. */
   readonly timeout?: number;
   /** A whole number within ±1,000,000. Higher goes first, and ties in order. Default: 0. */
