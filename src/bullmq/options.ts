@@ -77,7 +77,9 @@ export function checkJobId(action: string, id: unknown): void {
 
 export function toSubmitSettings(action: string, options: SubmitOptions = {}): SubmitSettings {
   checkType(action, "options", options, "object");
-  refuseOption(action, options, "signal", "as the job outlives this call. Use cancel(id).");
+  if (Reflect.get(options, "signal") !== null) {
+    refuseOption(action, options, "signal", "as the job outlives this call. Use cancel(id).");
+  }
   refuseOption(action, options, "retry", 'as the job outlives this call. Use "attempts".');
   refuseOption(action, options, "onProgress", "as the job outlives this call. Use run to hear of progress.");
   const { priority, timeout } = toSettings(action, options, ["id", "delay", "attempts", "keepFor"]);

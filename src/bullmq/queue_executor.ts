@@ -130,7 +130,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
    */
   result<Name extends QueueTaskName<Tasks> = QueueTaskName<Tasks>>(
     id: string,
-    options?: { readonly signal?: SignalLike },
+    options?: { readonly signal?: SignalLike | null },
   ): Promise<ResultOf<Tasks, Name>> {
     const action = "wait for a job";
     checkJobId(action, id);

@@ -16,7 +16,7 @@ import { raceSignal } from "./wait.ts";
  * console.log(await asCancellable(reply, token).catch(() => "no reply")); // no reply
  * ```
  */
-export function asCancellable<T>(promise: PromiseLike<T>, signal: SignalLike | undefined): Promise<T> {
+export function asCancellable<T>(promise: PromiseLike<T>, signal: SignalLike | null | undefined): Promise<T> {
   const action = "make a promise cancellable";
   if (!isThenable(promise)) throw badOption(action, "promise", "a promise", promise);
   return raceSignal(promise, toSignal(action, signal));

@@ -34,7 +34,7 @@ export abstract class Cancellable {
    * Listens to `signal`, in place of any earlier one, and returns whether the work may go ahead. If the signal has
    * aborted already, it calls `onCancel` and returns `false`.
    */
-  maybeAttach(signal: SignalLike | undefined): boolean {
+  maybeAttach(signal: SignalLike | null | undefined): boolean {
     const source = toSignal("attach to a signal", signal);
     const cancel = (reason: unknown): unknown => {
       this.detach();

@@ -75,7 +75,7 @@ export class CancellableCompleter<T = void> extends Completer<T> {
   #detach: (() => void) | undefined;
 
   /** Creates a completer that `signal` cancels, at once if it has aborted already. */
-  constructor(signal: SignalLike | undefined, options: CancellableCompleterOptions = {}) {
+  constructor(signal: SignalLike | null | undefined, options: CancellableCompleterOptions = {}) {
     super();
     const action = "create CancellableCompleter";
     checkOptions(action, options, ["onCancel"]);

@@ -14,7 +14,7 @@ import { type SignalLike, toSignal } from "./signal.ts";
  * console.log(isCancellation(new Error("disk full"), token)); // false
  * ```
  */
-export function isCancellation(error: unknown, signal?: SignalLike): boolean {
+export function isCancellation(error: unknown, signal?: SignalLike | null): boolean {
   // Asking is not using: reading a live token's signal would start its lazy clock.
   const isLiveToken = (signal as { isCancelled?: boolean } | undefined)?.isCancelled === false;
   const source = isLiveToken ? undefined : toSignal("test for a cancellation", signal);

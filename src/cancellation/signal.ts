@@ -4,9 +4,13 @@ import { callSafely } from "../base/report.ts";
 /** What every `signal` option accepts: an `AbortSignal`, or a `CancellationToken`, which carries one. */
 export type SignalLike = AbortSignal | { readonly signal: AbortSignal; readonly isCancelled: boolean };
 
-/** Checks a `signal` option and returns its `AbortSignal`. `action` completes "Cannot …". */
-export function toSignal(action: string, value: SignalLike | undefined): AbortSignal | undefined {
-  if (value === undefined) return undefined;
+/** Checks a `signal` option and returns its `AbortSignal`, if any. `action` completes "Cannot …". */
+export function toSignal(action: string, value: SignalLike | null | undefined): AbortSignal | undefined {
+  return value === undefined || value === null ? undefined : checkSignal(action, value);
+}
+
+/** The same where there has to be a signal. */
+export function checkSignal(action: string, value: SignalLike): AbortSignal {
   const signal = typeof value === "object" && value !== null && "isCancelled" in value ? value.signal : value;
   // Not `instanceof`, which fails for the signals of another realm.
   if (typeof signal?.aborted === "boolean" && typeof signal.addEventListener === "function") return signal;

@@ -12,7 +12,7 @@ export interface TimeoutCancellationTokenOptions {
   /** Starts the clock when the token is first attached to work or its `signal` is read, not at creation. */
   readonly lazyStart?: boolean;
   /** A parent, which cancels the token earlier. */
-  readonly signal?: SignalLike;
+  readonly signal?: SignalLike | null;
 }
 
 /**

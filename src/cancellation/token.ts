@@ -3,7 +3,7 @@ import { mendDispose } from "../base/dispose.ts";
 import { CancelledError } from "../base/errors.ts";
 import { callSafely } from "../base/report.ts";
 import { bindToContext } from "../platform/async_context.ts";
-import { onAbort, type SignalLike, toSignal } from "./signal.ts";
+import { checkSignal, onAbort, type SignalLike } from "./signal.ts";
 
 /**
  * An `AbortSignal` together with the right to abort it. Any of its parents cancels it, never the reverse.
@@ -34,7 +34,9 @@ export class CancellationToken {
 
   /** Creates a token that any of `parents` cancels. `undefined` is skipped, so an optional signal can be passed on. */
   constructor(...parents: (SignalLike | undefined)[]) {
-    this.#polled = parents.flatMap((parent) => toSignal("create CancellationToken", parent) ?? []);
+    this.#polled = parents.flatMap((parent) =>
+      parent === undefined ? [] : checkSignal("create CancellationToken", parent)
+    );
     // Polling could not tell which of several parents was first.
     if (this.#polled.length > 1) this.#listen();
   }

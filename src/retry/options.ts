@@ -26,7 +26,7 @@ export interface RetryOptions {
   /** Fails an attempt with a `TimeoutError` after this many milliseconds. */
   readonly attemptTimeout?: number;
   /** Rejects at once with its reason, during an attempt or between two. */
-  readonly signal?: SignalLike;
+  readonly signal?: SignalLike | null;
 }
 
 /**

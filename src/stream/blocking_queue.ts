@@ -49,7 +49,7 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
   }
 
   /** Adds `value` once there is room. If it rejects, with `QueueClosedError` or the signal's reason, nothing was added. */
-  add(value: T, options: { readonly signal?: SignalLike } = {}): Promise<void> {
+  add(value: T, options: { readonly signal?: SignalLike | null } = {}): Promise<void> {
     return cancellableWait(signalOf("add to a BlockingQueue", options), (resolve, reject) => {
       if (this.tryAdd(value)) resolve();
       else if (this.#isClosed) reject(closedError("add to"));
@@ -71,7 +71,7 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
   }
 
   /** Removes the oldest value, waiting for one if need be. Rejects with `QueueClosedError` once closed and empty. */
-  take(options: { readonly signal?: SignalLike } = {}): Promise<T> {
+  take(options: { readonly signal?: SignalLike | null } = {}): Promise<T> {
     return cancellableWait(
       signalOf("take from a BlockingQueue", options),
       (resolve, reject) => this.#request((step) => step.done ? reject(closedError("take from")) : resolve(step.value)),
@@ -125,7 +125,7 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
   }
 }
 
-function signalOf(action: string, options: { readonly signal?: SignalLike }): AbortSignal | undefined {
+function signalOf(action: string, options: { readonly signal?: SignalLike | null }): AbortSignal | undefined {
   checkOptions(action, options, ["signal"]);
   return toSignal(action, options.signal);
 }

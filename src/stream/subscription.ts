@@ -14,7 +14,7 @@ export interface ListenOptions {
   /** Cancels the subscription at the first error event. Default: `false`. */
   readonly cancelOnError?: boolean;
   /** Cancels the subscription. */
-  readonly signal?: SignalLike;
+  readonly signal?: SignalLike | null;
 }
 
 /** One listener's hold on a stream. `using` cancels it. */

@@ -12,7 +12,7 @@ export interface TaskOptions {
   /** Names the task in error messages. */
   readonly name?: string;
   /** Cancels the task. */
-  readonly signal?: SignalLike;
+  readonly signal?: SignalLike | null;
   /** Fails the task with a `TimeoutError` this many milliseconds after its start. */
   readonly timeout?: number;
 }

@@ -79,14 +79,14 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   }
 
   /** A started task that completes after `ms`. Cancelling it stops its timer. */
-  static delay(ms = 0, signal?: SignalLike): Task<void> {
+  static delay(ms = 0, signal?: SignalLike | null): Task<void> {
     checkDuration("delay", "ms", ms);
     const task = new Task<void>(comesNext, { signal });
     return task.#run(() => new Promise<void>((resolve) => task.watchExit(startTimer(ms, resolve))));
   }
 
   /** A plain promise that resolves after `ms`. Even with 0 it lets timers and I/O run. */
-  static sleep(ms = 0, signal?: SignalLike): Promise<void> {
+  static sleep(ms = 0, signal?: SignalLike | null): Promise<void> {
     return sleep(ms, signal);
   }
 

@@ -146,7 +146,7 @@ export function waitAtMost<T, R>(
 }
 
 /** Resolves after `ms`. For 0 that is the next turn of the event loop, without the minimum delay of a timer. */
-export function sleep(ms: number, signal: SignalLike | undefined): Promise<void> {
+export function sleep(ms: number, signal: SignalLike | null | undefined): Promise<void> {
   checkDuration("sleep", "ms", ms);
   const source = toSignal("sleep", signal);
   return ms > 0 ? waitFor(ms, source) : cancellableWait(source, (resolve) => nextTurn(resolve));

@@ -17,13 +17,13 @@ export interface AsyncTaskChannel<In = unknown, Out = unknown> extends AsyncIter
   /** Sends a copy of `message`, moving what `transfer` lists. Throws `CloneError` if it cannot be copied. */
   send(message: Out, options?: { readonly transfer?: readonly object[] }): void;
   /** Resolves to the next message. A cancelled wait loses none. */
-  waitMessage(options?: { readonly signal?: SignalLike }): Promise<In>;
+  waitMessage(options?: { readonly signal?: SignalLike | null }): Promise<In>;
   /** Returns the next message if one has arrived, and otherwise `undefined`. */
   readMessage(): In | undefined;
   /** Sends `message`, and resolves to the next message that arrives. */
   sendAndWaitResponse(
     message: Out,
-    options?: { readonly transfer?: readonly object[]; readonly signal?: SignalLike },
+    options?: { readonly transfer?: readonly object[]; readonly signal?: SignalLike | null },
   ): Promise<In>;
 }
 
@@ -72,7 +72,7 @@ export class Channel<W extends Wire = Wire> implements AsyncTaskChannel {
     this.wire.send(message, transfer);
   }
 
-  waitMessage(options?: { signal?: SignalLike }): Promise<unknown> {
+  waitMessage(options?: { signal?: SignalLike | null }): Promise<unknown> {
     checkOptional("wait for a message", "options", options, "object");
     return this.#next(toSignal("wait for a message", options?.signal)).then((delivery) => {
       if (!delivery) throw new ChannelClosedError(`No message will come: ${this.#whyEnded}`);
@@ -88,7 +88,7 @@ export class Channel<W extends Wire = Wire> implements AsyncTaskChannel {
 
   sendAndWaitResponse(
     message: unknown,
-    options?: { transfer?: readonly object[]; signal?: SignalLike },
+    options?: { transfer?: readonly object[]; signal?: SignalLike | null },
   ): Promise<unknown> {
     checkTransfer("send a message", options?.transfer);
     const signal = toSignal("send a message", options?.signal);
