@@ -92,11 +92,16 @@ class DirectCall extends Call {
 
   /** A Task and a Stream both have this method. */
   override timeout<R>(ms: number, options?: { onTimeout?: () => R | PromiseLike<R> }): Promise<unknown> {
-    const waited = super.timeout(ms, options);
     let stream: Stream<unknown> | undefined;
+    const timed = (): Stream<unknown> => stream ??= this.#asStream().timeout(ms, options);
+    const onTimeout = options?.onTimeout;
+    // The time may be up before a worker has said which it is. Only a stream's callback takes an argument.
+    const ifTask = (): unknown => stream || this.#isGenerator || onTimeout!.length ? timed() : onTimeout!();
+    const waited = super.timeout(ms, typeof onTimeout === "function" ? { ...options, onTimeout: ifTask } : options)
+      .then((value) => this.#isGenerator ? timed() : value);
     // Whoever takes it for a stream does not await it.
     waited.catch(() => {});
-    return lendStreamMethods(waited, () => stream ??= this.#asStream().timeout(ms));
+    return lendStreamMethods(waited, timed);
   }
 
   #asStream(): Stream<unknown> {

@@ -51,8 +51,8 @@ export function takeSource<T>(source: Source<T>, count: number): Source<T> {
   };
 }
 
-/** Adds one `TimeoutError` event to each wait that is longer than `ms`. */
-export function timeoutSource<T>(source: Source<T>, ms: number): Source<T> {
+/** Adds one error event to each wait that is longer than `ms`: `marker`, or else a `TimeoutError`. */
+export function timeoutSource<T>(source: Source<T>, ms: number, marker?: unknown): Source<T> {
   let overdue: Promise<StreamEvent<T>> | undefined;
   let stopTimer: (() => void) | undefined;
   let hasEnded = false;
@@ -64,7 +64,7 @@ export function timeoutSource<T>(source: Source<T>, ms: number): Source<T> {
         const pending = source.next();
         stopTimer = startTimer(ms, () => {
           overdue = pending;
-          resolve(errorEvent(new TimeoutError(`The stream had no event for ${ms} ms`)));
+          resolve(errorEvent(marker ?? new TimeoutError(`The stream had no event for ${ms} ms`)));
         });
         pending.then((event) => {
           hasEnded = event.kind === "done";

@@ -1,11 +1,13 @@
-import { checkDuration, checkLimit, checkType } from "../base/checks.ts";
+import { checkDuration, checkLimit, checkOptional, checkType } from "../base/checks.ts";
 import { type ErrorFilter, toErrorTest } from "../base/error_filter.ts";
 import { TaskStateError } from "../base/errors.ts";
 import { reportUnobserved } from "../base/report.ts";
+import { checkOptions } from "../base/spelling.ts";
 import { bindToContext } from "../platform/async_context.ts";
 import { iterate } from "./iterator.ts";
 import { type Step, takeSource, timeoutSource, transformSource } from "./operators.ts";
 import { opener, periodicSource } from "./producers.ts";
+import { sinkSource, type StreamHandlers, type StreamSink, toHandler } from "./sink.ts";
 import { cancelSource, dataEvent, type Source } from "./source.ts";
 import { type ListenOptions, type StreamSubscription, subscribe } from "./subscription.ts";
 
@@ -116,10 +118,47 @@ export class Stream<T> implements AsyncIterable<T> {
     return this.#pipe((source) => takeSource(source, count));
   }
 
-  /** Emits a `TimeoutError` when the listener has waited `ms` for an event, once for each such wait, and goes on. */
-  timeout(ms: number): Stream<T> {
-    checkDuration("time a Stream", "ms", ms);
-    return this.#pipe((source) => timeoutSource(source, ms));
+  /**
+   * Emits a `TimeoutError` when the listener has waited `ms` for an event, once for each such wait, and goes on.
+   * `onTimeout` is called in place of that error, with a sink as in `transform`.
+   */
+  timeout<R = never>(
+    ms: number,
+    options: { readonly onTimeout?: (sink: StreamSink<T | R>) => unknown } = {},
+  ): Stream<T | R> {
+    const action = "time a Stream";
+    checkDuration(action, "ms", ms);
+    checkOptions(action, options, ["onTimeout"]);
+    const { onTimeout } = options;
+    checkOptional(action, "onTimeout", onTimeout, "function");
+    // The callback itself marks the event, so that a TimeoutError of the source is not taken for one of these.
+    const timed = this.#pipe((source) => timeoutSource(source, ms, onTimeout));
+    if (!onTimeout) return timed;
+    return timed.transform<T | R>({
+      onError: (error, sink) => error === onTimeout ? onTimeout(sink) : sink.addError(error),
+    });
+  }
+
+  /**
+   * Gives each event to its handler, which emits any number of events through `sink`. A missing handler passes its
+   * event on, and a throw becomes an error event. The stream ends at `sink.close()`, or once `onDone` has returned.
+   *
+   * @example
+   * ```ts
+   * import { Stream } from "@scope/async-task";
+   *
+   * const words = Stream.from(["to be", "or not"]).transform({
+   *   onData: (line, sink) => line.split(" ").forEach(sink.add),
+   * });
+   * console.log(await words.toArray()); // [ "to", "be", "or", "not" ]
+   * ```
+   */
+  transform<R = T>(handlers: StreamHandlers<T, R> & Required<Pick<StreamHandlers<T, R>, "onData">>): Stream<R>;
+  /** Without `onData` the values pass, so their type stays. */
+  transform<R = T>(handlers: StreamHandlers<T, T | R>): Stream<T | R>;
+  transform(handlers: StreamHandlers<T, unknown>): Stream<unknown> {
+    const handle = bindToContext(toHandler(handlers));
+    return this.#pipe((source) => sinkSource(source, handle));
   }
 
   /** Gives errors to `handler`. An error is dropped when the handler returns, and replaced by what it throws. */

@@ -84,6 +84,8 @@ test("any chain of operators pulls one at a time, and leaves its source ended or
     (stream) => stream.timeout(Infinity),
     (stream) => stream.handleError(() => {}),
     (stream) => stream.recover(() => 0),
+    (stream) => stream.timeout(Infinity, { onTimeout() {} }),
+    (stream) => stream.transform({ onData: (n, sink) => n === 3 ? sink.close() : [n, n].forEach(sink.add) }),
   ];
   const chains = fc.array(fc.nat(operators.length - 1), { maxLength: 4 });
   const property = fc.asyncProperty(chains, fc.nat(6), fc.nat(60), async (chain, length, patience) => {
