@@ -31,12 +31,14 @@ export type { RetryContext, RetryOptions } from "./src/retry/options.ts";
 export { retry } from "./src/retry/retry.ts";
 export { BlockingQueue, type BlockingQueueOptions } from "./src/stream/blocking_queue.ts";
 export { StreamController, type StreamControllerOptions } from "./src/stream/controller.ts";
+export type { StreamHandlers, StreamSink } from "./src/stream/sink.ts";
 export { Stream } from "./src/stream/stream.ts";
 export type { ListenOptions, StreamSubscription } from "./src/stream/subscription.ts";
 export { AsyncLazy } from "./src/task/async_lazy.ts";
 export { catchError, onError } from "./src/task/error_handlers.ts";
 export { latest } from "./src/task/latest.ts";
 export { Task, type TaskContext, type TaskOptions, type TaskResults, type TaskState } from "./src/task/task.ts";
+export { type SpawnOptions, TaskGroup, type TaskGroupOptions } from "./src/task/task_group.ts";
 export type { FinishedTask, WhenOptions } from "./src/task/waiting.ts";
 
 export { AsyncExecutor, type ExecutorInfo, type WorkerInfo } from "./src/executor/async_executor.ts";

@@ -93,6 +93,11 @@ export class CancellableCompleter<T = void> extends Completer<T> {
     else this.#detach = source && onAbort(source, onCancel ? bindToContext(cancel) : cancel);
   }
 
+  /** Whether the signal aborted before any completion. */
+  get isCancelled(): boolean {
+    return this.#isCancelled;
+  }
+
   /** Resolves the promise and lets go of the signal. Does nothing after a cancellation. */
   override complete(value: T | PromiseLike<T>): void {
     this.#detach?.();

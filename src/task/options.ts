@@ -29,6 +29,9 @@ export interface Extras {
   isIgnored?: boolean;
 }
 
+/** Stands in for an action that is run at once, and so needs no binding to its context. */
+export const comesNext = (): never => undefined as never;
+
 /** Checks a task's options and returns them as its extras. */
 export function toExtras(options: TaskOptions): Extras {
   const action = "create Task";

@@ -7,7 +7,7 @@ import { onAbort, type SignalLike } from "../cancellation/signal.ts";
 import { CancellationToken } from "../cancellation/token.ts";
 import { bindToContext } from "../platform/async_context.ts";
 import type { Stream } from "../stream/stream.ts";
-import { type Extras, type TaskOptions, type TaskState, toExtras } from "./options.ts";
+import { comesNext, type Extras, type TaskOptions, type TaskState, toExtras } from "./options.ts";
 import { adopt, PromiseShaped } from "./promise_shaped.ts";
 import { forgiveFailure, getHandler, setHandler, watchFailure } from "./unobserved.ts";
 import { allEnded, combine, eachEnded, firstEnded, sleep, waitAtMost } from "./waiting.ts";
@@ -28,9 +28,6 @@ export interface TaskContext {
 }
 
 let lastId = 0;
-
-/** Stands in for an action that is run at once, and so needs no binding to its context. */
-const comesNext = (): never => undefined as never;
 
 /**
  * A lazy, cancellable promise whose state can be read. A failure that nobody observes is no unhandled rejection.
@@ -179,6 +176,11 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   /** `"Task"`. */
   get [Symbol.toStringTag](): string {
     return "Task";
+  }
+
+  /** The name, or else the id, and the state: `Task "answer" (running)`. */
+  override toString(): string {
+    return `${this.#label()} (${this.#state})`;
   }
 
   /** Runs the action, synchronously up to its first `await`. Does nothing if the task has started. */

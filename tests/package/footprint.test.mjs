@@ -9,7 +9,7 @@ import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. */
-const MAX_SIZE_OF_EVERYTHING = 39_000;
+const MAX_SIZE_OF_EVERYTHING = 41_000;
 const MAX_SIZE_OF_EXECUTOR = 32 * 1024;
 const MAX_SIZE_OF_TASK_MODULE = 12.5 * 1024;
 const MAX_SIZE_OF_RETRY = 2_500;
@@ -84,4 +84,16 @@ test("a task module carries no scheduler, nor anything else of the executor", as
   const executorClass = /\b(Scheduler|AsyncExecutor) = class\b/;
   assert.match((await bundle(EVERYTHING, { minify: false })).text, executorClass);
   assert.doesNotMatch((await bundle(TASK_MODULE, { minify: false })).text, executorClass);
+});
+
+test("TaskGroup needs no worker, and is in no bundle that does not import it", async (context) => {
+  const group = `export { TaskGroup } from "${NAME}";`;
+  await measure(context, "TaskGroup", group);
+  const { text } = await bundle(group);
+  assert.match(text, /TaskGroup had/);
+  assert.doesNotMatch(text, /Worker|postMessage/);
+  const others = `export { AsyncExecutor, defineTasks, retry, Stream, Task } from "${NAME}";`;
+  assert.doesNotMatch((await bundle(others)).text, /TaskGroup|spawn a task/);
+  const { files } = await bundle(others, { absWorkingDir: root, alias: { [NAME]: "./mod.ts" } });
+  assert.deepEqual(files.filter((file) => file.includes("group")), []);
 });

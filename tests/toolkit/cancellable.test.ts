@@ -113,3 +113,15 @@ test("the cancellation helpers refuse bad arguments synchronously", () => {
     [() => new Job().maybeAttach(new AbortController() as never), TypeError, "signal"],
   ]);
 });
+
+test("isCancelled tells whether the signal came before any completion", () => {
+  const token = new CancellationToken();
+  let seenByHook;
+  const pending = new CancellableCompleter(token, { onCancel: () => seenByHook = pending.isCancelled });
+  const completed = new CancellableCompleter(token);
+  completed.complete();
+  assert.equal(pending.isCancelled, false);
+  token.cancel();
+  const flags = [pending, completed, new CancellableCompleter(token)].map(({ isCancelled }) => isCancelled);
+  assert.deepEqual([flags, seenByHook], [[true, false, true], true]);
+});

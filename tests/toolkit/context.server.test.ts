@@ -14,6 +14,7 @@ import {
   Stream,
   StreamController,
   Task,
+  TaskGroup,
 } from "@scope/async-task";
 import { range, testEverywhere } from "../support/executors.ts";
 import { fail, never, withTimers } from "./support.ts";
@@ -231,4 +232,26 @@ testEverywhere("map opens, reads and closes its inputs in its caller's context",
     await closed;
   }
   assert.deepEqual([...seen], ["alice"]);
+});
+
+test("a member that has waited its turn runs and retries in its spawner's context", async () => {
+  const { note, assertAlice } = witness();
+  const retry = { maxRetries: 1, onError: note };
+  const body = ({ spawn }) => {
+    spawn(() => Task.sleep());
+    alice(() => spawn(() => (note(), Task.sleep().then(note))));
+    alice(() => spawn(() => (note(), fail("again")), { retry }));
+  };
+  await bob(() => TaskGroup.run(body, { limit: 1 }).catch(() => {}));
+  assertAlice(6);
+});
+
+test("the handlers of a stream's transform and timeout run in their giver's context", async () => {
+  const { note, assertAlice } = witness();
+  const onTimeout = (sink) => (note(), sink.add(1), sink.addError(2), sink.close());
+  const stream = alice(() =>
+    Stream.from(never()).timeout(0, { onTimeout }).transform({ onData: note, onError: note, onDone: note })
+  );
+  await bob(() => stream.toArray());
+  assertAlice(4);
 });

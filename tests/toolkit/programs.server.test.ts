@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { runProgram } from "../support/process.ts";
+import { runtime } from "../support/runtime.ts";
 
 /** Bun's default limit for a test is five seconds. */
 const SLOW = { timeout: 60_000 };
@@ -71,4 +72,27 @@ test("warnings of unknown options stop at a hundred", async () => {
 
 test("without Symbol.dispose, a transpiled `using` still disposes", async () => {
   assert.deepEqual(await linesOf("no_dispose_symbol"), ["false,false", "unsubscribed"]);
+});
+
+test("100,000 members of a group run, fail or are cancelled with no deep recursion and no warning", SLOW, async () => {
+  assert.deepEqual(await linesOf("groups", "crowds"), Array(5).fill("100000"));
+});
+
+if (runtime === "node") {
+  test("ten times the members of a group take ten times the steps, and not a hundred", SLOW, async () => {
+    const ratios = (await linesOf("group_steps")).map(Number);
+    // Optimised code skips some of the counters.
+    assert.ok(ratios.length === 5 && ratios.every((ratio) => ratio > 5 && ratio < 15), String(ratios));
+  });
+}
+
+test("a long-lived group keeps no finished member and no listener", SLOW, async () => {
+  const [kept, ...listeners] = await linesOf("groups", "lasting");
+  // A collector that scans the stack conservatively may miss a few.
+  assert.ok(Number(kept) < 10, `${kept} of 1,000 members were kept`);
+  assert.deepEqual(listeners, ["1", "0"]);
+});
+
+test("no failure of a member is reported as unobserved, but that of a group which nobody awaits is", async () => {
+  assert.deepEqual(await linesOf("groups", "unobserved"), ["reported dropped"]);
 });

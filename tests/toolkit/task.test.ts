@@ -269,3 +269,9 @@ test("Task refuses bad arguments synchronously", () => {
   ]);
   assert.equal(task.state, "created");
 });
+
+test("String(task) gives its name, or else its id, and its state, and starts nothing", () => {
+  const named = new Task(() => 1, { name: "answer" }), plain = Task.run(never);
+  assert.deepEqual([String(named), `${named.start()}`], ['Task "answer" (created)', 'Task "answer" (completed)']);
+  assert.equal(String(plain), `Task ${plain.id} (running)`);
+});

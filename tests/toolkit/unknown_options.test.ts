@@ -11,6 +11,7 @@ import {
   Stream,
   StreamController,
   Task,
+  TaskGroup,
   TimeoutCancellationToken,
 } from "@scope/async-task";
 import { testEverywhere } from "../support/executors.ts";
@@ -41,6 +42,15 @@ const APIS: [name: string, call: (options) => unknown, options: object, misspelt
   ["new Task", (o) => new Task(one, o), { timeout: 60_000, name: "a", signal }, "timeOut"],
   ["Task.run", (o) => Task.run(one, o), { signal }, "singal"],
   ["timeout", (o) => Task.run(one).timeout(60_000, o), { onTimeout: one }, "onTimeOut"],
+  ["TaskGroup.run", (o) => TaskGroup.run(one, o), { limit: 1, timeout: 60_000, signal }, "limits"],
+  [
+    "spawn",
+    (o) => TaskGroup.run((group) => group.spawn(one, o)),
+    { retry: retrying, name: "a", timeout: 60_000, signal },
+    "retries",
+  ],
+  ["transform", (o) => Stream.from([]).transform(o), { onData: one, onError: one, onDone: one }, "ondata"],
+  ["a stream's timeout", (o) => Stream.from([]).timeout(1, o), { onTimeout: one }, "ontimeout"],
   ["whenAll", (o) => Task.whenAll([], o), { progress: one }, "onProgress"],
   ["waitAll", (o) => Task.waitAll([], o), { progress: one }, "progres"],
   ["whenAny", (o) => Task.whenAny([new Task(one)], o), { progress: one }, "Progress"],

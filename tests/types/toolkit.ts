@@ -1,6 +1,7 @@
 // Compile-time tests: this file is checked and never run.
 import {
   asCancellable,
+  type AsyncExecutor,
   AsyncLazy,
   asyncRetry,
   type AsyncRetryOptions,
@@ -11,12 +12,16 @@ import {
   catchError,
   Completer,
   exponentialBackoff,
+  isCancellation,
   latest,
   onError,
   retry,
   Stream,
   StreamController,
+  type StreamSink,
   Task,
+  type TaskContext,
+  TaskGroup,
   TimeoutCancellationToken,
 } from "@scope/async-task";
 
@@ -122,3 +127,58 @@ Stream.from([1]) satisfies Stream<unknown>;
 Stream.from(1);
 // @ts-expect-error: the value has the wrong type
 new StreamController<number>().add("1");
+
+// Sinks
+const numbers = Stream.from([1]);
+typeOf(numbers.timeout(1)).is<Stream<number>>();
+typeOf(numbers.timeout(1, { onTimeout: (sink) => sink.add(0) })).is<Stream<number>>();
+typeOf(numbers.timeout<null>(1, { onTimeout: (sink) => sink.add(null) })).is<Stream<number | null>>();
+typeOf(numbers.transform({})).is<Stream<number>>();
+typeOf(numbers.transform({ onData: (n, sink) => sink.add(n + 1) })).is<Stream<number>>();
+typeOf(numbers.transform<string>({ onData: (n, sink) => sink.add(n.toFixed()) })).is<Stream<string>>();
+typeOf(numbers.transform({ onData: (n, sink: StreamSink<string>) => sink.add(n.toFixed()) })).is<Stream<string>>();
+typeOf(numbers.transform<string>({ onDone: (sink) => sink.add("end") })).is<Stream<number | string>>();
+numbers.transform({ onError: (error) => typeOf(error).is<unknown>() });
+// @ts-expect-error: another type has to be named
+numbers.transform({ onData: (n, sink) => sink.add(n.toFixed()) });
+// @ts-expect-error: the same
+numbers.timeout(1, { onTimeout: (sink) => sink.add("idle") });
+
+// TaskGroup
+typeOf(TaskGroup.run((group) => Promise.all([group.spawn(load), group.spawn(() => text)]))).is<
+  Task<[number, string]>
+>();
+typeOf(TaskGroup.run(({ spawn, signal, cancel }) => {
+  typeOf(signal).is<AbortSignal>();
+  spawn((context) => typeOf(context).is<TaskContext>(), { name: "a", timeout: 1, signal, retry: { maxRetries: 1 } });
+  cancel();
+  // @ts-expect-error: a promise has started already, outside the group
+  spawn(load());
+}, { signal: token, timeout: 1, limit: 1 })).is<Task<void>>();
+// @ts-expect-error: only run makes a group
+new TaskGroup();
+// @ts-expect-error: the limit is a number
+TaskGroup.run(load, { limit: "1" });
+typeOf(new CancellableCompleter(token).isCancelled).is<boolean>();
+
+// The signal of a request's options may be null
+declare const signal: RequestInit["signal"], executor: AsyncExecutor, work: Cancellable;
+new Task(load, { signal });
+Task.delay(1, signal);
+Task.sleep(1, signal);
+TaskGroup.run((group) => group.spawn(load, { signal }), { signal });
+retry(load, { signal });
+asyncRetry(load, { signal });
+asCancellable(number, signal);
+isCancellation(1, signal);
+work.maybeAttach(signal);
+new CancellableCompleter(signal);
+new TimeoutCancellationToken(1, { signal });
+numbers.listen(load, { signal });
+new BlockingQueue().add(1, { signal });
+new BlockingQueue().take({ signal });
+executor.with({ signal });
+executor.map("a", [], { signal });
+executor.stream("a", 1, { signal });
+executor.run("a", 1, { signal }).channel.waitMessage({ signal });
+executor.run("a").channel.sendAndWaitResponse(1, { signal });
