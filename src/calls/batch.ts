@@ -15,14 +15,17 @@ export class Batch {
   index: number;
   /** The place of its first item in the order of work, if it had one in an earlier call. */
   readonly order: number | undefined;
+  /** When its items were read, which may have been for an earlier call. */
+  readonly queuedAt: number;
   readonly #owner: BatchOwner;
   readonly #inputs: readonly unknown[];
   readonly #start: number;
   #end: number;
 
-  constructor(owner: BatchOwner, inputs: readonly unknown[], index: number, order?: number) {
+  constructor(owner: BatchOwner, inputs: readonly unknown[], index: number, queuedAt: number, order?: number) {
     this.index = this.#start = index;
     this.order = order;
+    this.queuedAt = queuedAt;
     this.#owner = owner;
     this.#inputs = inputs;
     this.#end = index + inputs.length;
@@ -31,6 +34,11 @@ export class Batch {
   /** How many items it has that have not ended. */
   get size(): number {
     return this.#end - this.index;
+  }
+
+  /** How many items have started, once it runs. */
+  get started(): number {
+    return this.index - this.#start + 1;
   }
 
   input(offset: number): unknown {
@@ -46,6 +54,6 @@ export class Batch {
     const rest = this.#inputs.slice(count, this.#end - this.#start);
     if (rest.length === 0) return;
     this.#end -= rest.length;
-    this.#owner.itemsLeft(new Batch(this.#owner, rest, this.#end, order + count));
+    this.#owner.itemsLeft(new Batch(this.#owner, rest, this.#end, this.queuedAt, order + count));
   }
 }

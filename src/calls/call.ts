@@ -1,13 +1,17 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
+import { CancelledError } from "../base/errors.ts";
 import { startTimerOnAnyClock } from "../platform/event_loop.ts";
 import { retryLoop } from "../retry/loop.ts";
 import { Task } from "../task/task.ts";
 import { Channel } from "../worker/channel.ts";
 import { Outbox } from "../worker/outbox.ts";
 import type { Batch } from "./batch.ts";
+import { refusalWithCallerStack, withCallerStack } from "./caller.ts";
 import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.ts";
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
+
+export type Outcome = "completed" | "failed" | "cancelled";
 
 /** One try at a call, wherever it runs. It answers through the call's `complete`, `fail` or `refuse`. */
 export interface Attempt {
@@ -21,10 +25,16 @@ export interface Attempt {
   whenGone?(): Promise<void> | undefined;
 }
 
+/** Reports an attempt to the observers. Only the first `end` counts. */
+export interface Watch {
+  end(outcome: Outcome): void;
+}
+
 /** Who a call answers to. */
 export interface CallOwner {
+  withCaller(settings: Settings): Settings;
   attempt(call: Call): void;
-  ended(call: Call, state: "completed" | "failed" | "cancelled"): void;
+  ended(call: Call, state: Outcome): void;
 }
 
 /** Where the values of a generator task go. */
@@ -53,6 +63,8 @@ function elsewhere(): void {}
 /** A submitted task, across all its attempts. Callers know it as an `Execution`. */
 export class Call extends Task<unknown> {
   readonly settings: Settings;
+  /** That of its latest attempt, with observers. It is merely declared, so that it costs other calls no memory. */
+  declare watch?: Watch;
   readonly #name: string;
   readonly #owner: CallOwner;
   #input: unknown;
@@ -61,7 +73,7 @@ export class Call extends Task<unknown> {
 
   constructor(owner: CallOwner, name: string, input: unknown, settings: Settings) {
     super(elsewhere);
-    this.settings = settings;
+    this.settings = owner.withCaller(settings);
     this.#name = name;
     this.#owner = owner;
     this.#input = input;
@@ -177,6 +189,8 @@ export class Call extends Task<unknown> {
   fail(error: unknown, executionTime: number | undefined): void {
     const extras = this.#extras;
     this.#attempt = undefined;
+    this.watch?.end("failed");
+    withCallerStack(error, this.settings.caller);
     extras?.progress?.flush();
     if (!extras?.outcome) return this.settle("failed", error, executionTime);
     extras.failedAfter = executionTime;
@@ -185,10 +199,15 @@ export class Call extends Task<unknown> {
 
   /** Fails the call for good, with an error that no retry could cure. */
   refuse(error: unknown): void {
-    this.settle("failed", error);
+    this.settle("failed", refusalWithCallerStack(error, this.settings.caller));
   }
 
-  protected override settle(state: "completed" | "failed" | "cancelled", outcome: unknown, time?: number): void {
+  override cancel(reason?: unknown): void {
+    if (this.isTerminated) return;
+    super.cancel(reason === undefined ? withCallerStack(new CancelledError(), this.settings.caller) : reason);
+  }
+
+  protected override settle(state: Outcome, outcome: unknown, time?: number): void {
     if (this.isTerminated) return;
     const attempt = this.#attempt;
     const extras = this.#extras;

@@ -1,7 +1,9 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { onAbort } from "../cancellation/signal.ts";
 import { DONE, errorEvent, type Source, type StreamEvent } from "../stream/source.ts";
+import { withCallerStack } from "./caller.ts";
 import { closedError, type OpenCalls } from "./open_calls.ts";
+import type { Settings } from "./settings.ts";
 
 /** What `map` and `stream` share: one waiting reader, and an early end when the signal aborts or the executor closes. */
 export abstract class CallSource implements Source<unknown> {
@@ -24,14 +26,14 @@ export abstract class CallSource implements Source<unknown> {
   protected abstract abandon(reason: unknown): void | Promise<void>;
 
   /** Starts to watch for an early end. Returns whether work may begin. */
-  protected open(name: string, signal: AbortSignal | undefined): boolean {
+  protected open(name: string, { signal, caller }: Settings): boolean {
     const refusal = this.calls.refusalOf(name);
     if (signal?.aborted || refusal) {
       this.isStopped = true;
-      this.#lastWord = errorEvent(signal?.aborted ? signal.reason : refusal);
+      this.#lastWord = errorEvent(signal?.aborted ? signal.reason : withCallerStack(refusal, caller));
       return false;
     }
-    const onClose = (): void => this.#endWith(closedError(`go on with task "${name}"`));
+    const onClose = (): void => this.#endWith(withCallerStack(closedError(`go on with task "${name}"`), caller));
     const detach = signal && onAbort(signal, (reason) => {
       this.#dropsReady = true;
       this.#endWith(reason);

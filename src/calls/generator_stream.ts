@@ -18,6 +18,7 @@ export function toStreamSettings(name: string, options: StreamOptions<never> | u
 
 export function streamCall(calls: OpenCalls, name: string, input: unknown, settings: Settings): Stream<unknown> {
   refuseOption(ACTION, settings, "retry", "as the values already delivered would come again");
+  settings = calls.withCaller(settings);
   // The source watches the signal itself.
   return new Stream(() =>
     new GeneratorSource(calls, new Call(calls, name, input, { ...settings, signal: undefined }), settings)
@@ -33,18 +34,18 @@ export class GeneratorSource extends CallSource implements ValueSink {
   #hasToldFailure = false;
 
   /** It submits `call`, unless that has started. */
-  constructor(calls: OpenCalls, call: Call, { buffer, signal }: Settings) {
+  constructor(calls: OpenCalls, call: Call, settings: Settings) {
     super(calls);
-    this.buffer = buffer;
+    this.buffer = settings.buffer;
     this.#call = call;
     call.ignore();
-    if (!this.open(call.name, signal)) {
+    if (!this.open(call.name, settings)) {
       if (call.isStarted) call.cancel();
       return;
     }
     call.streamTo(this);
     call.watchExit(() => this.notify());
-    if (call.isStarted) call.attempt?.grant?.(buffer);
+    if (call.isStarted) call.attempt?.grant?.(this.buffer);
     else calls.submit(call);
   }
 

@@ -36,7 +36,7 @@ export function mapCalls(
     throw badOption(action, "inputs", "an iterable or an async iterable", inputs);
   }
   refuseOption(action, options, "transfer", "as an object can move only once. Call run for each input.");
-  const settings = toSettings(action, options, ["ordered", "progress"]);
+  const settings = calls.withCaller(toSettings(action, options, ["ordered", "progress"]));
   const { ordered, progress } = options;
   checkOptional(action, "ordered", ordered, "boolean");
   checkOptional(action, "progress", progress, "function");
@@ -92,7 +92,7 @@ class MapSource extends CallSource implements BatchOwner {
     this.#window = MIN_WINDOW * calls.backend.concurrency;
     const size = inputs instanceof String ? undefined : inputs.length ?? inputs.size;
     this.#total = typeof size === "number" && !this.#isAsync ? size : undefined;
-    if (!this.open(name, settings.signal)) return;
+    if (!this.open(name, settings)) return;
     try {
       this.#iterator = inContext(() => this.#isAsync ? inputs[Symbol.asyncIterator]() : inputs[Symbol.iterator]());
     } catch (error) {
@@ -122,8 +122,8 @@ class MapSource extends CallSource implements BatchOwner {
   }
 
   itemsLeft(rest: Batch): void {
-    this.calls.count(rest.size, this.isStopped ? "cancelled" : undefined);
-    if (!this.isStopped) this.#submit(rest.input(0), rest.index, rest);
+    if (!this.isStopped) this.calls.count(rest.size);
+    this.#submit(rest.input(0), rest.index, rest);
   }
 
   #refill(): void {
@@ -191,7 +191,7 @@ class MapSource extends CallSource implements BatchOwner {
     this.#gathered = [];
     // Only a call of its own can hold a SharedData from now on.
     if (inputs.length > 1 && !inputs.some(mayHoldSharedData)) {
-      this.#submit(inputs[0], index, new Batch(this, inputs, index));
+      this.#submit(inputs[0], index, new Batch(this, inputs, index, performance.now()));
     } else inputs.forEach((input, offset) => this.isStopped || this.#submit(input, index + offset));
   }
 
@@ -200,7 +200,9 @@ class MapSource extends CallSource implements BatchOwner {
     if (batch) call.runAsBatch(batch);
     this.#unfinished.add(call);
     call.ignore().watchExit(() => this.#onEnd(call, batch?.index ?? index));
-    this.calls.submit(call);
+    // Items that leave their batch as the map stops are still counted and observed.
+    if (this.isStopped) call.cancel();
+    else this.calls.submit(call);
   }
 
   #endInput(failure: StreamEvent<unknown> | undefined): void {

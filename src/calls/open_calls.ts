@@ -3,10 +3,11 @@ import { type Deferred, deferred } from "../base/deferred.ts";
 import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
+import { currentContext } from "../platform/async_context.ts";
 import { AsyncTask, submitOnce } from "../worker/async_task.ts";
 import type { Registry } from "../worker/registry.ts";
 import type { RunOptions } from "./types.ts";
-import { Call, type CallOwner } from "./call.ts";
+import { Call, type CallOwner, type Outcome } from "./call.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
 
 /** What carries out the calls of an executor: a pool of workers, or a queue that other machines serve. */
@@ -23,13 +24,19 @@ export interface Backend {
   whenRoom(): Promise<void> | undefined;
   /** Sets `call.attempt`, and answers the call in time. */
   attempt(call: Call): void;
-  ended(call: Call): void;
+  ended(call: Call, outcome: Outcome): void;
   /** The calls that have an attempt. */
   attempted(): Call[];
   /** No further call will be accepted. */
   beginClosing(): void;
   /** Frees everything. Nothing is outstanding. A forced stop may follow a graceful one. */
   stop(force: boolean): Promise<void>;
+}
+
+/** The options that make an executor remember its callers. */
+interface CallerOptions {
+  readonly observe?: unknown;
+  readonly callerStacks?: boolean;
 }
 
 export function closedError(what: string): ExecutorClosedError {
@@ -56,6 +63,7 @@ export class OpenCalls implements CallOwner {
   readonly openStreams: Set<() => void> = new Set();
 
   readonly registry: Registry | undefined;
+  readonly #options: CallerOptions;
   /** The backend does not know a call that is between two attempts. */
   readonly #retrying = new Set<Call>();
   /** Work other than calls that a graceful close waits for. */
@@ -64,7 +72,8 @@ export class OpenCalls implements CallOwner {
   #closed: Deferred<void> | undefined;
   #forcedBy: Error | undefined;
 
-  constructor(backend: Backend, registry: Registry | undefined) {
+  constructor(backend: Backend, registry: Registry | undefined, options: CallerOptions = {}) {
+    this.#options = options;
     this.backend = backend;
     this.registry = registry;
   }
@@ -73,20 +82,28 @@ export class OpenCalls implements CallOwner {
     return this.outstanding > 0 || this.#holds > 0;
   }
 
+  /** Call it while the user's call is on the stack. Settings that have a caller keep it. */
+  withCaller(settings: Settings): Settings {
+    const { observe, callerStacks } = this.#options;
+    if (!(observe || callerStacks) || settings.caller) return settings;
+    const caller = { inContext: observe ? currentContext() : undefined, site: callerStacks ? new Error() : undefined };
+    return { ...settings, caller };
+  }
+
   run(name: string, input: unknown, options: RunOptions<never> | undefined): Call {
     checkType("run a task", "name", name, "string");
-    return this.submit(new Call(this, name, input, toSettings("run a task", options)));
+    return this.submit(new Call(this, name, input, this.withCaller(toSettings("run a task", options))));
   }
 
   execute(task: AsyncTask<unknown>, options: RunOptions<never> | undefined): Call {
     this.#checkTask("task", task);
-    return this.#execute(task, toSettings("execute a task", options));
+    return this.#execute(task, this.withCaller(toSettings("execute a task", options)));
   }
 
   executeAll(tasks: Iterable<AsyncTask<unknown>>, options: RunOptions<never> | undefined): Call[] {
     if (typeof tasks?.[Symbol.iterator] !== "function") throw badOption("execute tasks", "tasks", "iterable", tasks);
     refuseOption("execute tasks", options, "transfer", "as an object can move only once. Call execute for each task.");
-    const settings = toSettings("execute tasks", options);
+    const settings = this.withCaller(toSettings("execute tasks", options));
     // All are checked first, so that a throw leaves none running unseen.
     const all = [...tasks];
     all.forEach((task, index) => this.#checkTask(`tasks[${index}]`, task));
@@ -119,15 +136,15 @@ export class OpenCalls implements CallOwner {
     else this.backend.attempt(call);
   }
 
-  ended(call: Call, state: "completed" | "failed" | "cancelled"): void {
+  ended(call: Call, state: Outcome): void {
     this.count(call.size, state);
     if (call.settings.retry) this.#retrying.delete(call);
-    this.backend.ended(call);
+    this.backend.ended(call, state);
     this.#noticeIdle();
   }
 
   /** Notes that `tasks` are no longer open, because they have ended in `state` or are about to be launched again. */
-  count(tasks: number, state?: "completed" | "failed" | "cancelled"): void {
+  count(tasks: number, state?: Outcome): void {
     this.outstanding -= tasks;
     if (state) this.counts[state] += tasks;
   }

@@ -8,6 +8,7 @@ import type { ErrorClass } from "../values/error_classes.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import { checkErrorClasses, Registry, type TaskRegistry } from "../worker/registry.ts";
 import type { ServedRegistry } from "../worker/served_registry.ts";
+import type { Caller } from "./caller.ts";
 import type { RunOptions } from "./types.ts";
 
 export const MAX_PRIORITY = 1_000_000;
@@ -37,6 +38,8 @@ export interface Settings {
   readonly buffer: number;
   /** Only for a broadcast: the one worker to run on. */
   readonly workerId: number | undefined;
+  /** Only with observers or `callerStacks`. */
+  readonly caller: Caller | undefined;
 }
 
 export const DEFAULT_SETTINGS: Settings = {
@@ -52,6 +55,7 @@ export const DEFAULT_SETTINGS: Settings = {
   isSpread: false,
   buffer: 16,
   workerId: undefined,
+  caller: undefined,
 };
 
 /** `action` completes "Cannot …", and `more` are the names of its own options. */
@@ -96,6 +100,7 @@ export function toSettings(
     isSpread: SPREAD_INPUT in options,
     buffer,
     workerId: undefined,
+    caller: undefined,
   };
 }
 

@@ -1,17 +1,20 @@
-// What the `observe` option hears.
+// What the `observe` option hears, and when.
 import { badOption } from "../base/checks.ts";
 import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
+import type { InContext } from "../platform/async_context.ts";
 
-/** An attempt at a task has ended. Times are in milliseconds. */
+/** An attempt at a task has ended, or a call has ended without one. Times are in milliseconds. */
 export interface TaskEvent {
   /** The kind of event. */
   readonly type: "task";
-  /** When it ended, on the clock of the host's `performance.now()`. */
+  /** When it ended, on the clock of the host's `performance.now()`. The host may have heard of it later. */
   readonly time: number;
+  /** Tells apart the executors that share an observer. */
+  readonly executorId: number;
   /** The name of the task. */
   readonly name: string;
-  /** How it ended. A timeout and a crash are failures. */
+  /** How it ended. A timeout, a crash and a refusal are failures. */
   readonly outcome: "completed" | "failed" | "cancelled";
   /** The worker that ran it, or `undefined` if it never started. */
   readonly workerId: number | undefined;
@@ -27,10 +30,14 @@ export interface WorkerEvent {
   readonly type: "worker";
   /** When it happened, on the clock of the host's `performance.now()`. */
   readonly time: number;
+  /** Tells apart the executors that share an observer. */
+  readonly executorId: number;
   /** The worker, as in `info.workers`. */
   readonly workerId: number;
   /** One that was killed, or that failed to start, has `"crashed"`. */
   readonly state: "ready" | "retired" | "crashed";
+  /** How many tasks it may run at once. */
+  readonly tasksPerWorker: number;
 }
 
 /** What an observer gets. */
@@ -39,13 +46,37 @@ export type ExecutorEvent = TaskEvent | WorkerEvent;
 /** Hears what an executor does. */
 export type Observer = (event: ExecutorEvent) => unknown;
 
-/** Joins the observers of the option into one that never throws, or returns `undefined` if there are none. */
-export function toObserver(action: string, option: Observer | readonly Observer[] = []): Observer | undefined {
+/** Passes an event to the observers of one executor, soon and in the given context. It never throws. */
+export type Emit = (
+  event: Omit<TaskEvent, "executorId"> | Omit<WorkerEvent, "executorId">,
+  inContext?: InContext,
+) => void;
+
+const steps: (() => void)[] = [];
+let lastExecutorId = 0;
+
+/**
+ * Takes a step once the executor is no longer half-way through its own. It comes before any caller that is resumed from
+ * now on, and so do the steps that it adds.
+ */
+export function beforeCallers(step: () => void): void {
+  if (steps.push(step) > 1) return;
+  microtask(() => {
+    for (const step of steps) callSafely(step);
+    steps.length = 0;
+  });
+}
+
+/** Checks the `observe` option. Returns `undefined` if it has no observer. */
+export function toEmit(action: string, option: Observer | readonly Observer[] = []): Emit | undefined {
   const observers = [option].flat();
+  const executorId = ++lastExecutorId;
   if (!observers.every((observer) => typeof observer === "function")) {
     throw badOption(action, "observe", "a function or an array of functions", option);
   }
-  if (observers.length === 0) return undefined;
-  // An observer may use the executor, and must not find it half-way.
-  return (event) => microtask(() => observers.forEach((observer) => callSafely(observer, event)));
+  return observers[0] && ((event, inContext) => {
+    const tell = (): void => observers.forEach((observer) => callSafely(observer, event as ExecutorEvent));
+    (event as { executorId?: number }).executorId = executorId;
+    beforeCallers(() => inContext ? inContext(tell) : tell());
+  });
 }

@@ -1,11 +1,12 @@
 import { QueueFullError } from "../base/errors.ts";
-import { Call } from "../calls/call.ts";
+import { Call, type Outcome } from "../calls/call.ts";
 import { type Backend, closedError, OpenCalls } from "../calls/open_calls.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../calls/settings.ts";
 import { currentContext } from "../platform/async_context.ts";
 import { type Key, TimeEstimate } from "../scheduler/job.ts";
 import { Room } from "../scheduler/room.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
+import { AttemptWatch } from "./attempt_watch.ts";
 import type { Config } from "./config.ts";
 import { HostLoop, type HostLoopClient, type Port } from "./host_loop.ts";
 import { Pool } from "./pool.ts";
@@ -31,7 +32,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     this.config = config;
     this.concurrency = config.maxWorkers * config.tasksPerWorker;
     this.runsHere = config.source === undefined;
-    this.calls = new OpenCalls(this, config.registry);
+    this.calls = new OpenCalls(this, config.registry, config);
     this.scheduler = new Scheduler(config.maxWorkers, config.tasksPerWorker, onRefused);
     this.#room = new Room(config.maxQueue, this.scheduler, this.calls, () => this.loop.request());
     this.pool = new Pool(this);
@@ -108,6 +109,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     const { workerId } = call.settings;
     this.loop.request();
     const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);
+    if (this.config.observe) call.watch = job.watch = new AttemptWatch(this.config.observe, call, job);
     if (this.runsHere) contextsOfJobs.set(job, currentContext());
     const worker = workerId === undefined ? undefined : this.pool.workers.find(({ id }) => id === workerId);
     const mayGo = this.scheduler.add(job, worker?.load);
@@ -117,7 +119,8 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     if (!this.pool.isFull) this.pool.grow();
   }
 
-  ended(call: Call): void {
+  ended(call: Call, outcome: Outcome): void {
+    if (this.config.observe) (call.watch ?? new AttemptWatch(this.config.observe, call)).end(outcome);
     const key = call.settings.retry && this.#keyOf(call.settings);
     if (key !== undefined) this.scheduler.lines.release(key, call);
     this.loop.request();

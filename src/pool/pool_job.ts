@@ -4,6 +4,7 @@ import type { OpenCalls } from "../calls/open_calls.ts";
 import type { InContext } from "../platform/async_context.ts";
 import { Job, type Key, type TimeEstimate } from "../scheduler/job.ts";
 import type { Scheduler } from "../scheduler/scheduler.ts";
+import type { AttemptWatch } from "./attempt_watch.ts";
 import type { Config } from "./config.ts";
 import type { HostLoop } from "./host_loop.ts";
 
@@ -20,6 +21,8 @@ export interface JobHolder {
   cancel(job: PoolJob, reason: unknown): void;
   forward(job: PoolJob, message: unknown, transfer: readonly object[] | undefined): void;
   grant(job: PoolJob, count: number): void;
+  /** Reads what the worker has said so far. */
+  catchUp(): void;
 }
 
 /** Only for jobs in the calling thread. A field would cost every other job its memory. */
@@ -44,6 +47,8 @@ export class PoolJob extends Job implements Attempt {
   /** How many more values a generator may yield. */
   credit = 0;
   gone: Deferred<void> | undefined;
+  /** Only with observers. It is merely declared, so that it costs other jobs no memory. */
+  declare watch?: AttemptWatch;
   readonly #context: PoolContext;
 
   constructor(call: Call, key: Key | undefined, estimate: TimeEstimate, context: PoolContext) {

@@ -1,19 +1,20 @@
-import { TimeoutError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import type { Batch } from "../calls/batch.ts";
 import type { Call } from "../calls/call.ts";
+import { withCallerStack } from "../calls/caller.ts";
 import { unknownTaskError } from "../calls/open_calls.ts";
 import { visibleInput } from "../calls/prepared_input.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { BULKY_WEIGHT, weightOfPosting } from "../scheduler/job.ts";
 import { type Endpoint, WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
-import { decodeError, encodeReason, messageOf } from "../values/error_codec.ts";
+import { encodeReason, messageOf } from "../values/error_codec.ts";
 import { startDeadline } from "../wire/deadline.ts";
 import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { SentSharedData } from "../wire/sent_shared_data.ts";
 import { MAX_ITEMS, slotCount, type TaskFlags, TICKET_MASK } from "../wire/task_flags.ts";
+import { errorOf, isResult, timeoutError } from "./failures.ts";
 import type { JobHolder, PoolContext, PoolJob } from "./pool_job.ts";
 
 /** How much work a batch is meant to be, and when one that takes longer has its remaining items taken back. */
@@ -21,14 +22,6 @@ const BATCH_MICROSECONDS = 1000;
 const OVERDUE_BATCH_MS = 10;
 /** How soon a kill that could hit the wrong task is considered again. */
 const RECONSIDER_MS = 100;
-
-function isResult(kind: number): boolean {
-  return (kind & (Protocol.KIND_MASK | Protocol.UNREADABLE)) === Protocol.RESULT;
-}
-
-function timeoutError({ name, settings }: Call): TimeoutError {
-  return new TimeoutError(`Task "${name}" did not finish within its timeout of ${settings.timeout} ms`);
-}
 
 /** The jobs of one worker. It sends them, and passes what the worker says about them on to their calls. */
 export class SentJobs implements Endpoint<PoolJob>, JobHolder {
@@ -40,6 +33,8 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   readonly taskIndexes: Map<string, number> = new Map();
   /** The tasks that have run to their end here. */
   executed = 0;
+  /** When the worker last started a task, on the host's clock. It is never too late, and gets closer with each task. */
+  lastStart = 0;
 
   readonly #context: PoolContext;
   readonly #link: Link;
@@ -48,6 +43,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   /** Whether only STARTED can tell a cancelled task that goes on from one that waits for its turn. */
   readonly #needsEveryStart: boolean;
   readonly #slots: (PoolJob | undefined)[];
+  #lastEnd = 0;
   #lastTicket = 0;
   /** The last ticket that a RECALL covers. */
   #recalledUpTo = 0;
@@ -88,6 +84,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     this.#slots[job.ticket & mask] = job;
     this.#flags?.offer(job.ticket);
     job.holder = this;
+    if (job.watch) job.watch.sentAt = performance.now();
     try {
       const followers = job.call.batch ? this.#writeItems(job, job.call.batch) : 0;
       const ms = this.#write(job, index, isAhead);
@@ -104,7 +101,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
 
   recall(job: PoolJob): boolean {
     const isRecalled = this.#flags?.recall(job.ticket) ?? false;
-    if (isRecalled) this.#release(job);
+    if (isRecalled) this.#release(job, true);
     if (this.#recalledUpTo !== this.#lastTicket && (this.#flags ? isRecalled : this.load.ahead.size > 0)) {
       this.#recalledUpTo = this.#lastTicket;
       // Once for all that are recalled together.
@@ -118,6 +115,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
 
   activate(job: PoolJob, now: number = this.#context.loop.now): void {
     job.activeSince = now;
+    job.watch?.begin(this.id, this.#lastEnd);
     if (job.isCancelled) return this.#killIfItGoesOn(job, this.#context.config.killAfter);
     this.#writeHeldMessages(job, false);
     if (job.call.size > 1) job.stopTimer = startBackgroundTimer(OVERDUE_BATCH_MS, () => this.cutBatch());
@@ -143,6 +141,10 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     job.credit += count;
     this.load.paused.delete(job);
     this.#link.send(Protocol.CREDIT, job.ticket, count);
+  }
+
+  catchUp(): void {
+    if (this.#link.drain()) this.#context.loop.request();
   }
 
   /** Takes back the items that the running batch has not started, and so that they keep their order, all behind it. */
@@ -173,12 +175,15 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     if (!job) return;
     const { call } = job;
     const type = kind & Protocol.KIND_MASK;
-    if (kind & Protocol.MORE) return this.#finishItem(job, kind, value);
+    if (kind & Protocol.MORE) return this.#finishItem(job, kind, number, value);
     if (type === Protocol.RESULT || type === Protocol.FAILURE || type === Protocol.DROPPED) {
       return this.#finish(job, kind, number, value);
     }
     if (type === Protocol.RETURNED) return this.#requeue(job);
-    if (type === Protocol.STARTED) job.hasStarted = true;
+    if (type === Protocol.STARTED) {
+      job.hasStarted = true;
+      if (job.watch) this.lastStart = job.watch.begin(this.id, this.lastStart + number);
+    }
     if (job.isCancelled) return;
     if (kind & Protocol.UNREADABLE) {
       if (type === Protocol.MESSAGE) call.channel.deliver({ error: cloneError("message", call.name, value) });
@@ -209,7 +214,6 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
       // A worker reports the end of each task before it starts the one behind.
       return heard === "everything" && (this.#needsEveryStart ? !job.hasStarted : job.activeSince === undefined);
     };
-    const { scheduler } = this.#context;
     const lost = [];
     // From the back, so that none becomes active.
     for (const job of this.load.jobs().reverse()) {
@@ -222,11 +226,11 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
       if (!job.isCancelled && job.call.batch) this.#cut(job);
       if (hasEnded || isUnstarted || job.key === undefined) {
         this.#release(job);
-        scheduler.finish(job);
+        this.#context.scheduler.finish(job);
       } else {
         job.stopTimer?.();
         job.gone?.resolve();
-        if (!job.isCancelled) scheduler.markCancelled(job);
+        if (!job.isCancelled) this.#context.scheduler.markCancelled(job);
       }
     }
     this.shared.clear();
@@ -286,11 +290,12 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   #finish(job: PoolJob, kind: number, ms: number, value: unknown): void {
     const { call } = job;
     const { scheduler, config } = this.#context;
+    if (job.watch) this.#lastEnd = this.lastStart + (job.watch.ranFor = ms);
     this.#release(job);
     scheduler.finish(job);
     if (kind !== Protocol.DROPPED) this.executed++;
     if (job.isCancelled) return;
-    job.estimate.record(1000 * ms + (kind & Protocol.BULKY ? BULKY_WEIGHT : 0));
+    job.estimate.record(1000 * ms / (call.batch?.started ?? 1) + (kind & Protocol.BULKY ? BULKY_WEIGHT : 0));
     // The worker's own measure decides, for a host that was too busy to see the time pass.
     const isLate = ms > call.settings.timeout;
     if (!isLate && isResult(kind)) {
@@ -299,27 +304,27 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     }
     // Restoring the error may run the user's code, which must not find a job to stop.
     call.attempt = undefined;
-    const error = isLate ? timeoutError(call) : this.#errorOf(call, kind, value);
+    const error = isLate ? timeoutError(call) : errorOf(call, kind, value, config.errors);
     if (config.logger.enabledExecution) this.#log(call, `failed after ${ms.toFixed(2)} ms: ${messageOf(error)}`);
     call.fail(error, ms);
   }
 
-  #finishItem({ call, isCancelled }: PoolJob, kind: number, value: unknown): void {
+  #finishItem({ call, isCancelled, watch }: PoolJob, kind: number, ms: number, value: unknown): void {
     this.executed++;
-    if (!isCancelled) call.batch!.endItem(isResult(kind), isResult(kind) ? value : this.#errorOf(call, kind, value));
-  }
-
-  #errorOf({ name }: Call, kind: number, value: unknown): unknown {
-    if (!(kind & Protocol.UNREADABLE)) return decodeError(value, this.#context.config.errors);
-    return cloneError((kind & Protocol.KIND_MASK) === Protocol.RESULT ? "result" : "error", name, value);
+    watch?.endItem(isResult(kind) ? "completed" : "failed", ms);
+    if (isCancelled) return;
+    if (isResult(kind)) return call.batch!.endItem(true, value);
+    const error = errorOf(call, kind, value, this.#context.config.errors);
+    call.batch!.endItem(false, withCallerStack(error, call.settings.caller));
   }
 
   #requeue(job: PoolJob): void {
-    this.#release(job);
+    this.#release(job, true);
     this.#context.scheduler.requeue(job);
   }
 
-  #release(job: PoolJob): void {
+  #release(job: PoolJob, isUnstarted?: boolean): void {
+    if (isUnstarted && job.watch) job.watch.workerId = undefined;
     if (job.holder) this.#slots[job.ticket & (this.#slots.length - 1)] = job.holder = job.activeSince = undefined;
     job.stopTimer?.();
     job.gone?.resolve();

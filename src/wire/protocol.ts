@@ -21,6 +21,8 @@ export interface Init {
   readonly taskNames: readonly string[] | undefined;
   /** Whether the host prints what the worker does, and so takes OUTPUT. */
   readonly takesOutput: boolean | undefined;
+  /** Whether the host has observers, and so needs the start of every task and the time of every item. */
+  readonly isObserved: boolean;
 }
 
 // Host to worker.
@@ -59,13 +61,13 @@ export const MESSAGE = 12;
 
 /** Value: the names of the tasks. */
 export const READY = 13;
-/** Sent if the task has the flag TIMED. */
+/** Number: the time since the last STARTED, or since Init. Unless the task is TIMED, it leaves with the next frame. */
 export const STARTED = 14;
 /** Number: the execution time. Value: the result. */
 export const RESULT = 15;
 /** Number: the execution time. Value: the encoded error. */
 export const FAILURE = 16;
-/** A cancelled task has ended. */
+/** A cancelled task has ended. Number: the execution time. */
 export const DROPPED = 17;
 /** Value: what the task reported. */
 export const PROGRESS = 18;
@@ -97,7 +99,7 @@ export const KIND_MASK = 0x1f;
 
 // Flags of a TASK frame.
 
-/** The host needs STARTED. */
+/** The host needs STARTED at once. */
 export const TIMED = 0x100;
 /** The caller has an `onProgress`. */
 export const WATCHED = 0x200;
@@ -118,7 +120,7 @@ export const SPREAD = 0x20;
 
 // The flag of a RESULT or FAILURE frame.
 
-/** It is that of an item of a batch, and the next item has started. The last has the items' average time. */
+/** It is that of an item of a batch, and the next item has started. An item's time counts from the batch's start. */
 export const MORE = 0x100;
 
 // Flags that a link adds on receipt.

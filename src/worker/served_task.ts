@@ -129,7 +129,7 @@ export class ServedTask implements ContextSource {
     this.#channel?.close();
     this.#progress?.flush();
     const { link, errors } = this.host;
-    if (this.isCancelled) return link.send(Protocol.DROPPED | flags, this.ticket);
+    if (this.isCancelled) return link.send(Protocol.DROPPED | flags, this.ticket, executionTime);
     try {
       if (isSuccess) link.send(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
       else link.send(Protocol.FAILURE | flags, this.ticket, executionTime, encodeError(outcome, errors));

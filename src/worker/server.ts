@@ -39,6 +39,7 @@ export class Server implements TaskHost {
   readonly #scope: ServerScope;
   readonly #capacity: number;
   readonly #takesOutput: boolean | undefined;
+  readonly #isObserved: boolean;
   readonly #wait: WorkerWait | undefined;
   readonly #slice = new TimeSlice(() => this.#work());
   readonly #shared = new SharedCopies();
@@ -50,6 +51,7 @@ export class Server implements TaskHost {
   /** The same for the items of a batch. */
   #items = NO_ITEMS;
   #running = 0;
+  #lastStart = performance.now();
   #isWorking = false;
   /** Whether the backlog may have tasks that the host no longer wants to run here. */
   #mustSweep = false;
@@ -71,6 +73,7 @@ export class Server implements TaskHost {
     this.#wait = this.link.inbound && new WorkerWait(this.link.inbound);
     this.#slots = new Array(slotCount(init.tasksPerWorker)).fill(undefined);
     this.#takesOutput = HAS_BUILTINS && init.takesOutput;
+    this.#isObserved = init.isObserved;
     microtask(() => this.wake());
   }
 
@@ -285,6 +288,10 @@ export class Server implements TaskHost {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
     this.#wait?.taskStarts(now, task.kind);
     this.#running++;
+    if (this.#isObserved || task.kind & Protocol.TIMED) {
+      this.link.write(Protocol.STARTED, task.ticket, now - this.#lastStart);
+      this.#lastStart = now;
+    }
     const inContext = HAS_BUILTINS && this.#scope.contextOf?.(task.ticket);
     if (HAS_BUILTINS && inContext) inContext(this.#runFrom.bind(this, task, now));
     else this.#runFrom(task, now);
@@ -300,7 +307,7 @@ export class Server implements TaskHost {
     task.input = undefined;
     task.isRunning = true;
     if (task.isCancelled) return this.#finish(task, false, undefined, startedAt);
-    if (task.kind & Protocol.TIMED) this.link.send(Protocol.STARTED, task.ticket);
+    if (task.kind & Protocol.TIMED) this.link.flush();
     let result;
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
@@ -328,10 +335,10 @@ export class Server implements TaskHost {
     const next = task.items && task.claimNextItem(this.#registry.runners.get(task.name)!);
     if (next) {
       this.#slots[task.ticket & (this.#slots.length - 1)] = next;
-      task.end(isSuccess, outcome, 0, Protocol.MORE);
+      task.end(isSuccess, outcome, this.#isObserved ? performance.now() - startedAt : 0, Protocol.MORE);
       return next;
     }
-    task.end(isSuccess, outcome, (performance.now() - startedAt) / (task.itemsStarted + 1), 0);
+    task.end(isSuccess, outcome, performance.now() - startedAt, 0);
     this.#running--;
     this.#forget(task);
   }
