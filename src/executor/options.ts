@@ -14,7 +14,7 @@ import type { ErrorClass } from "../values/error_classes.ts";
 import type { TaskRegistry } from "../worker/registry.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
 import type { Config } from "../pool/config.ts";
-import { type Observer, toObserver } from "../pool/events.ts";
+import { type Observer, toEmit } from "../pool/events.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
 import { ACTION, chooseWorkers, type WorkerSourceOptions } from "./worker_source.ts";
 
@@ -123,7 +123,7 @@ export function toConfig(options: ExecutorOptions): Config {
     errors,
     source,
     logger,
-    observe: toObserver(ACTION, options.observe),
+    observe: toEmit(ACTION, options.observe),
     callerStacks,
     cores,
     maxWorkers,

@@ -2,7 +2,7 @@ import type { Startup } from "../platform/bootstrap.ts";
 import type { WorkerSource } from "../platform/thread.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import type { ServedRegistry } from "../worker/served_registry.ts";
-import type { Observer } from "./events.ts";
+import type { Emit } from "./events.ts";
 import type { Logger } from "./logger.ts";
 
 /** The options, checked, with their defaults, and with what the platform allows. */
@@ -27,6 +27,6 @@ export interface Config {
   readonly sharedMemory: boolean;
   readonly setupInput: unknown;
   readonly logger: Logger;
-  readonly observe: Observer | undefined;
+  readonly observe: Emit | undefined;
   readonly callerStacks: boolean;
 }

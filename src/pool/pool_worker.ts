@@ -180,17 +180,12 @@ export class PoolWorker {
   }
 
   #enter(state: WorkerState): void {
-    const wasServing = this.state === "ready" || this.state === "draining";
+    const { observe, tasksPerWorker } = this.#context.config;
+    const isLeaving = state !== "draining" && (this.state === "ready" || this.state === "draining");
+    const news = state === "stopping" && this.#loss ? "crashed" : isLeaving ? "retired" : state === "ready" && state;
+    if (news) observe?.({ type: "worker", time: performance.now(), workerId: this.id, state: news, tasksPerWorker });
     if (this.state === "ready") this.#context.scheduler.close(this.load);
     this.state = state;
-    const news = state === "ready"
-      ? state
-      : state === "stopping" && this.#loss
-      ? "crashed"
-      : wasServing && state !== "draining" && "retired";
-    if (news) {
-      this.#context.config.observe?.({ type: "worker", time: performance.now(), workerId: this.id, state: news });
-    }
     this.#stopDeadline = void this.#stopDeadline?.();
     if (state === "ready") this.#context.scheduler.open(this.load);
     if (state === "gone") this.#terminate();
@@ -206,7 +201,7 @@ export class PoolWorker {
   #initialize(): void {
     if (this.state !== "starting" || this.#hasSaidHello) return;
     this.#hasSaidHello = true;
-    const { source, registry, tasksPerWorker, setupInput } = this.#context.config;
+    const { source, registry, tasksPerWorker, setupInput, observe } = this.#context.config;
     const entryUrl = typeof source === "string" ? source : undefined;
     const init: Protocol.Init = {
       type: Protocol.HELLO,
@@ -217,7 +212,9 @@ export class PoolWorker {
       registryUrl: registry?.url ?? entryUrl,
       taskNames: registry && !registry.servedBy ? [...registry.runners.keys()] : undefined,
       takesOutput: this.#thread!.printsThroughHost,
+      isObserved: !!observe,
     };
+    this.jobs.lastStart = performance.now();
     try {
       this.#thread!.post(init);
       this.link.send(Protocol.SETUP, 0, 0, setupInput);
