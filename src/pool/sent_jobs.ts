@@ -40,7 +40,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   readonly #link: Link;
   readonly #flags: TaskFlags | undefined;
   readonly #kill: (job: PoolJob) => void;
-  /** Whether only STARTED can tell a cancelled task that goes on from one that waits for its turn. */
+  /** Whether only STARTED shows that a task runs: it may wait among others, or its process be killed at any moment. */
   readonly #needsEveryStart: boolean;
   readonly #slots: (PoolJob | undefined)[];
   #lastEnd = 0;
@@ -56,7 +56,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     flags: TaskFlags | undefined,
     kill: (job: PoolJob) => void,
   ) {
-    const { source, tasksPerWorker, recycleAfter } = context.config;
+    const { source, startup, tasksPerWorker, recycleAfter } = context.config;
     this.id = id;
     // In the calling thread there is no wait to hide.
     this.ahead = flags ? "recallable" : source && tasksPerWorker === 1 ? "on request" : "never";
@@ -66,7 +66,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
     this.#link = link;
     this.#flags = flags;
     this.#kill = kill;
-    this.#needsEveryStart = !flags && tasksPerWorker > 1;
+    this.#needsEveryStart = !flags && (tasksPerWorker > 1 || !!startup.isProcess);
     this.#slots = new Array(slotCount(tasksPerWorker)).fill(undefined);
   }
 

@@ -69,6 +69,8 @@ function faultOf(value: unknown): string | undefined {
   if (/^(Object|Map|Set|Error|DataView|MessagePort|OffscreenCanvas)$|(Array|Buffer|Stream)$/.test(tag)) {
     return undefined;
   }
+  // Node 20 gives it no tag of its own.
+  if (HAS_BUILTINS && value instanceof MessagePort) return undefined;
   try {
     clone(value);
   } catch (error) {

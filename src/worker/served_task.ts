@@ -123,19 +123,19 @@ export class ServedTask implements ContextSource {
     return next;
   }
 
-  /** Sends the outcome with `flags`, or a `CloneError` if it cannot be sent. */
+  /** Writes the outcome with `flags`, or a `CloneError` if it cannot be sent. */
   end(isSuccess: boolean, outcome: unknown, executionTime: number, flags: number): void {
     this.#hasEnded = true;
     this.#channel?.close();
     this.#progress?.flush();
     const { link, errors } = this.host;
-    if (this.isCancelled) return link.send(Protocol.DROPPED | flags, this.ticket, executionTime);
+    if (this.isCancelled) return void link.write(Protocol.DROPPED | flags, this.ticket, executionTime);
     try {
-      if (isSuccess) link.send(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
-      else link.send(Protocol.FAILURE | flags, this.ticket, executionTime, encodeError(outcome, errors));
+      if (isSuccess) link.write(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
+      else link.write(Protocol.FAILURE | flags, this.ticket, executionTime, encodeError(outcome, errors));
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
-      link.send(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error));
+      link.write(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error));
     }
   }
 

@@ -247,11 +247,13 @@ export class Server implements TaskHost {
   }
 
   #work(): void {
-    if (this.#isWorking || this.#slice.isYielding) return;
-    this.#isWorking = true;
-    this.#wait?.wake();
-    while (this.#step());
-    this.#isWorking = false;
+    if (!this.#isWorking && !this.#slice.isYielding) {
+      this.#isWorking = true;
+      this.#wait?.wake();
+      while (this.#step());
+      this.#isWorking = false;
+    }
+    this.link.flush();
   }
 
   /** Starts one task, or waits for one. Returns false when it is the event loop's turn. */
@@ -336,9 +338,12 @@ export class Server implements TaskHost {
     if (next) {
       this.#slots[task.ticket & (this.#slots.length - 1)] = next;
       task.end(isSuccess, outcome, this.#isObserved ? performance.now() - startedAt : 0, Protocol.MORE);
+      this.link.flush();
       return next;
     }
     task.end(isSuccess, outcome, performance.now() - startedAt, 0);
+    // If the next task starts at once and has to say so, one message carries both.
+    if (this.flags || !((this.#backlog.peek()?.kind ?? 0) & Protocol.TIMED)) this.link.flush();
     this.#running--;
     this.#forget(task);
   }

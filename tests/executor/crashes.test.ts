@@ -6,6 +6,7 @@ import {
   open,
   range,
   testEverywhere,
+  testOnThreads,
   testOnWorkers,
   testWithBoard,
   until,
@@ -139,7 +140,7 @@ testOnWorkers("a setup that hangs ends at startTimeout", async ({ create }) => {
   assert.ok(error instanceof WorkerStartError && error.cause instanceof TimeoutError);
 });
 
-testOnWorkers("a factory that throws, or makes no worker, is the cause of the WorkerStartError", async ({ create }) => {
+testOnThreads("a factory that throws, or makes no worker, is the cause of the WorkerStartError", async ({ create }) => {
   const throwing = () => {
     throw new Error("no threads today");
   };

@@ -158,6 +158,7 @@ testEverywhere("a memory limit that cannot be honoured warns once, even with the
   const executor = create({ memoryLimitMb: 256, logger: (level, line) => lines.push(`${level} ${line}`) });
   executor.logger.enabled = false;
   await executor.broadcast("echo");
+  if (mode === "process") return assert.deepEqual(lines, []);
   assert.equal(lines.length, runtime === "node" && mode !== "in-thread" ? 0 : 1);
   assert.ok(lines.every((line) => /^warn .*"memoryLimitMb" has no effect/.test(line)));
 });

@@ -11,7 +11,7 @@ import { fileURLToPath } from "node:url";
 import { MessageChannel, Worker as NodeWorker } from "node:worker_threads";
 import { SharedData } from "@scope/async-task";
 import tasks from "../fixtures/platform_tasks.ts";
-import { failureOf, testOnWorkers, until, untilMarked } from "../support/executors.ts";
+import { failureOf, testOnThreads, testOnWorkers, until, untilMarked } from "../support/executors.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
 /** Starts a program with flags for the runtime, and variables of its own. */
@@ -39,7 +39,7 @@ testOnWorkers("a typed array is not walked on its way into a worker", async ({ c
   assert.equal(await executor.run("walks"), 0);
 });
 
-testOnWorkers("a transferred MessagePort keeps the methods of Node", async ({ create }) => {
+testOnThreads("a transferred MessagePort keeps the methods of Node", async ({ create }) => {
   const { port1, port2 } = new MessageChannel();
   try {
     await create({ tasks }).run("answerOn", { nested: [port2] }, { transfer: [port2] });
@@ -125,7 +125,7 @@ if (runtime === "deno") {
   });
 }
 
-testOnWorkers("a loop in WebAssembly is killed, or a warning says that it is not", async ({ create }) => {
+testOnThreads("a loop in WebAssembly is killed, or a warning says that it is not", async ({ create }) => {
   const memory = new WebAssembly.Memory({ initial: 1, maximum: 1, shared: true });
   const words = new Int32Array(memory.buffer);
   const warnings = [];

@@ -8,7 +8,7 @@ import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { Worker as NodeWorker } from "node:worker_threads";
 import { AsyncExecutor, WorkerCrashedError, WorkerStartError } from "@scope/async-task";
-import { begin, failureOf, MODES, range, testOnWorkers } from "../support/executors.ts";
+import { begin, failureOf, MODES, range, testOnThreads, testOnWorkers } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
@@ -97,13 +97,13 @@ if (runtime === "deno") {
   });
 }
 
-testOnWorkers("a worker may be given by absolute path, or made by a factory", async ({ create }) => {
+testOnThreads("a worker may be given by absolute path, or made by a factory", async ({ create }) => {
   assert.equal(await create({ worker: fileURLToPath(fixture("tasks")) }).run("increment", 1), 2);
   assert.equal(await create({ worker: (name) => new NodeWorker(fixture("tasks"), { name }) }).run("increment", 1), 2);
 });
 
 if (runtime !== "node") {
-  testOnWorkers("every crash of a standard Worker is noticed", async ({ create }) => {
+  testOnThreads("every crash of a standard Worker is noticed", async ({ create }) => {
     const executor = create({ worker: (name) => new Worker(fixture("tasks"), { type: "module", name }) });
     for (const crash of ["timer", "rejection", "processExit", ...runtime === "deno" ? ["denoExit", "close"] : []]) {
       assert.ok(await failureOf(executor.run("step", { crash })) instanceof WorkerCrashedError, crash);
@@ -137,7 +137,7 @@ testOnWorkers(
   },
 );
 
-testOnWorkers("tasks that waited for a worker that does not start go to one that did", async ({ create }) => {
+testOnThreads("tasks that waited for a worker that does not start go to one that did", async ({ create }) => {
   let made = 0;
   const worker = (name) => made++ === 0 ? new NodeWorker(fixture("tasks"), { name }) : assert.fail("no second");
   const executor = create({ worker, tasksPerWorker: 4 });

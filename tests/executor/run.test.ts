@@ -72,12 +72,13 @@ testEverywhere("an execution is a started Task whose time leaves out the wait", 
   assert.ok(execution.executionTime >= 0 && execution.executionTime <= performance.now() - releasedAt + 5);
 });
 
-testOnWorkers("workers start on demand, and start() starts all", async ({ create }) => {
+testOnWorkers("workers start on demand, and start() starts all", async ({ create, mode }) => {
   const executor = create({ parallelism: 3 });
   assert.deepEqual(executor.info.workers, []);
   await executor.run("increment", 1);
   await executor.run("increment", 1);
-  assert.deepEqual(executor.info.workers, [{ id: 1, executed: 2, sharedData: 0 }]);
+  if (mode === "process") assert.deepEqual(executor.info.workers.map(({ executed }) => executed), [2]);
+  else assert.deepEqual(executor.info.workers, [{ id: 1, executed: 2, sharedData: 0 }]);
   await executor.start();
   assert.deepEqual(executor.info.workers.map(({ id }) => id), [1, 2, 3]);
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { moduleTasks } from "@scope/async-task";
 import tasks from "../fixtures/surroundings.ts";
-import { failureOf, testOnWorkers } from "../support/executors.ts";
+import { failureOf, testOnProcesses, testOnThreads, testOnWorkers } from "../support/executors.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
 /** Returns the executor, and a function that gives its warnings so far. */
@@ -28,7 +28,7 @@ testOnWorkers("env is the worker's whole environment, or gives a warning", async
   assert.equal(globalThis.process.env.GREETING, undefined);
 });
 
-testOnWorkers("execArgv takes effect, and what cannot gives one warning", async ({ create }) => {
+testOnThreads("execArgv takes effect, and what cannot gives one warning", async ({ create }) => {
   const [executor, warnings] = watched(create, { execArgv: ["--max-old-space-size=99", "--no-deprecation"] });
   const hidden = await executor.broadcast("hidesDeprecations");
   assert.match(
@@ -37,6 +37,21 @@ testOnWorkers("execArgv takes effect, and what cannot gives one warning", async 
   );
   if (runtime === "node") assert.deepEqual(hidden, [true, true]);
 });
+
+testOnProcesses(
+  "a process takes any flag of its runtime, and fails to start on one that is not",
+  async ({ create }) => {
+    const execArgv = runtime === "deno" ? ["--v8-flags=--expose-gc"] : ["--expose-gc"];
+    const [executor, warnings] = watched(create, { execArgv, memoryLimitMb: 256 });
+    assert.deepEqual([await executor.call.exposesGc(), warnings()], [true, ""]);
+    // Bun ignores what it does not know.
+    if (runtime === "bun") return;
+    assert.equal(
+      (await failureOf(create({ tasks, execArgv: ["--no-such-flag"] }).call.exposesGc())).code,
+      "WORKER_START",
+    );
+  },
+);
 
 testOnWorkers("in the calling thread all three give a warning", async ({ create }) => {
   const [executor, warnings] = watched(create, { parallelism: 0, preload: ["a"], env: {}, execArgv: ["--b"] });

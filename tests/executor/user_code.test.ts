@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { ChannelClosedError, ExecutorClosedError, SharedData, Task, WorkerCrashedError } from "@scope/async-task";
 import tasks, { ODDITIES } from "../fixtures/unruly_tasks.ts";
-import { failureOf, range, testEverywhere, testOnWorkers, until } from "../support/executors.ts";
+import { failureOf, range, testEverywhere, testOnThreads, testOnWorkers, until } from "../support/executors.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
 /** Values with a getter that calls `effect` on its first read, and what each arrives as. */
@@ -99,7 +99,7 @@ for (const name of ["throwOddLater", "rejectOdd"]) {
 
 // Bun cannot transfer a stream.
 if (runtime !== "bun") {
-  testOnWorkers("streams from a task work while its worker lives, and fail when it has ended", async ({ create }) => {
+  testOnThreads("streams from a task work while its worker lives, and fail when it has ended", async ({ create }) => {
     const executor = create({ tasks, parallelism: 1 });
     const { letters, nested } = await executor.run("openStreams");
     const reader = letters.getReader();
@@ -114,7 +114,7 @@ if (runtime !== "bun") {
     assert.ok((await failures).every((error) => error instanceof ChannelClosedError));
   });
 
-  testOnWorkers(
+  testOnThreads(
     "what a task wrote to a stream and closed arrives whole, though its worker ends",
     async ({ create }) => {
       const executor = create({ tasks, recycleAfter: 1 });
@@ -130,13 +130,13 @@ if (runtime !== "bun") {
     },
   );
 
-  testOnWorkers("a TransformStream that was given to a task ends when the task closes it", async ({ create }) => {
+  testOnThreads("a TransformStream that was given to a task ends when the task closes it", async ({ create }) => {
     const executor = create({ tasks, parallelism: 1 });
     const doubler = new TransformStream<number, number>({ transform: (n, output) => output.enqueue(2 * n) });
     assert.deepEqual(await executor.run("pipeThrough", doubler, { transfer: [doubler] }), [2, 4, 6]);
   });
 
-  testOnWorkers("streams that were given to a task are ended with its worker", async ({ create }) => {
+  testOnThreads("streams that were given to a task are ended with its worker", async ({ create }) => {
     const executor = create({ tasks, parallelism: 1 });
     const [there, back] = [new TransformStream(), new TransformStream()];
     const input = { source: there.readable, sink: back.writable };

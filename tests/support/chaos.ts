@@ -12,12 +12,29 @@ function stall(ms) {
   for (const end = performance.now() + ms; performance.now() < end;);
 }
 
+const builtin = (name) => globalThis.process.getBuiltinModule(name);
+
+/** Checks and removes what worker processes have recorded. */
+function checkJournal(path, allowedStarts) {
+  const lines = builtin("node:fs").readFileSync(path, "utf8").trim().split("\n");
+  builtin("node:fs").rmSync(path);
+  const startsLeft = [...allowedStarts], latest = [];
+  for (const [id, key] of lines.map((line) => line.split(" ").map(Number))) {
+    if (key === 0) assert.ok(--startsLeft[id] >= 0, `task ${id} ran too often`);
+    else assert.ok(!(latest[key] > id), `task ${id} overlapped or overtook another of its key`);
+    latest[key] = id;
+  }
+}
+
 /**
- * Runs `count` tasks on executors with the given options, and others drawn at random, while the host stalls now and then. About one in `faultEvery` crashes its worker or has to have it
- * killed. Returns how the tasks ended, and how many workers were lost.
+ * Runs `count` tasks on executors with the given options, and others drawn at random, while the host stalls now and then.
+ * About one in `faultEvery` crashes its worker or has to have it killed. Returns how the tasks ended, and how many
+ * workers were lost.
  */
 export async function runChaos({ seed, count, faultEvery, options, hasSharedMemory = true, onBatch = () => {} }) {
   const { random, pick } = seeded(seed);
+  const journal = options.isolation === "process" && `${builtin("node:os").tmpdir()}/chaos-${crypto.randomUUID()}`;
+  if (journal) hasSharedMemory = false;
   const starts = hasSharedMemory ? new Uint8Array(new SharedArrayBuffer(count)) : undefined;
   const settled = new Uint8Array(count);
   const allowedStarts = new Uint8Array(count).fill(1);
@@ -37,7 +54,7 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
       // In the calling thread, nothing would end a task that hangs, and free its key.
       sequential: canCrash && random() < 0.1,
     };
-    executor = new AsyncExecutor({ tasks, ...tuning, ...options, setupInput: { starts, keys }, logger() {} });
+    executor = new AsyncExecutor({ tasks, ...tuning, ...options, setupInput: { starts, keys, journal }, logger() {} });
   }
 
   /** `expected` lists the codes that this task may fail with, besides those that can hit any task. */
@@ -127,5 +144,6 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
   await close(false);
   assert.equal(settled.findIndex((times) => times !== 1), -1, "a task did not settle exactly once");
   if (starts) assert.equal(starts.findIndex((times, id) => times > allowedStarts[id]), -1, "a task ran too often");
+  if (journal) checkJournal(journal, allowedStarts);
   return tally;
 }

@@ -45,6 +45,7 @@ function declare(modes, name, body) {
 
 export const testEverywhere = (name, body) => declare(Object.keys(MODES), name, body);
 export const testOnWorkers = (name, body) => declare(["shared", "message", "process"], name, body);
+export const testOnThreads = (name, body) => declare(["shared", "message"], name, body);
 export const testOnProcesses = (name, body) => declare(["process"], name, body);
 /** For tests that need the board. */
 export const testWithBoard = (name, body) => declare(hasSharedMemory ? ["shared", "message"] : [], name, body);

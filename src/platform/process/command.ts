@@ -10,6 +10,8 @@ export interface Command {
   readonly cwd?: string;
 }
 
+export const BUN_RAM_SIZE = "BUN_JSC_forceRAMSize";
+
 /** Flags that say what the host runs or how, or that take a port. Each may be followed by its value. */
 const HOST_ONLY =
   /^(-[epi]+|--(eval|print|interactive|input-type|run|env-file.*|hot|watch.*|inspect.*|debug-port|(experimental-)?test.*))(=|$)/;
@@ -42,7 +44,7 @@ export function commandFor(
   const flags = startup.execArgv ?? withoutHostOnly(process.execArgv);
   const env = { ...startup.env ?? process.env };
   if (runtime() === "bun") {
-    if (mb) env.BUN_JSC_forceRAMSize = `${mb * 2 ** 20}`;
+    if (mb) env[BUN_RAM_SIZE] = `${mb * 2 ** 20}`;
     return { args: [...flags, "run", "-"], env };
   }
   if (process.versions.electron) env.ELECTRON_RUN_AS_NODE = "1";

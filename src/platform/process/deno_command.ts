@@ -46,7 +46,8 @@ export function denoCommand(
   const flags = execArgv
     ? asked.filter((flag) => !GRANTS.test(flag))
     : hosts.filter((flag) => INHERITED.test(flag) || NAMES_CONFIG.test(flag));
-  if (heapFlags.length > 0) flags.push(`--v8-flags=${heapFlags.join()}`);
+  // Swept in the background, dead buffers pile up to over 200 MB.
+  if (heapFlags.length > 0) flags.push(`--v8-flags=${heapFlags.join()},--no-concurrent-array-buffer-sweeping`);
   return {
     args: ["run", "--quiet", "--no-prompt", "--ext=js", ...grants, ...flags, "-"],
     env: env ?? readableEnvironment(granting),

@@ -130,7 +130,7 @@ function refuseWhatIsBound(root: object): void {
     else if (types().isMap(object)) Map.prototype.forEach.call(object, (item, key) => (add(key), add(item)));
     else if (types().isSet(object)) Set.prototype.forEach.call(object, add);
     else if (Symbol.toStringTag in object && isBound(object)) {
-      throw new TypeError(`A ${tagOf(object)} cannot be sent to another process`);
+      throw new TypeError(`${object.constructor.name} objects cannot be sent to another process`);
     } else if (types().isNativeError(object)) add(Object.getOwnPropertyDescriptor(object, "cause")?.value);
     else Object.values(object).forEach(add);
   }

@@ -1,5 +1,6 @@
 // What a worker process runs before it loads the task module. It is text, because a bundled library has no file to start.
-import { runtime } from "../runtime.ts";
+import { hostProcess, runtime } from "../runtime.ts";
+import { BUN_RAM_SIZE, type Command } from "./command.ts";
 import { LIFELINE } from "./pipes.ts";
 
 /** What a worker writes to its lifeline as JSON, if it has to end for a reason that the protocol cannot carry. */
@@ -46,7 +47,10 @@ ${limitMb ? watchMemory : ""}`;
  * Statements for the start of an async function, in which `self` is the thread's record. With a limit they wait for the
  * watchdog, so that it measures from the bare runtime.
  */
-export function processPrologue(limitMb: number | undefined, cwd: string | undefined): string {
+export function processPrologue(limitMb: number | undefined, { cwd, env }: Command): string {
+  // The task's children would inherit what Bun and Deno add to the path, and what was meant for this process alone.
+  const restored = hostProcess()!.platform === "win32" ? [] : [["PATH", env.PATH]];
+  if (runtime() === "bun" && limitMb) restored.push([BUN_RAM_SIZE, undefined]);
   return `${TOOLS}
   const fail = (error) => {
     const { name = "Error", message = error, code, stack } = Object(error);
@@ -61,7 +65,10 @@ export function processPrologue(limitMb: number | undefined, cwd: string | undef
   watchdog.on("error", fail);
   ${limitMb ? 'await new Promise((resolve) => watchdog.once("message", resolve));' : ""}
   watchdog.unref();
-  ${cwd ? `process.chdir(${text(cwd)});` : ""}
+  ${cwd ? `process.chdir(${text(hostProcess()!.cwd())});` : ""}
+  for (const [name, value] of ${text(restored)}) {
+    try { value === null ? delete process.env[name] : process.env[name] = value } catch {}
+  }
   // A script from the standard input has these as globals, which would make a module take itself for CommonJS.
   for (const name of ["require", "module", "exports", "__filename", "__dirname"]) delete globalThis[name];`;
 }

@@ -43,7 +43,7 @@ export function spawnProcess(url: string, options: WorkerOptions, events: Thread
   for (const pipe of pipes) pipe.on("error", () => {});
   child.on("error", (cause) => (events.ended(cause, true), ended.resolve()));
   if (pid) {
-    const prologue = processPrologue(memoryLimitMb, command.cwd && hostProcess()!.cwd());
+    const prologue = processPrologue(memoryLimitMb, command);
     stdio[0]!.end(bootstrapScript(url, { name, isProcess: true }, startup, prologue));
     readMessages(stdio[TO_HOST]!, events.message, events.unreadable);
     stdio[LIFELINE]!.on("data", (chunk) => obituary += chunk);
@@ -77,7 +77,7 @@ export function spawnProcess(url: string, options: WorkerOptions, events: Thread
       for (const bytes of toBytes(message, transfer)) if (!exit) stdio[FROM_HOST]?.write(bytes);
     },
     keepAlive(isWanted): void {
-      if (isWanted === isKeptAlive) return;
+      if (!pid || isWanted === isKeptAlive) return;
       isKeptAlive = isWanted;
       for (const handle of [child, ...pipes.filter((pipe) => !pipe.destroyed)]) handle[isWanted ? "ref" : "unref"]?.();
     },
