@@ -93,19 +93,22 @@ const sources = {
 };
 
 for (const [source, worker] of Object.entries(sources)) {
-  testOnWorkers(`a worker from ${source} has its own copy of the environment`, async ({ create }) => {
-    const name = "ASYNC_TASK_TEST_VARIABLE";
-    process.env[name] = "at the start";
-    try {
-      const executor = create({ tasks, worker });
-      await executor.start();
-      process.env[name] = "later";
-      assert.deepEqual(await executor.broadcast("swapVariable", [name, "own"]), ["at the start", "at the start"]);
-      assert.equal(process.env[name], "later");
-    } finally {
-      delete process.env[name];
-    }
-  });
+  (worker ? testOnThreads : testOnWorkers)(
+    `a worker from ${source} has its own copy of the environment`,
+    async ({ create }) => {
+      const name = "ASYNC_TASK_TEST_VARIABLE";
+      process.env[name] = "at the start";
+      try {
+        const executor = create({ tasks, worker });
+        await executor.start();
+        process.env[name] = "later";
+        assert.deepEqual(await executor.broadcast("swapVariable", [name, "own"]), ["at the start", "at the start"]);
+        assert.equal(process.env[name], "later");
+      } finally {
+        delete process.env[name];
+      }
+    },
+  );
 }
 
 if (runtime === "deno") {

@@ -22,6 +22,23 @@ const die = () => {
   try { process.kill(-process.pid, "SIGKILL") } catch { process.kill(process.pid, "SIGKILL") }
 };`;
 
+/** Bun would end the process without telling any listener why. */
+const RETHROW_REJECTIONS = `process.on("unhandledRejection", (error) => {
+  if (process.listenerCount("unhandledRejection") === 1) process.nextTick(() => { throw error });
+});`;
+
+/** What Bun and Deno set as they run a script. The children of a task would inherit it. */
+const SET_AT_START = /^(PATH|NODE|npm_.*)$/;
+
+function restoreVariables(env: Command["env"]): string {
+  const given = Object.fromEntries(Object.entries(env).filter(([name]) => SET_AT_START.test(name)));
+  // Deno may lack the permission.
+  return `try {
+    for (const name in process.env) if (${SET_AT_START}.test(name) || name === "${BUN_RAM_SIZE}") delete process.env[name];
+    Object.assign(process.env, ${text(given)});
+  } catch {}`;
+}
+
 /** A thread of its own, as the tasks may never let the main one run. It ends the process when the lifeline closes. */
 function watchdog(limitMb: number | undefined): string {
   const obituary: Obituary = {
@@ -48,9 +65,6 @@ ${limitMb ? watchMemory : ""}`;
  * watchdog, so that it measures from the bare runtime.
  */
 export function processPrologue(limitMb: number | undefined, { cwd, env }: Command): string {
-  // The task's children would inherit what Bun and Deno add to the path, and what was meant for this process alone.
-  const restored = hostProcess()!.platform === "win32" ? [] : [["PATH", env.PATH]];
-  if (runtime() === "bun" && limitMb) restored.push([BUN_RAM_SIZE, undefined]);
   return `${TOOLS}
   const fail = (error) => {
     const { name = "Error", message = error, code, stack } = Object(error);
@@ -66,9 +80,8 @@ export function processPrologue(limitMb: number | undefined, { cwd, env }: Comma
   ${limitMb ? 'await new Promise((resolve) => watchdog.once("message", resolve));' : ""}
   watchdog.unref();
   ${cwd ? `process.chdir(${text(hostProcess()!.cwd())});` : ""}
-  for (const [name, value] of ${text(restored)}) {
-    try { value === null ? delete process.env[name] : process.env[name] = value } catch {}
-  }
+  ${runtime() === "node" ? "" : restoreVariables(env)}
+  ${runtime() === "bun" ? RETHROW_REJECTIONS : ""}
   // A script from the standard input has these as globals, which would make a module take itself for CommonJS.
   for (const name of ["require", "module", "exports", "__filename", "__dirname"]) delete globalThis[name];`;
 }

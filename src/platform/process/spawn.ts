@@ -119,6 +119,7 @@ function kill(pid: number): boolean {
 function restore(obituary: string): Error {
   try {
     const { name, message, ...fields } = JSON.parse(obituary) as Obituary;
+    if (name === "BuildMessage") return new SyntaxError(message);
     const type = /^(Syntax|Type|Range|Reference)Error$/.test(name) ? Reflect.get(globalThis, name) : Error;
     return Object.assign(new type(message), type.name !== name && { name }, fields);
   } catch {
