@@ -8,12 +8,17 @@ export const BASELINE = "one-thread";
 const STARTS_PER_ROUND = 5;
 
 /** Returns `results[workload][library]` as `{ ms, cpu, spread }`, and for each library that failed, why. */
-export function compare(runtime, { names, rounds, workers, prefix, peers = PEERS }) {
+export function compare(runtime, { names, rounds, workers, isolation, prefix, peers = PEERS }) {
   const { stepsPerMs } = runChild(runtime, "measure.js", {}).lines[0];
   const samples = Object.fromEntries(names.map((name) => [name, {}]));
   const failures = {};
   const run = (library, name, options) => {
-    const { lines, failure } = runChild(runtime, "measure.js", { library, name, workers, stepsPerMs }, options);
+    const { lines, failure } = runChild(
+      runtime,
+      "measure.js",
+      { library, name, workers, isolation, stepsPerMs },
+      options,
+    );
     if (failure) failures[library] = failure === "ETIMEDOUT" ? `"${WORKLOADS[name].title}" hangs` : failure;
     return lines[0];
   };

@@ -3,7 +3,7 @@ import process from "node:process";
 import { makeDictionary } from "./work.js";
 import { calibrate, timeWorkload, WORKLOADS } from "./workloads.js";
 
-const { library, name, workers, stepsPerMs } = JSON.parse(process.argv[2]);
+const { library, name, workers, isolation, stepsPerMs } = JSON.parse(process.argv[2]);
 
 function cpuNow() {
   const { user, system } = process.cpuUsage();
@@ -13,14 +13,14 @@ function cpuNow() {
 async function measureStartup() {
   const [start, cpuStart] = [performance.now(), cpuNow()];
   const { open } = await import(`./pools/${library}.js`);
-  if (await open({ workers, isLazy: true }).run("increment", 1) !== 2) throw new Error("a result was wrong");
+  if (await open({ workers, isolation, isLazy: true }).run("increment", 1) !== 2) throw new Error("a result was wrong");
   return { ms: performance.now() - start, cpu: cpuNow() - cpuStart };
 }
 
 async function measureWorkload() {
   const { open } = await import(`./pools/${library}.js`);
   const { needsDictionary, sharedMemory } = WORKLOADS[name];
-  const pool = open({ workers, sharedMemory, dictionary: needsDictionary && makeDictionary() });
+  const pool = open({ workers, isolation, sharedMemory, dictionary: needsDictionary && makeDictionary() });
   // So that no worker is still starting when the clock runs.
   await Promise.all(Array.from({ length: 2 * workers }, () => pool.run("crunch", 10 * stepsPerMs)));
   await pool.executor?.start();

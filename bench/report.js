@@ -13,7 +13,7 @@ export function table(head, rows) {
 /** A ratio, marked if it is below its target. */
 export const judged = (ratio, target) => `${figure(ratio)}×${ratio < target ? " (missed)" : ""}`;
 
-/** Every library's time, spread and CPU time, and our ratios. `target` replaces the workloads' own. */
+/** Every library's time, spread and CPU time, and our ratios. `target` replaces the workloads' own: one number, or one for each name. */
 export function fullTable({ results, failures }, libraries, target) {
   const cell = (result) =>
     !result
@@ -28,7 +28,7 @@ export function fullTable({ results, failures }, libraries, target) {
     return [
       workload.title,
       ...[OURS, ...libraries].map((library) => cell(row[library])),
-      judged(ratio, target ?? workload.target),
+      judged(ratio, typeof target === "object" ? target[name] : target ?? workload.target),
       alone,
     ];
   });

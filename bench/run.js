@@ -29,7 +29,11 @@ function compareOnEach(options, target) {
   return Object.fromEntries(
     chosen(RUNTIMES).map((runtime) => {
       const outcome = compare(runtime, { names, peers, ...options });
-      console.log(`\n${label(runtime)}: median ms ±half the range (CPU ms)\n\n${fullTable(outcome, peers, target)}`);
+      console.log(
+        `\n${label(runtime)}: median ms ±half the range (CPU ms)\n\n${
+          fullTable(outcome, options.peers ?? peers, target)
+        }`,
+      );
       if (OURS in outcome.failures) process.exit(1);
       return [label(runtime), outcome];
     }),
@@ -53,6 +57,15 @@ const SECTIONS = {
     const runs = compareOnEach({ workers: 2, rounds: roundsOr(3) });
     if (flags.write) writeFileSync(join(root, "docs", "performance.svg"), chart(runs));
     return Object.entries(runs).map(([title, outcome]) => `### ${title}\n\n${fullTable(outcome, peers)}`).join("\n\n");
+  },
+  processes() {
+    const targets = { tiny: 2, cold: 2, records: 0, latency: 0, startup: 1 };
+    const rivals = peers.filter((peer) => ["tinypool", "workerpool"].includes(peer));
+    const options = { names: names.filter((name) => name in targets), peers: rivals, isolation: "process" };
+    const runs = compareOnEach({ ...options, workers: 2, rounds: roundsOr(3) }, targets);
+    return Object.entries(runs).map(([title, run]) => `### ${title}\n\n${fullTable(run, rivals, targets)}`).join(
+      "\n\n",
+    );
   },
   crowded: () => squeezed({ workers: 2 * cpus().length }),
   "one-core": () =>

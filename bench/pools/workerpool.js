@@ -1,11 +1,11 @@
 import { fileURLToPath } from "node:url";
 import workerpool from "workerpool";
 
-export function open({ workers, dictionary, isLazy }) {
+export function open({ workers, dictionary, isLazy, isolation = "thread" }) {
   const pool = workerpool.pool(fileURLToPath(new URL("./workerpool.worker.js", import.meta.url)), {
     minWorkers: isLazy ? 0 : workers,
     maxWorkers: workers,
-    workerType: "thread",
+    workerType: isolation,
     workerThreadOpts: { workerData: dictionary },
   });
   return {

@@ -17,9 +17,8 @@ import { spawnInThread } from "../worker/in_thread.ts";
 import { contextsOfJobs, type PoolContext, type PoolJob } from "./pool_job.ts";
 import { SentJobs } from "./sent_jobs.ts";
 
-/** How long a worker has to end once it has been told to, before it is abandoned. */
+/** How long a worker has to end before it is abandoned. A process is certain to, but freeing its memory takes a while. */
 const GRACE_MS = 500;
-/** The kill of a process is certain, but freeing its memory takes a while. */
 const PROCESS_GRACE_MS = 10_000;
 
 /**

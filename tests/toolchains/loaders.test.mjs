@@ -15,8 +15,10 @@ const both = (plainUrl) =>
     new AsyncExecutor({ tasks: plain }).call.where(1, 2),
     new AsyncExecutor({ tasks: plain, env: {} }).call.where(2, 2),
     new AsyncExecutor({ tasks: plain, parallelism: 0 }).call.where(2, 3),
-  ]).then((all) => console.log(all.map(({ sum, threadId }) => sum + (threadId ? " there" : " here")).join()));`;
-const BOTH_OUTPUT = "3 there,4 there,5 there,6 here";
+    new AsyncExecutor({ tasks: defined, isolation: "process" }).call.where(3),
+    new AsyncExecutor({ tasks: plain, isolation: "process", env: {} }).call.where(3, 4),
+  ]).then((all) => console.log(all.map(({ sum, threadId, pid }) => sum + (pid !== process.pid ? " apart" : threadId ? " there" : " here")).join()));`;
+const BOTH_OUTPUT = "3 there,4 there,5 there,6 here,7 apart,8 apart";
 
 const compilerOptions = { target: "es2022", strict: true, noEmit: true, allowImportingTsExtensions: true };
 const esm = await installedProject({

@@ -15,7 +15,7 @@ export const TASK_MODULES = {
   "seed.ts": "export enum Seed { First = 1 }",
   "plain.ts": `import { threadId } from "node:worker_threads";
     import { Seed } from "./seed";
-    export const where = (a: number, b: number) => ({ sum: Seed.First + a + b, threadId });
+    export const where = (a: number, b: number) => ({ sum: Seed.First + a + b, threadId, pid: process.pid });
     export const shout = (bytes: Buffer) => Buffer.from(bytes.toString().toUpperCase());
     export async function* count(to: number) { for (let n = 0; n < to; n++) yield n; }`,
 };

@@ -52,6 +52,9 @@ export function commandFor(
 }
 
 function withoutHostOnly(flags: readonly string[]): string[] {
+  // ts-node adds its own script and options, which would make the worker another ts-node.
+  const end = flags.findIndex((flag) => /[\\/]ts-node[\\/]dist[\\/]bin/.test(flag));
+  if (end >= 0) flags = flags.slice(0, end);
   let isDropped = false;
   return flags.filter((flag) => !(isDropped = flag.startsWith("-") ? HOST_ONLY.test(flag) : isDropped));
 }
