@@ -46,9 +46,13 @@ async function play(root, seen) {
   const newReason = () => [...reasons.add({ reason: reasons.size })].at(-1);
 
   /** `scopes` are the groups that the code runs in, outermost first. */
-  function raise(scopes, error = new Error("planned")) {
+  function expect(scopes, error) {
     for (const scope of scopes) scope.failures.add(error);
-    throw error;
+    return error;
+  }
+
+  function raise(scopes) {
+    throw expect(scopes, new Error("planned"));
   }
 
   async function perform(plan, scopes, signal, middle) {
@@ -84,7 +88,9 @@ async function play(root, seen) {
       }).finally(() => scope.active--);
     }, { timeout: plan.timeout });
     member.onExit(() => {
-      if (member.isFailed && member.error instanceof TimeoutError) scope.timeouts.add(member.error);
+      if (member.isFailed && member.error.message?.startsWith(`Task ${member.id} timed out`)) {
+        expect(scopes, member.error);
+      }
     });
     if (plan.cancelAfter !== undefined) pass(plan.cancelAfter).then(() => member.cancel(newReason()));
     return member;
@@ -92,8 +98,7 @@ async function play(root, seen) {
 
   async function run(plan, outer, signal, uncle) {
     const { limit, timeout, cancel } = plan;
-    const scope = { running: 0, active: 0, lastTurn: -1, members: [], limit, uncle };
-    Object.assign(scope, { failures: new Set(), timeouts: new Set() });
+    const scope = { running: 0, active: 0, lastTurn: -1, members: [], failures: new Set(), limit, uncle };
     const scopes = [...outer, scope], token = new CancellationToken(signal);
     let group;
     const task = TaskGroup.run((given) => {
@@ -108,8 +113,9 @@ async function play(root, seen) {
     check(scope.members.every((member) => member.isTerminated), "a member outlived its group");
     const reported = task.isFailed ? leavesOf(task.error) : [];
     const timedOut = group?.signal.reason instanceof TimeoutError && group.signal.reason !== token.reason;
-    const due = [...scope.failures, ...scope.timeouts, ...timedOut ? [group.signal.reason] : []];
-    check(due.every((error) => reported.includes(error)), "a failure was lost");
+    if (timedOut) expect(scopes, group.signal.reason);
+    check(!reported.some((error) => error instanceof TypeError), "the test itself is broken");
+    check([...scope.failures].every((error) => reported.includes(error)), "a failure was lost");
     check(new Set(reported).size === reported.length, "a failure was reported twice");
     if (task.isCompleted) check(task.result === "value" && !group.signal.aborted, "a cancelled group completed");
     if (task.isCancelled) check(task.error === (group?.signal ?? token).reason, "the reason was changed");
