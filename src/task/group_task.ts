@@ -3,6 +3,7 @@ import { startTimer } from "../base/timer.ts";
 import { WaitList } from "../base/wait_list.ts";
 import { isCancellation } from "../cancellation/is_cancellation.ts";
 import { CancellationToken } from "../cancellation/token.ts";
+import { cancelFlat } from "./group_cancel.ts";
 import { type Excuse, GroupFailures } from "./group_failures.ts";
 import type { GroupMember, MemberOwner } from "./group_member.ts";
 import { comesNext } from "./options.ts";
@@ -31,14 +32,14 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
   }
 
   runBody(body: () => T | PromiseLike<T>, signal: AbortSignal | undefined, timeout: number): void {
+    if (signal?.aborted) return this.settle("cancelled", signal.reason);
     this.markRunning(signal);
-    if (this.#token.isCancelled) return this.settle("cancelled", this.#token.reason);
     this.watchExit(startTimer(timeout, () => this.#timeOut(timeout)));
     this.#follow(body);
   }
 
   override cancel(reason?: unknown): void {
-    if (!this.isTerminated) this.#token.cancel(reason);
+    if (!this.isTerminated) cancelFlat(this.#token, reason);
   }
 
   /** Starts `member`, now or when its turn comes, unless it is cancelled first. */

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Completer, TaskGroup } from "@scope/async-task";
+import { asCancellable, Completer, TaskGroup } from "@scope/async-task";
 import { failureOf, range, testEverywhere } from "../support/executors.ts";
 
 const ENDINGS = {
@@ -20,7 +20,7 @@ for (const [how, [end, reason]] of Object.entries(ENDINGS)) {
     const task = TaskGroup.run((group) => {
       outer = group;
       group.spawn(({ signal }) => TaskGroup.run(inner, { signal }));
-      group.spawn(({ token }) => (token.onCancel(() => trigger.isCompleted || trigger.complete()), trigger.promise));
+      group.spawn(({ signal }) => asCancellable(trigger.promise, signal));
     });
     await executions[0].channel.waitMessage();
     end({ task, trigger });

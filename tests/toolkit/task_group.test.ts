@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { CancellationToken, CancelledError, Completer, Task, TaskGroup } from "@scope/async-task";
+import { asCancellable, CancellationToken, CancelledError, Completer, Task, TaskGroup } from "@scope/async-task";
 import { TaskStateError, TimeoutError } from "@scope/async-task";
 import { range } from "../support/executors.ts";
 import { assertRefused, fail, flush, rejection, reportsOf, watchedController, withTimers } from "./support.ts";
@@ -110,9 +110,7 @@ for (const [how, [end, state, error]] of Object.entries(ENDINGS)) {
         const task = TaskGroup.run((given) => {
           group = given;
           group.spawn((context) => work(context, "member"));
-          group.spawn((
-            { token },
-          ) => (token.onCancel(() => trigger.isCompleted || trigger.complete()), trigger.promise));
+          group.spawn(({ signal }) => asCancellable(trigger.promise, signal));
           group.spawn(() => log.push("past the limit"));
           return work(group, "body");
         }, { signal: token, timeout: 50, limit: 2 });
@@ -312,6 +310,20 @@ test("cancelling an outer group reaches the innermost member with the same reaso
   task.cancel(reason);
   assert.equal(signal.reason, reason);
   assert.deepEqual([await rejection(task) === reason, task.state], [true, "cancelled"]);
+});
+
+test("a cancellation reaches the bottom of 2,000 nested groups before it returns", async () => {
+  const bottom = new Completer<AbortSignal>();
+  const level = (depth) => async (context) => {
+    await null;
+    if (depth > 0) return await nested(level(depth - 1))(context);
+    bottom.complete(context.signal);
+    await untilCancelled(context);
+  };
+  const task = groupOf([level(2_000)]), signal = await bottom.promise;
+  task.cancel("why");
+  assert.equal(signal.reason, "why");
+  assert.equal(await rejection(task), "why");
 });
 
 test("an exit handler that throws is reported, and disturbs no group", async () => {
