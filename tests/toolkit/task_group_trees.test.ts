@@ -41,9 +41,8 @@ const leavesOf = (error) => error instanceof AggregateError ? error.errors.flatM
 
 /** Runs a tree, and returns the broken rules. They are collected, as a group would take a throw for one more failure. */
 async function play(root, seen) {
-  const faults = [], reasons = new Set();
+  const faults = [], rethrown = new Set();
   const check = (holds, rule) => holds || faults.push(rule);
-  const newReason = () => [...reasons.add({ reason: reasons.size })].at(-1);
 
   /** `scopes` are the groups that the code runs in, outermost first. */
   function expect(scopes, error) {
@@ -53,6 +52,16 @@ async function play(root, seen) {
 
   function raise(scopes) {
     throw expect(scopes, new Error("planned"));
+  }
+
+  /** Awaiting a cancelled member is the only way in which its reason may become a failure. */
+  async function letThrough(waiting) {
+    try {
+      await waiting;
+    } catch (error) {
+      rethrown.add(error);
+      throw error;
+    }
   }
 
   async function perform(plan, scopes, signal, middle) {
@@ -84,15 +93,18 @@ async function play(root, seen) {
       return perform(plan, scopes, signal, async () => {
         if (plan.spawnsAnother) await pass(1).then(() => void spawn(group, { work: 2, fails: plan.isDeaf }, scopes));
         if (plan.inner) await run(plan.inner, scopes, signal, previous);
-        else if (plan.awaitsUncle) await uncle;
+        else if (plan.awaitsUncle) await letThrough(uncle);
       }).finally(() => scope.active--);
     }, { timeout: plan.timeout });
+    const own = { isOfMember: true };
     member.onExit(() => {
+      if (member.isFailed) check(group.signal.aborted, "a failure cancelled nothing");
+      if (member.isCancelled) check([own, group.signal.reason].includes(member.error), "the reason was changed");
       if (member.isFailed && member.error.message?.startsWith(`Task ${member.id} timed out`)) {
         expect(scopes, member.error);
       }
     });
-    if (plan.cancelAfter !== undefined) pass(plan.cancelAfter).then(() => member.cancel(newReason()));
+    if (plan.cancelAfter !== undefined) pass(plan.cancelAfter).then(() => member.cancel(own));
     return member;
   }
 
@@ -104,9 +116,9 @@ async function play(root, seen) {
     const task = TaskGroup.run((given) => {
       group = given;
       const members = plan.members.map((member) => spawn(group, member, scopes));
-      return perform(plan, scopes, group.signal, () => WAITS[plan.wait](members)).then(() => "value");
+      return perform(plan, scopes, group.signal, () => letThrough(WAITS[plan.wait](members))).then(() => "value");
     }, { limit, timeout, signal: token });
-    if (cancel) pass(cancel.after).then(() => ({ signal: token, group, task })[cancel.by]?.cancel(newReason()));
+    if (cancel) pass(cancel.after).then(() => ({ signal: token, group, task })[cancel.by]?.cancel({}));
 
     await settled(task);
     check(scope.running === 0, "an action outlived its group");
@@ -117,6 +129,7 @@ async function play(root, seen) {
     check(!reported.some((error) => error instanceof TypeError), "the test itself is broken");
     check([...scope.failures].every((error) => reported.includes(error)), "a failure was lost");
     check(new Set(reported).size === reported.length, "a failure was reported twice");
+    check(reported.every((error) => !error.isOfMember || rethrown.has(error)), "a cancelled member failed its group");
     if (task.isCompleted) check(task.result === "value" && !group.signal.aborted, "a cancelled group completed");
     if (task.isCancelled) check(task.error === (group?.signal ?? token).reason, "the reason was changed");
     if (task.isFailed && !timedOut) {
