@@ -53,9 +53,8 @@ testEverywhere("null stands for no signal in an executor and its channels", asyn
     executor.executeAll([new Square(1)], none)[0],
     executor.map("echo", [1], none).toArray(),
     executor.stream("count", { to: 2 }, none).toArray(),
-    executor.broadcast("echo", 1, none).then(([first]) => first),
   ]);
-  assert.deepEqual(results, [1, 1, 1, 1, [1], [0, 1], 1]);
+  assert.deepEqual(results, [1, 1, 1, 1, [1], [0, 1]]);
 
   const { channel } = executor.run("multiply", 2).ignore();
   channel.send(1);

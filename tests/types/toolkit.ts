@@ -24,6 +24,7 @@ import {
   TaskGroup,
   TimeoutCancellationToken,
 } from "@scope/async-task";
+import type { QueueExecutor } from "@scope/async-task/bullmq";
 
 type Same<A, B> = (<X>() => X extends A ? 1 : 2) extends (<X>() => X extends B ? 1 : 2) ? true : false;
 
@@ -182,3 +183,8 @@ executor.map("a", [], { signal });
 executor.stream("a", 1, { signal });
 executor.run("a", 1, { signal }).channel.waitMessage({ signal });
 executor.run("a").channel.sendAndWaitResponse(1, { signal });
+declare const remote: QueueExecutor;
+remote.run("a", 1, { signal });
+remote.with({ signal });
+remote.map("a", [], { signal });
+remote.result("id", { signal });
