@@ -74,6 +74,8 @@ async function copyAsJavaScript(folder) {
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
 await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" } });
+// It shares no class with the core, so on its own it serves pages too, and splits no chunk of the others.
+await bundle("dist", { entryPoints: { inspect: "src/inspect/mod.ts" } });
 await copyAsCommonJs();
 await bundle("dist/browser", { entryPoints: ENTRIES, ...forPages() });
 if (!process.argv.includes("--no-types")) declareTypes();

@@ -21,7 +21,7 @@ async function read(path) {
   const { outputFiles } = await build({
     entryPoints: [file],
     absWorkingDir: root,
-    alias: { "@scope/async-task": "./mod.ts" },
+    alias: { "@scope/async-task": "./mod.ts", "@scope/async-task/inspect": "./src/inspect/mod.ts" },
     bundle: true,
     format: "esm",
     target: "es2022",

@@ -5,6 +5,7 @@ import { test } from "node:test";
 
 const LAYERS = [
   "bullmq",
+  "inspect",
   "executor",
   "pool",
   "scheduler",

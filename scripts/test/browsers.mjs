@@ -36,6 +36,7 @@ async function read(path, library) {
     ...PACKAGES,
     "@scope/async-task": `${library}/mod.js`,
     "@scope/async-task/worker": `${library}/worker.js`,
+    "@scope/async-task/inspect": "/dist/inspect.js",
   };
   return source.replace(/from "([^"]+)"/g, (whole, name) => name in urls ? `from "${urls[name]}"` : whole);
 }

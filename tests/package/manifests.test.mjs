@@ -27,7 +27,9 @@ test("each npm export is the build of the same source, under the same conditions
       // Whatever can require() an ES module does, and so loads one copy.
       bun: module,
       // Only bundlers have both conditions. Jest's jsdom environment has the first, and runs on Node.
-      browser: key === "./bullmq" ? undefined : { module: module.replace("./dist/", "./dist/browser/") },
+      browser: ["./bullmq", "./inspect"].includes(key)
+        ? undefined
+        : { module: module.replace("./dist/", "./dist/browser/") },
       module,
       "module-sync": module,
       require: module.replace("./dist/", "./dist/cjs/"),

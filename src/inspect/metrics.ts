@@ -1,0 +1,108 @@
+import type { ExecutorEvent, TaskEvent } from "../pool/events.ts";
+import { Histogram, type TimeSummary } from "./histogram.ts";
+import { formatTable, verdict } from "./text.ts";
+import { Utilization } from "./utilization.ts";
+
+/** The figures of the tasks of one name. */
+export interface TaskMetrics {
+  /** How many attempts have ended, in any way. */
+  readonly count: number;
+  /** How many of them threw, timed out, crashed or were refused. */
+  readonly failed: number;
+  /** How long they waited. Calls that were refused at once are left out. */
+  readonly waitTime: TimeSummary;
+  /** How long those ran that started. */
+  readonly executionTime: TimeSummary;
+}
+
+/** The figures at one moment. A task counts once it has ended. */
+export interface MetricsSnapshot {
+  /** The share of their time in service for which the workers had a task, from 0 to 1. */
+  readonly utilization: number;
+  /** By the name of the task. Past 500 names, further ones count together under `"(other)"`. */
+  readonly tasks: Readonly<Record<string, TaskMetrics>>;
+}
+
+/** An observer that keeps figures. Several executors may share it. */
+export interface Metrics {
+  /** Takes an event. */
+  (event: ExecutorEvent): void;
+  /** The figures since it was made or reset. */
+  snapshot(): MetricsSnapshot;
+  /** Starts again. */
+  reset(): void;
+  /** A table for people. It ends with a sentence if the figures show where time is lost. */
+  toString(): string;
+}
+
+const MAX_NAMES = 500;
+const OTHER = "(other)";
+
+class Tally {
+  count = 0;
+  failed = 0;
+  readonly waits = new Histogram();
+  readonly runs = new Histogram();
+}
+
+/** Creates an observer that keeps counts, percentiles and the workers' utilization, in bounded memory. */
+export function metrics(): Metrics {
+  const tallies = new Map<string, Tally>();
+  const utilization = new Utilization();
+  /** The time that tasks have waited, other than for their worker to start. */
+  let queued = 0;
+
+  const tallyOf = (name: string): Tally => {
+    if (tallies.size >= MAX_NAMES && !tallies.has(name)) name = OTHER;
+    let tally = tallies.get(name);
+    if (!tally) tallies.set(name, tally = new Tally());
+    return tally;
+  };
+
+  const addTask = (event: TaskEvent): void => {
+    const { name, outcome, workerId, time, waitTime, executionTime } = event;
+    const tally = tallyOf(name);
+    tally.count++;
+    if (outcome === "failed") tally.failed++;
+    if (workerId !== undefined) {
+      tally.waits.add(waitTime);
+      tally.runs.add(executionTime);
+      queued += Math.min(waitTime, Math.max(time - executionTime - utilization.addTask(event), 0));
+    } else if (waitTime > 0) tally.waits.add(waitTime);
+  };
+
+  const snapshot = (): MetricsSnapshot => ({
+    utilization: utilization.share(performance.now()),
+    tasks: Object.fromEntries(
+      [...tallies].map(([name, { count, failed, waits, runs }]) => [
+        name,
+        { count, failed, waitTime: waits.summary(), executionTime: runs.summary() },
+      ]),
+    ),
+  });
+
+  const reset = (): void => {
+    tallies.clear();
+    utilization.reset(performance.now());
+    queued = 0;
+  };
+
+  const toString = (): string => {
+    if (tallies.size === 0) return "No task has ended.";
+    const { tasks, utilization: busy } = snapshot();
+    const sum = (read: (runs: Histogram) => number): number =>
+      [...tallies.values()].reduce((sum, { runs }) => sum + read(runs), 0);
+    const workers = utilization.mostWorkers;
+    return [
+      formatTable(Object.entries(tasks)),
+      `Utilization: ${Math.round(100 * busy)}% of ${workers} worker${workers === 1 ? "" : "s"}`,
+      ...verdict({ started: sum(({ count }) => count), ran: sum(({ total }) => total), queued, busy }),
+    ].join("\n");
+  };
+
+  const observe = (event: ExecutorEvent): void => {
+    if (event.type === "task") addTask(event);
+    else if (event.type === "worker") utilization.addWorker(event);
+  };
+  return Object.assign(observe, { snapshot, reset, toString });
+}
