@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { trace } from "@scope/async-task/inspect";
-import { begin, range, testEverywhere } from "../support/executors.ts";
+import { begin, failureOf, range, testEverywhere } from "../support/executors.ts";
 import { taskEvent as task, workerEvent as worker } from "../support/observing.ts";
 
 /** What a viewer would read. */
@@ -58,7 +58,7 @@ testEverywhere("tasks that run at once in a worker have rows of their own", asyn
   const timeline = trace();
   const executor = create({ observe: timeline, parallelism: 1, tasksPerWorker: 2 });
   const { execution } = await begin(executor, "untilAborted");
-  await executor.run("pollForStop", undefined, { timeout: 5 }).catch(() => {});
+  await failureOf(executor.run("untilAborted", undefined, { timeout: 5 }));
   execution.cancel();
   await executor.idle();
   assert.deepEqual(read(timeline).slices.map(({ track, args }) => [track, args.outcome]).sort(), [
