@@ -1,5 +1,6 @@
 // Renders the view on an executor, and wires up the page.
 import { AsyncExecutor, isCancellation, latest } from "@scope/async-task";
+import { trace } from "@scope/async-task/inspect";
 import { Activity } from "./activity.js";
 import { FrameMeter } from "./frame_meter.js";
 import { watchGestures } from "./gestures.js";
@@ -10,10 +11,11 @@ import { dragged, fromHash, magnification, PLACES, tilesOf, toHash, zoomed } fro
 const $ = (id) => document.getElementById(id);
 
 const worker = () => new Worker(new URL("./tasks.js", import.meta.url), { type: "module" });
+const timeline = trace();
 const withActivity = (executor) => ({ executor, activity: new Activity(executor) });
 const modes = {
-  pool: withActivity(new AsyncExecutor({ tasks, worker, idleTimeout: Infinity })),
-  main: withActivity(new AsyncExecutor({ tasks, parallelism: 0 })),
+  pool: withActivity(new AsyncExecutor({ tasks, worker, idleTimeout: Infinity, observe: timeline })),
+  main: withActivity(new AsyncExecutor({ tasks, parallelism: 0, observe: timeline })),
 };
 
 const picture = new Picture($("picture"));
@@ -66,12 +68,20 @@ function drawPanel() {
   requestAnimationFrame(drawPanel);
 }
 
+function saveTrace() {
+  const href = URL.createObjectURL(new Blob([JSON.stringify(timeline)], { type: "application/json" }));
+  Object.assign(document.createElement("a"), { href, download: "mandelbrot-trace.json" }).click();
+  // Some browsers read it only once the user has chosen a folder.
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
 watchGestures($("picture"), {
   zoom: (...gesture) => show(zoomed(view, ...gesture)),
   drag: (...gesture) => show(dragged(view, ...gesture)),
 });
 $("in").onclick = () => show(zoomed(view, 2));
 $("out").onclick = () => show(zoomed(view, 1 / 2));
+$("save").onclick = saveTrace;
 for (const [textContent, place] of Object.entries(PLACES)) {
   $("places").append(Object.assign(document.createElement("button"), { textContent, onclick: () => show(place) }));
 }

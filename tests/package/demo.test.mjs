@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { mkdtempSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import process from "node:process";
 import { after, test } from "node:test";
 import { launch } from "../../scripts/browser.mjs";
 import { root } from "../../scripts/tools.mjs";
@@ -86,6 +89,23 @@ test("the main thread renders the same picture, while the workers rest", () =>
     assert.deepEqual([onMain.lane, onMain.rows, onMain.digest], ["no workers", [["Main", TILES]], onPool.digest]);
     await page.click("label:has([value=pool])");
     assert.equal(tilesRun(await page.evaluate(whenRendered)), 2 * TILES);
+  }));
+
+test("the button saves a trace with every tile, of the workers and of the main thread", () =>
+  withPage(VIEW, async (page) => {
+    await page.click("label:has([value=main])");
+    await page.evaluate(whenRendered);
+    const downloadPath = mkdtempSync(join(process.env.TRIALS_FOLDER, "downloads-"));
+    const session = await browser.target().createCDPSession();
+    await session.send("Browser.setDownloadBehavior", { behavior: "allow", downloadPath, eventsEnabled: true });
+    const ended = new Promise((resolve) =>
+      session.on("Browser.downloadProgress", ({ state }) => state !== "inProgress" && resolve(state))
+    );
+    await page.click("#save");
+    assert.deepEqual([await ended, readdirSync(downloadPath)], ["completed", ["mandelbrot-trace.json"]]);
+    const { traceEvents } = JSON.parse(readFileSync(join(downloadPath, "mandelbrot-trace.json"), "utf8"));
+    const tiles = traceEvents.filter(({ ph, name, dur }) => ph === "X" && name === "renderTile" && dur > 0);
+    assert.deepEqual([1, 2].map((executorId) => tiles.filter(({ pid }) => pid === executorId).length), [TILES, TILES]);
   }));
 
 test("a port that is taken or is no port is explained", async () => {
