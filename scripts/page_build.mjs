@@ -94,7 +94,7 @@ function tidy(chunk, shortNames) {
 export function forPages() {
   const { config } = ts.readConfigFile(join(root, "tsconfig.build.json"), ts.sys.readFile);
   const { fileNames, options } = ts.parseJsonConfigFileContent(config, ts.sys, root);
-  const sources = fileNames.filter((name) => !name.includes("/src/bullmq/"));
+  const sources = fileNames.filter((name) => !/\/src\/(bullmq|inspect)\//.test(name));
   const program = ts.createProgram(sources, options);
   const checker = program.getTypeChecker();
   const names = shortenedNames(checker, sources.map((name) => program.getSourceFile(name)));

@@ -84,7 +84,7 @@ class MapSource extends CallSource implements BatchOwner {
     super(calls);
     this.#name = name;
     // The source watches the signal itself, once for all its calls.
-    this.#settings = { ...settings, signal: undefined };
+    this.#settings = { ...settings, signal: undefined, inMap: true };
     this.#isOrdered = ordered;
     this.#progress = progress;
     this.#isAsync = Symbol.asyncIterator in inputs;

@@ -4,6 +4,7 @@ import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
 import { currentContext } from "../platform/async_context.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
 import { AsyncTask, submitOnce } from "../worker/async_task.ts";
 import type { Registry } from "../worker/registry.ts";
 import type { RunOptions } from "./types.ts";
@@ -35,7 +36,7 @@ export interface Backend {
 
 /** The options that make an executor remember its callers. */
 interface CallerOptions {
-  readonly observe?: unknown;
+  readonly observe?: { readonly needsContext?: boolean };
   readonly callerStacks?: boolean;
 }
 
@@ -85,9 +86,10 @@ export class OpenCalls implements CallOwner {
   /** Call it while the user's call is on the stack. Settings that have a caller keep it. */
   withCaller(settings: Settings): Settings {
     const { observe, callerStacks } = this.#options;
-    if (!(observe || callerStacks) || settings.caller) return settings;
-    const caller = { inContext: observe ? currentContext() : undefined, site: callerStacks ? new Error() : undefined };
-    return { ...settings, caller };
+    const needsContext = HAS_BUILTINS && observe?.needsContext;
+    if (!(needsContext || callerStacks) || settings.caller) return settings;
+    const inContext = needsContext ? currentContext() : undefined;
+    return { ...settings, caller: { inContext, site: callerStacks ? new Error() : undefined } };
   }
 
   run(name: string, input: unknown, options: RunOptions<never> | undefined): Call {

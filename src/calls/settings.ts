@@ -34,11 +34,13 @@ export interface Settings {
   readonly isRemote: boolean;
   /** Whether the input is a list of arguments. */
   readonly isSpread: boolean;
+  /** Whether the call is for one or more items of a `map`. */
+  readonly inMap: boolean;
   /** How many values a generator may run ahead of its listener. */
   readonly buffer: number;
   /** Only for a broadcast: the one worker to run on. */
   readonly workerId: number | undefined;
-  /** Only with observers or `callerStacks`. */
+  /** Only with `callerStacks`, or an observer that may look at the asynchronous context. */
   readonly caller: Caller | undefined;
 }
 
@@ -53,6 +55,7 @@ export const DEFAULT_SETTINGS: Settings = {
   isGuarded: false,
   isRemote: false,
   isSpread: false,
+  inMap: false,
   buffer: 16,
   workerId: undefined,
   caller: undefined,
@@ -98,6 +101,7 @@ export function toSettings(
     isGuarded: !!options.signal || timeout !== Infinity,
     isRemote: REMOTE_CALLER in options,
     isSpread: SPREAD_INPUT in options,
+    inMap: false,
     buffer,
     workerId: undefined,
     caller: undefined,

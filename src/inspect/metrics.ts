@@ -1,6 +1,6 @@
-import type { ExecutorEvent, TaskEvent } from "../pool/events.ts";
+import { type ExecutorEvent, IGNORES_CONTEXT, type TaskEvent } from "../pool/events.ts";
 import { Histogram, type TimeSummary } from "./histogram.ts";
-import { formatTable, verdict } from "./text.ts";
+import { formatTable, formatUtilization, Totals, verdict } from "./text.ts";
 import { Utilization } from "./utilization.ts";
 
 /** The figures of the tasks of one name. */
@@ -49,8 +49,7 @@ class Tally {
 export function metrics(): Metrics {
   const tallies = new Map<string, Tally>();
   const utilization = new Utilization();
-  /** The time that tasks have waited, other than for their worker to start. */
-  let queued = 0;
+  let totals = new Totals();
 
   const tallyOf = (name: string): Tally => {
     if (tallies.size >= MAX_NAMES && !tallies.has(name)) name = OTHER;
@@ -60,14 +59,19 @@ export function metrics(): Metrics {
   };
 
   const addTask = (event: TaskEvent): void => {
-    const { name, outcome, workerId, time, waitTime, executionTime } = event;
+    const { name, inMap, outcome, workerId, time, waitTime, executionTime } = event;
     const tally = tallyOf(name);
     tally.count++;
     if (outcome === "failed") tally.failed++;
     if (workerId !== undefined) {
       tally.waits.add(waitTime);
       tally.runs.add(executionTime);
-      queued += Math.min(waitTime, Math.max(time - executionTime - utilization.addTask(event), 0));
+      const readyAt = utilization.addTask(event);
+      totals.started++;
+      totals.ran += executionTime;
+      if (inMap) return;
+      totals.calls++;
+      totals.queued += Math.min(waitTime, Math.max(time - executionTime - readyAt, 0));
     } else if (waitTime > 0) tally.waits.add(waitTime);
   };
 
@@ -84,19 +88,17 @@ export function metrics(): Metrics {
   const reset = (): void => {
     tallies.clear();
     utilization.reset(performance.now());
-    queued = 0;
+    totals = new Totals();
   };
 
   const toString = (): string => {
     if (tallies.size === 0) return "No task has ended.";
     const { tasks, utilization: busy } = snapshot();
-    const sum = (read: (runs: Histogram) => number): number =>
-      [...tallies.values()].reduce((sum, { runs }) => sum + read(runs), 0);
-    const workers = utilization.mostWorkers;
+    const { mostWorkers, mostAllowed } = utilization;
     return [
       formatTable(Object.entries(tasks)),
-      `Utilization: ${Math.round(100 * busy)}% of ${workers} worker${workers === 1 ? "" : "s"}`,
-      ...verdict({ started: sum(({ count }) => count), ran: sum(({ total }) => total), queued, busy }),
+      formatUtilization(busy, mostWorkers, mostAllowed),
+      ...verdict(totals, busy * mostWorkers / mostAllowed),
     ].join("\n");
   };
 
@@ -104,5 +106,5 @@ export function metrics(): Metrics {
     if (event.type === "task") addTask(event);
     else if (event.type === "worker") utilization.addWorker(event);
   };
-  return Object.assign(observe, { snapshot, reset, toString });
+  return Object.assign(observe, { snapshot, reset, toString, [IGNORES_CONTEXT]: true });
 }

@@ -2,7 +2,7 @@
 import type { TimeSummary } from "./histogram.ts";
 
 /** Below this many milliseconds, a call costs about as much as its task. */
-const SMALL = 0.01;
+const SMALL = 0.02;
 /** Fewer small tasks than this cost nobody anything. */
 const MANY = 100;
 
@@ -36,19 +36,34 @@ export function formatTable(rows: Row[]): string {
   return lines.map((cells) => cells.map(pad).join("  ")).join("\n");
 }
 
+export function formatUtilization(busy: number, workers: number, allowed: number): string {
+  const line = `Utilization: ${Math.round(100 * busy)}% of ${workers} worker${workers === 1 ? "" : "s"}`;
+  return workers < allowed ? `${line} (of ${allowed} allowed)` : line;
+}
+
+/** Sums over the tasks that have started. */
+export class Totals {
+  started = 0;
+  ran = 0;
+  /** Those that are no items of a `map`. A `map` makes few calls, and its items wait because it reads ahead. */
+  calls = 0;
+  /** How long the calls have waited, other than for their worker to start. */
+  queued = 0;
+}
+
 /**
  * The sentence that the figures warrant, if any. Small tasks come first, as they also leave workers idle and the queue
- * long. `ran` and `queued` are sums over the tasks that have `started`.
+ * long. In `busy`, a worker that was never needed counts as idle: tasks that are awaited in turn start only one.
  */
-export function verdict(
-  { started, ran, queued, busy }: Record<"started" | "ran" | "queued" | "busy", number>,
-): string[] {
-  if (started >= MANY && ran / started < SMALL) {
+export function verdict({ started, ran, calls, queued }: Totals, busy: number): string[] {
+  if (calls >= Math.max(MANY, started / 2) && ran / started < SMALL) {
     return ["The tasks are too small for run: a call costs about as much. Use map, or give each task more work."];
   }
   // One task says nothing about how they are spread.
   if (started < 2) return [];
-  if (busy < 0.5) return ["The workers are mostly idle. Start more tasks before you await any, or use fewer workers."];
+  if (busy < 0.5) {
+    return ["The workers are mostly idle. Start more tasks at once, give each more work, or use fewer workers."];
+  }
   if (queued > ran) {
     return ["The queue is where the time goes: tasks wait longer than they run. Add workers, or send fewer at once."];
   }

@@ -1,6 +1,6 @@
 import { checkLimit } from "../base/checks.ts";
 import { checkOptions } from "../base/spelling.ts";
-import type { ExecutorEvent } from "../pool/events.ts";
+import { type ExecutorEvent, IGNORES_CONTEXT } from "../pool/events.ts";
 import { toTraceEvents } from "./trace_format.ts";
 
 /** The options of {@linkcode trace}. */
@@ -36,5 +36,5 @@ export function trace(options: TraceOptions = {}): Trace {
     const droppedEvents = received - events.length;
     return { traceEvents: toTraceEvents(events, droppedEvents), displayTimeUnit: "ms", otherData: { droppedEvents } };
   };
-  return Object.assign(observe, { toJSON });
+  return Object.assign(observe, { toJSON, [IGNORES_CONTEXT]: true });
 }

@@ -8,11 +8,14 @@ const MAX_DEPARTED = 256;
 /** How long one worker has had a task. Where tasks overlap, that is less than the sum of their times. */
 class BusyTime {
   readonly readyAt: number;
+  /** Its `"ready"` event, if that was heard. */
+  readonly news: WorkerEvent | undefined;
   /** Moments in rising order, and the busy time up to each. */
   #moments: number[];
   #totals = [0];
 
-  constructor(readyAt: number) {
+  constructor(readyAt: number, news: WorkerEvent | undefined) {
+    this.news = news;
     this.readyAt = readyAt;
     this.#moments = [readyAt];
   }
@@ -57,6 +60,8 @@ class BusyTime {
 export class Utilization {
   /** The most workers that were in service at once. */
   mostWorkers = 0;
+  /** The most that their executors would have allowed. */
+  mostAllowed = 0;
   readonly #serving = new Map<number, BusyTime>();
   readonly #departed = new Map<number, BusyTime>();
   /** Nothing before this moment counts. */
@@ -67,13 +72,17 @@ export class Utilization {
 
   reset(now: number): void {
     this.#since = now;
-    this.#busy = this.#served = 0;
-    this.mostWorkers = this.#serving.size;
+    this.#busy =
+      this.#served =
+      this.mostWorkers =
+      this.mostAllowed =
+        0;
+    this.#countWorkers();
   }
 
   addWorker(event: WorkerEvent): void {
     const key = keyOf(event);
-    if (event.state === "ready") return void this.#enlist(key, event.time);
+    if (event.state === "ready") return void this.#enlist(key, event.time, event);
     const worker = this.#serving.get(key);
     if (!worker) return;
     this.#served += this.#timeInService(worker, event.time);
@@ -99,11 +108,17 @@ export class Utilization {
     return served && Math.min(this.#busy / served, 1);
   }
 
-  #enlist(key: number, readyAt: number): BusyTime {
-    const worker = new BusyTime(readyAt);
+  #enlist(key: number, readyAt: number, news?: WorkerEvent): BusyTime {
+    const worker = new BusyTime(readyAt, news);
     this.#serving.set(key, worker);
-    this.mostWorkers = Math.max(this.mostWorkers, this.#serving.size);
+    this.#countWorkers();
     return worker;
+  }
+
+  #countWorkers(): void {
+    const limits = new Map([...this.#serving.values()].map(({ news }) => [news?.executorId, news?.maxWorkers ?? 0]));
+    this.mostWorkers = Math.max(this.mostWorkers, this.#serving.size);
+    this.mostAllowed = Math.max(this.mostAllowed, this.mostWorkers, [...limits.values()].reduce((a, b) => a + b, 0));
   }
 
   #timeInService({ readyAt }: BusyTime, until: number): number {

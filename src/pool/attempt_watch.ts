@@ -70,9 +70,10 @@ export class AttemptWatch implements Watch {
     const waitTime = Math.max(start - this.#queuedAt, 0);
     this.#spent += executionTime;
     this.#owed--;
+    const time = start + executionTime;
     this.#emit(
-      { type: "task", time: start + executionTime, name, outcome, workerId, waitTime, executionTime },
-      settings.caller!.inContext,
+      { type: "task", time, executorId: 0, name, inMap: settings.inMap, outcome, workerId, waitTime, executionTime },
+      settings.caller?.inContext,
     );
   }
 }

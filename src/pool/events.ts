@@ -3,6 +3,7 @@ import { badOption } from "../base/checks.ts";
 import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
 import type { InContext } from "../platform/async_context.ts";
+import { HAS_BUILTINS } from "../platform/features.ts";
 
 /** An attempt at a task has ended, or a call has ended without one. Times are in milliseconds. */
 export interface TaskEvent {
@@ -14,6 +15,8 @@ export interface TaskEvent {
   readonly executorId: number;
   /** The name of the task. */
   readonly name: string;
+  /** Whether it is an item of a `map`, whose wait begins when it is read ahead. */
+  readonly inMap: boolean;
   /** How it ended. A timeout, a crash and a refusal are failures. */
   readonly outcome: "completed" | "failed" | "cancelled";
   /** The worker that ran it, or `undefined` if it never started. */
@@ -36,6 +39,8 @@ export interface WorkerEvent {
   readonly workerId: number;
   /** One that was killed, or that failed to start, has `"crashed"`. */
   readonly state: "ready" | "retired" | "crashed";
+  /** The most workers that its executor may have. The calling thread counts as one. */
+  readonly maxWorkers: number;
   /** How many tasks it may run at once. */
   readonly tasksPerWorker: number;
 }
@@ -47,10 +52,15 @@ export type ExecutorEvent = TaskEvent | WorkerEvent;
 export type Observer = (event: ExecutorEvent) => unknown;
 
 /** Passes an event to the observers of one executor, soon and in the given context. It never throws. */
-export type Emit = (
-  event: Omit<TaskEvent, "executorId"> | Omit<WorkerEvent, "executorId">,
-  inContext?: InContext,
-) => void;
+export interface Emit {
+  /** It fills in the event's `executorId`. */
+  (event: TaskEvent | Omit<WorkerEvent, "executorId">, inContext?: InContext): void;
+  /** Whether an observer may look at the context of a call. To keep that costs more than all the rest of an event. */
+  needsContext?: boolean;
+}
+
+/** Marks the library's own observers. It is a registered symbol, as they are built apart from the executor. */
+export const IGNORES_CONTEXT: unique symbol = /* @__PURE__ */ Symbol.for("async-task.ignoresContext");
 
 const steps: (() => void)[] = [];
 let lastExecutorId = 0;
@@ -74,9 +84,14 @@ export function toEmit(action: string, option: Observer | readonly Observer[] = 
   if (!observers.every((observer) => typeof observer === "function")) {
     throw badOption(action, "observe", "a function or an array of functions", option);
   }
-  return observers[0] && ((event, inContext) => {
-    const tell = (): void => observers.forEach((observer) => callSafely(observer, event as ExecutorEvent));
+  const tell = (event: ExecutorEvent): void => {
+    for (const observer of observers) callSafely(observer, event);
+  };
+  const emit: Emit = (event, inContext) => {
     (event as { executorId?: number }).executorId = executorId;
-    beforeCallers(() => inContext ? inContext(tell) : tell());
-  });
+    const step = (): void => tell(event as ExecutorEvent);
+    beforeCallers(HAS_BUILTINS && inContext ? () => inContext(step) : step);
+  };
+  if (HAS_BUILTINS) emit.needsContext = observers.some((observer) => !(IGNORES_CONTEXT in observer));
+  return observers[0] && emit;
 }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { test } from "node:test";
+import { metrics } from "@scope/async-task/inspect";
 import unruly from "../fixtures/unruly_tasks.ts";
 import { failureOf, range, testEverywhere } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
@@ -10,7 +11,7 @@ const storage = new AsyncLocalStorage();
 testEverywhere("an observer hears of a task in the asynchronous context of its call", async ({ create }) => {
   const heard = new Set();
   const observe = ({ type, name }) => type === "task" && heard.add(`${name} for ${storage.getStore()}`);
-  const executor = create({ observe, tasks: unruly });
+  const executor = create({ observe: [metrics(), observe], tasks: unruly });
   const functions = storage.run("nobody", () => executor.with({ priority: 0 }));
   const cancelled = storage.run("e", () => executor.run("listen"));
   const inputs = range(6000).map((n) => n === 4000 ? { n, does: "wait" } : n);

@@ -23,7 +23,17 @@ testEverywhere("each way to call a task gives one event, before the caller resum
   await failureOf(executor.run("uncloneable"));
   assert.deepEqual(observe.take(), ["uncloneable failed"]);
   for await (const count of executor.map("increment", range(100))) assert.ok(observe.tasks().length >= count);
-  assert.equal(observe.take().length, 100);
+  assert.deepEqual(observe.tasks().map(({ inMap }) => inMap), range(100).map(() => true));
+});
+
+testEverywhere("a worker's event says how much it and its executor may take on", async ({ create, mode }) => {
+  const observe = recorder();
+  const before = performance.now();
+  await create({ observe, parallelism: 3, tasksPerWorker: 2 }).run("echo");
+  const { time, executorId, ...rest } = observe.events[0];
+  const maxWorkers = mode === "in-thread" ? 1 : 3;
+  assert.deepEqual(rest, { type: "worker", workerId: 1, state: "ready", maxWorkers, tasksPerWorker: 2 });
+  assert.ok(executorId > 0 && before <= time && time <= performance.now());
 });
 
 testEverywhere(
@@ -35,7 +45,8 @@ testEverywhere(
     const [first, second] = observe.tasks();
     const { time, waitTime, executionTime, executorId } = first;
     const times = { time, waitTime, executionTime };
-    assert.deepEqual(first, { type: "task", name: "where", outcome: "completed", workerId, executorId, ...times });
+    const task = { type: "task", name: "where", inMap: false, outcome: "completed" };
+    assert.deepEqual(first, { ...task, workerId, executorId, ...times });
     assert.ok(Object.values(times).every((ms) => ms >= 0));
     assert.notEqual(second.executorId, executorId);
     assert.equal(observe.events[0].executorId, executorId);

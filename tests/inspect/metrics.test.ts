@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { metrics } from "@scope/async-task/inspect";
-import { failureOf, range, testEverywhere } from "../support/executors.ts";
-import { taskEvent as task, workerEvent as worker } from "../support/observing.ts";
+import { begin, failureOf, range, testEverywhere, testOnWorkers } from "../support/executors.ts";
+import { block, recorder, taskEvent as task, workerEvent as worker } from "../support/observing.ts";
 import { seeded } from "../support/random.ts";
 
 function fed(events) {
@@ -141,8 +141,8 @@ test("the table lists the costliest task first", () => {
 });
 
 test("the table ends with a sentence only where the figures warrant one", () => {
-  const lastLine = (count, every, ms, waitOf = () => 0) => {
-    const tasks = range(count).map((n) => task(1000 + n * every, ms, { waitTime: waitOf(n) }));
+  const lastLine = (count, every, ms, waitOf = () => 0, inMap = false) => {
+    const tasks = range(count).map((n) => task(1000 + n * every, ms, { waitTime: waitOf(n), inMap }));
     return at(1000 + count * every, fed([worker(1000, "ready"), ...tasks]).toString).split("\n").at(-1);
   };
   assert.match(lastLine(1000, 0.02, 0.002), /^The tasks are too small for run/);
@@ -151,4 +151,39 @@ test("the table ends with a sentence only where the figures warrant one", () => 
   assert.match(lastLine(100, 10, 9, () => 1), /^Utilization: 90%/);
   assert.match(lastLine(10, 0.002, 0.002), /^Utilization/, "a few small tasks");
   assert.match(lastLine(2, 10, 10, () => 500), /^Utilization/, "they waited for their worker to start");
+  assert.match(lastLine(100, 10, 10, () => 40, true), /^Utilization/, "a map reads ahead");
+  assert.match(lastLine(1000, 0.02, 0.002, () => 0, true), /^The workers are mostly idle/, "they are in a map already");
+});
+
+test("the workers that executors have not needed are named, and count as idle", () => {
+  const ready = (executorId, workerId, maxWorkers) => worker(0, "ready", { executorId, workerId, maxWorkers });
+  const stats = fed([ready(1, 1, 2), ready(1, 2, 2), ready(2, 1, 3), task(0, 10), task(0, 10, { workerId: 2 })]);
+  const [utilization, sentence] = at(10, stats.toString).split("\n").slice(-2);
+  assert.equal(utilization, "Utilization: 67% of 3 workers (of 5 allowed)");
+  assert.match(sentence, /^The workers are mostly idle/);
+});
+
+testOnWorkers("tasks that are awaited in turn leave the workers mostly idle", async ({ create }) => {
+  const stats = metrics();
+  const executor = create({ observe: stats, parallelism: 3 });
+  for (const n of range(10)) await executor.run("echo", n);
+  assert.match(String(stats), /\nThe workers are mostly idle.*$/);
+});
+
+testEverywhere("calls that pile up behind a busy worker blame the queue, and a map does not", async ({ create }) => {
+  const lastLineAfter = async (submit) => {
+    const stats = metrics(), seen = recorder();
+    const executor = create({ observe: [stats, seen], parallelism: 1 });
+    const { release } = await begin(executor);
+    stats.reset();
+    const results = submit(executor);
+    block(50);
+    await Promise.all([release(), results]);
+    // Up to the end of the first task, no stall can have left the worker idle.
+    return at(seen.tasks()[0].time, stats.toString).split("\n").at(-1);
+  };
+  const inputs = range(90);
+  const flood = (executor) => Promise.all(inputs.map((n) => executor.run("echo", n)));
+  assert.match(await lastLineAfter(flood), /^The queue is where the time goes/);
+  assert.match(await lastLineAfter((executor) => executor.map("echo", inputs).toArray()), /^Utilization/);
 });

@@ -48,9 +48,9 @@ export function assertCounted(events, { info: { completed, failed, cancelled } }
 /** An event as an executor would give it, for a task that ran for `executionTime` from `start`. */
 export function taskEvent(start, executionTime, more) {
   const usual = { type: "task", executorId: 1, name: "work", outcome: "completed", workerId: 1, waitTime: 0 };
-  return { ...usual, time: start + executionTime, executionTime, ...more };
+  return { ...usual, inMap: false, time: start + executionTime, executionTime, ...more };
 }
 
 export function workerEvent(time, state, more) {
-  return { type: "worker", time, executorId: 1, workerId: 1, state, tasksPerWorker: 1, ...more };
+  return { type: "worker", time, executorId: 1, workerId: 1, state, maxWorkers: 1, tasksPerWorker: 1, ...more };
 }
