@@ -44,7 +44,7 @@ export function toTraceEvents(events: readonly ExecutorEvent[], dropped: number)
       const news = seen.filter((event) => event.type === "worker");
       for (const { state, time } of news) add("I", state, tids[0], micros(time), { s: "t", args: {} });
       for (const { task, row, start, end } of layOut(tasks, news[0]?.tasksPerWorker === 1)) {
-        tids[row] ??= addTrack(`Worker ${workerId} (${row + 1})`);
+        tids[row] ??= addTrack(`Worker ${workerId}, row ${row + 1}`);
         add("X", task.name, tids[row], start, { dur: end - start, args: argsOf(task) });
       }
     }

@@ -179,10 +179,10 @@ export class PoolWorker {
   }
 
   #enter(state: WorkerState): void {
-    const { observe, tasksPerWorker } = this.#context.config;
+    const { observe, maxWorkers, tasksPerWorker } = this.#context.config, workerId = this.id;
     const isLeaving = state !== "draining" && (this.state === "ready" || this.state === "draining");
     const news = state === "stopping" && this.#loss ? "crashed" : isLeaving ? "retired" : state === "ready" && state;
-    if (news) observe?.({ type: "worker", time: performance.now(), workerId: this.id, state: news, tasksPerWorker });
+    if (news) observe?.({ type: "worker", time: performance.now(), workerId, state: news, maxWorkers, tasksPerWorker });
     if (this.state === "ready") this.#context.scheduler.close(this.load);
     this.state = state;
     this.#stopDeadline = void this.#stopDeadline?.();

@@ -51,7 +51,7 @@ testEverywhere("cancelling tasks that may have ended unheard leaves each worker 
     for (let n = 0; n < 990; n += 50) await executions[n].then(() => executions[n + 3].cancel());
     await executor.idle();
   }
-  assert.deepEqual(read(timeline).slices.filter(({ track }) => track.includes("(")), []);
+  assert.deepEqual(read(timeline).slices.filter(({ track }) => track.includes("row")), []);
 });
 
 testEverywhere("tasks that run at once in a worker have rows of their own", async ({ create }) => {
@@ -62,8 +62,8 @@ testEverywhere("tasks that run at once in a worker have rows of their own", asyn
   execution.cancel();
   await executor.idle();
   assert.deepEqual(read(timeline).slices.map(({ track, args }) => [track, args.outcome]).sort(), [
-    ["Worker 1 (2)", "failed"],
     ["Worker 1", "cancelled"],
+    ["Worker 1, row 2", "failed"],
   ]);
 });
 
@@ -86,7 +86,7 @@ test("a cancelled task ends where the next starts, unless its worker runs severa
   assert.deepEqual(places(fed([worker(0, "ready"), ...tasks])), [["Worker 1", 1000, 2000], ["Worker 1", 2000, 3000]]);
   assert.deepEqual(places(fed([worker(0, "ready", { tasksPerWorker: 2 }), ...tasks])), [
     ["Worker 1", 1000, 10_000],
-    ["Worker 1 (2)", 2000, 3000],
+    ["Worker 1, row 2", 2000, 3000],
   ]);
 });
 
