@@ -14,7 +14,8 @@ export function runChild(runtime, file, input, { prefix = [], needsGc = false, t
   const cwd = fileURLToPath(new URL(".", import.meta.url));
   const options = {
     cwd,
-    env: { ...env, NO_COLOR: "1" },
+    // Reading certificates can double Node's start, and only in the pools whose processes inherit the environment.
+    env: { ...env, NO_COLOR: "1", NODE_EXTRA_CA_CERTS: undefined },
     encoding: "utf8",
     timeout,
     killSignal: "SIGKILL",
