@@ -55,8 +55,13 @@ function detectMainThread(): boolean {
 
 let isAsked = false;
 
+function askMainThread(): boolean {
+  if (hostProcess()) isAsked = true;
+  return detectMainThread();
+}
+
 /** False in any worker, so that one file can hold both the tasks and the code that creates the executor. */
-export const isMainThread: boolean = /* @__PURE__ */ (() => (hostProcess() && (isAsked = true), detectMainThread()))();
+export const isMainThread: boolean = /* @__PURE__ */ askMainThread();
 
 /** False if a bundler has dropped `isMainThread`, because the program has no use for it. */
 export function isMainThreadAsked(): boolean {

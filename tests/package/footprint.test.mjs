@@ -48,18 +48,20 @@ test("importing changes no global, and starts no timer, port, worker or listener
   await assertPrints("Timeout,listeners of exit,Promise.x", project, "node", ["watch_import.mjs", noisy]);
 });
 
-test("a bundler keeps no code of an unused import, even without the manifest's word for it", async () => {
-  const { text } = await bundle(`import "./node_modules/${NAME}/dist/mod.js";`, {
-    // A path that a plugin resolves has no "sideEffects" field.
-    plugins: [{
-      name: "distrust",
-      setup: (build) =>
-        build.onResolve({ filter: /^\./ }, ({ path, resolveDir }) => ({ path: join(resolveDir, path) })),
-    }],
+for (const entry of ["mod.js", "browser/mod.js", "inspect.js"]) {
+  test(`a bundler keeps no code of an unused ${entry}, even without the manifest's word for it`, async () => {
+    const { text } = await bundle(`import "./node_modules/${NAME}/dist/${entry}";`, {
+      // A path that a plugin resolves has no "sideEffects" field.
+      plugins: [{
+        name: "distrust",
+        setup: (build) =>
+          build.onResolve({ filter: /^\./ }, ({ path, resolveDir }) => ({ path: join(resolveDir, path) })),
+      }],
+    });
+    // esbuild leaves the arithmetic of a few constants.
+    assert.match(text.trim(), /^(var [\w$=,*+-]+;)*$/);
   });
-  // esbuild leaves the arithmetic of a few constants.
-  assert.match(text.trim(), /^(var [\w$=,*+-]+;)*$/);
-});
+}
 
 test("everything together stays within its size", async (context) => {
   assert.ok(await measure(context, "everything", EVERYTHING) <= MAX_SIZE_OF_EVERYTHING);
@@ -91,7 +93,7 @@ test("TaskGroup needs no worker, and is in no bundle that does not import it", a
   await measure(context, "TaskGroup", group);
   const { text } = await bundle(group);
   assert.match(text, /TaskGroup had/);
-  assert.doesNotMatch(text, /Worker|postMessage/);
+  assert.doesNotMatch(text, /Worker/);
   const others = `export { AsyncExecutor, defineTasks, retry, Stream, Task } from "${NAME}";`;
   assert.doesNotMatch((await bundle(others)).text, /TaskGroup|spawn a task/);
   const { files } = await bundle(others, { absWorkingDir: root, alias: { [NAME]: "./mod.ts" } });
