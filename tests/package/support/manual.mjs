@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { root } from "../../../scripts/tools.mjs";
 
-const SECTIONS = ["README.md", "docs/bundlers.md", "docs/toolchains.md"]
+const SECTIONS = ["README.md", "docs/bundlers.md", "docs/toolchains.md", "docs/monitoring.md"]
   .flatMap((page) => readFileSync(join(root, page), "utf8").split(/^#+ /m));
 
 function section(heading) {
@@ -22,11 +22,14 @@ export function exampleFiles(heading) {
   return Object.fromEntries(blocks.map(([, code]) => [/^\/\/ (\S+)/.exec(code)[1], code]));
 }
 
-/** The two files that the README leads with. */
-export function readmeFiles() {
-  const blocks = [...SECTIONS[1].matchAll(/^```ts\n(\/\/ (\w+\.ts).*?)^```/gms)];
+/** The same for a section's examples that run by themselves too. */
+export function namedFiles(heading) {
+  const blocks = [...section(heading).matchAll(/^```ts\n(\/\/ (\w+\.ts).*?)^```/gms)];
   return Object.fromEntries(blocks.map(([, code, name]) => [name, code]));
 }
+
+/** The two files that the README leads with. */
+export const readmeFiles = () => namedFiles(SECTIONS[1].split("\n")[0]);
 
 export const README_OUTPUT = "832040\n6765\n[ 55, 6765 ]";
 
