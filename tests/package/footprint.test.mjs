@@ -9,7 +9,7 @@ import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. */
-const MAX_SIZE_OF_EVERYTHING = 41_000;
+const MAX_SIZE_OF_EVERYTHING = 39_000;
 const MAX_SIZE_OF_EXECUTOR = 32 * 1024;
 const MAX_SIZE_OF_TASK_MODULE = 12.5 * 1024;
 const MAX_SIZE_OF_RETRY = 2_500;
