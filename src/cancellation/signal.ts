@@ -17,12 +17,27 @@ export function checkSignal(action: string, value: SignalLike): AbortSignal {
   throw badOption(action, "signal", "an AbortSignal or a CancellationToken", value);
 }
 
+/** Chromium drops an event that is nested in some 40 others, and any stack ends. */
+const MAX_DEPTH = 16;
+
+/** The listeners of signals that were aborted too deep. The outermost abort calls them before it returns. */
+const postponed: (() => void)[] = [];
+let depth = 0;
+
 /** Stands on a signal for any number of listeners, which the signal itself would search linearly and warn about. */
 class Fanout extends Set<{ readonly listener: (reason: unknown) => void }> {
   handleEvent(event: Event): void {
     const signal = event.target as AbortSignal;
     fanouts.delete(signal);
-    for (const { listener } of this) callSafely(listener, signal.reason);
+    const notify = (): void => this.forEach(({ listener }) => callSafely(listener, signal.reason));
+    if (depth === MAX_DEPTH) return void postponed.push(notify);
+    depth++;
+    try {
+      notify();
+      while (depth === 1 && postponed.length > 0) postponed.pop()!();
+    } finally {
+      depth--;
+    }
   }
 }
 

@@ -3,7 +3,6 @@ import { startTimer } from "../base/timer.ts";
 import { WaitList } from "../base/wait_list.ts";
 import { isCancellation } from "../cancellation/is_cancellation.ts";
 import { CancellationToken } from "../cancellation/token.ts";
-import { cancelFlat } from "./group_cancel.ts";
 import { type Excuse, GroupFailures } from "./group_failures.ts";
 import type { GroupMember, MemberOwner } from "./group_member.ts";
 import { comesNext } from "./options.ts";
@@ -39,7 +38,7 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
   }
 
   override cancel(reason?: unknown): void {
-    if (!this.isTerminated) cancelFlat(this.#token, reason);
+    if (!this.isTerminated) this.#token.cancel(reason);
   }
 
   /** Starts `member`, now or when its turn comes, unless it is cancelled first. */

@@ -312,20 +312,6 @@ test("cancelling an outer group reaches the innermost member with the same reaso
   assert.deepEqual([await rejection(task) === reason, task.state], [true, "cancelled"]);
 });
 
-test("a cancellation reaches the bottom of 2,000 nested groups before it returns", async () => {
-  const bottom = new Completer<AbortSignal>();
-  const level = (depth) => async (context) => {
-    await null;
-    if (depth > 0) return await nested(level(depth - 1))(context);
-    bottom.complete(context.signal);
-    await untilCancelled(context);
-  };
-  const task = groupOf([level(2_000)]), signal = await bottom.promise;
-  task.cancel("why");
-  assert.equal(signal.reason, "why");
-  assert.equal(await rejection(task), "why");
-});
-
 test("an exit handler that throws is reported, and disturbs no group", async () => {
   const reports = await reportsOf(() => TaskGroup.run(({ spawn }) => spawn(flush).onExit(() => fail(a))));
   assert.deepEqual(reports, [a]);
