@@ -9,6 +9,14 @@ export interface ThreadEvents {
   ended(cause: unknown, isDrained: boolean): void;
 }
 
+/** How a process is started. */
+export interface Command {
+  readonly args: readonly string[];
+  readonly env: Readonly<Record<string, string | undefined>>;
+  /** Where it starts, if not in the host's directory, to which its script then changes. */
+  readonly cwd?: string;
+}
+
 /** How a process has ended. One of the two is `null`. */
 export interface Exit {
   readonly exitCode: number | null;

@@ -1,6 +1,10 @@
 import type { Call, Outcome, Watch } from "../calls/call.ts";
 import { beforeCallers, type Emit } from "./events.ts";
-import type { PoolJob } from "./pool_job.ts";
+
+interface WatchedJob {
+  readonly isCancelled: boolean;
+  readonly holder: { catchUp(): void } | undefined;
+}
 
 /** Times one attempt for the observers, and reports it once: a batch, once for each item. All is on the host's clock. */
 export class AttemptWatch implements Watch {
@@ -13,7 +17,7 @@ export class AttemptWatch implements Watch {
 
   readonly #emit: Emit;
   readonly #call: Call;
-  readonly #job: PoolJob | undefined;
+  readonly #job: WatchedJob | undefined;
   readonly #queuedAt: number;
   #startedAt = 0;
   #outcome: Outcome | undefined;
@@ -23,7 +27,7 @@ export class AttemptWatch implements Watch {
   #owed = Infinity;
 
   /** A call that ends before any attempt has no `job`. */
-  constructor(emit: Emit, call: Call, job?: PoolJob) {
+  constructor(emit: Emit, call: Call, job?: WatchedJob) {
     this.#emit = emit;
     this.#call = call;
     this.#job = job;

@@ -61,9 +61,9 @@ testEverywhere("tasks that run at once in a worker have rows of their own", asyn
   await failureOf(executor.run("untilAborted", undefined, { timeout: 5 }));
   execution.cancel();
   await executor.idle();
-  assert.deepEqual(read(timeline).slices.map(({ track, args }) => [track, args.outcome]).sort(), [
-    ["Worker 1", "cancelled"],
-    ["Worker 1, row 2", "failed"],
+  assert.deepEqual(read(timeline).slices.map(({ track, args }) => [args.outcome, track]).sort(), [
+    ["cancelled", "Worker 1"],
+    ["failed", "Worker 1, row 2"],
   ]);
 });
 

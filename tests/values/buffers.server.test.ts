@@ -87,7 +87,7 @@ testEverywhere("a Buffer that is all of its memory goes on sharing it with other
   }
 });
 
-testEverywhere("the rest of a value is copied as it would be without the Buffer", async ({ create }) => {
+testEverywhere("the rest of a value is copied as it would be without the Buffer", async ({ create, mode }) => {
   const executor = create({ tasks });
   const values = fc.sample(cloneable, { seed: 8, numRuns: 300 });
   assertSameValue((await executor.run("echo", [values, among("hi"), new Map()]))[0], structuredClone(values));
@@ -97,9 +97,12 @@ testEverywhere("the rest of a value is copied as it would be without the Buffer"
   }
   const error = new RangeError("bad", { cause: {} });
   const rich = [Object.assign(new Date(7), { extra: 1 }), /a/g, Object(1n), error, new ArrayBuffer(2)];
-  const [, upload, copy] = await executor.run("echo", [among("hi"), new Upload(["text"]), rich]);
+  const [, copy] = await executor.run("echo", [among("hi"), rich]);
   assert.deepEqual(copy, structuredClone(rich));
-  assert.deepEqual([copy[3].stack, await upload.text()], [error.stack, "text"]);
+  assert.equal(copy[3].stack, error.stack);
+  const upload = executor.run("echo", [among("hi"), new Upload(["text"])]);
+  if (mode === "process") assert.ok(await failureOf(upload) instanceof CloneError);
+  else assert.equal(await (await upload)[1].text(), "text");
 
   for (const refused of [new URL("a:b"), new WeakMap(), Promise.resolve(), new Proxy({}, {}), new SharedData(1)]) {
     assert.ok(await failureOf(executor.run("echo", [among("hi"), new Set([refused])])) instanceof CloneError);
@@ -186,8 +189,10 @@ if (runtime !== "bun") {
   });
 }
 
-testEverywhere("a Buffer over shared memory stays shared", async ({ create }) => {
+testEverywhere("a Buffer over shared memory stays shared, or is refused", async ({ create, mode }) => {
   const memory = new SharedArrayBuffer(4);
-  await create({ tasks }).run("write", Buffer.from(memory, 1, 2));
+  const written = create({ tasks }).run("write", Buffer.from(memory, 1, 2));
+  if (mode === "process") return assert.ok(await failureOf(written) instanceof CloneError);
+  await written;
   assert.equal(`${Buffer.from(memory)}`, "\0ok\0");
 });

@@ -11,13 +11,15 @@ class Row {
   }
 }
 
-testEverywhere("an object of the platform arrives whole or is refused", async ({ create }) => {
+testEverywhere("an object of the platform arrives whole or is refused", async ({ create, mode }) => {
   const executor = create();
   const refused = [url(), new Headers(), new Request(url()), new AbortController().signal, new TextEncoder()];
   for (const object of refused) {
     assert.ok(await failureOf(executor.run("echo", object)) instanceof CloneError, `${object}`);
   }
-  assert.equal(await (await executor.run("echo", [new Blob(["text"])]))[0].text(), "text");
+  const blobs = executor.run("echo", [new Blob(["text"])]);
+  if (mode === "process") assert.ok(await failureOf(blobs) instanceof CloneError);
+  else assert.equal(await (await blobs)[0].text(), "text");
   const file = await executor.run("echo", new File([], "name")).catch((error) => error);
   assert.ok(file instanceof CloneError || file.name === "name");
 });

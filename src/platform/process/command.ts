@@ -1,14 +1,8 @@
 // The command that starts another copy of this runtime, to run a script from its standard input.
 import type { Startup } from "../bootstrap.ts";
 import { builtin, globals, hasWorkers, hostProcess, runtime } from "../runtime.ts";
+import type { Command } from "../thread_types.ts";
 import { denoCommand } from "./deno_command.ts";
-
-export interface Command {
-  readonly args: readonly string[];
-  readonly env: Readonly<Record<string, string | undefined>>;
-  /** Where it starts, if not in the host's directory, to which its script then changes. */
-  readonly cwd?: string;
-}
 
 export const BUN_RAM_SIZE = "BUN_JSC_forceRAMSize";
 

@@ -3,7 +3,7 @@
 import type { Startup } from "../bootstrap.ts";
 import { type Files, pathOf } from "../loaders.ts";
 import { builtin, globals, hostProcess, isPermitted } from "../runtime.ts";
-import type { Command } from "./command.ts";
+import type { Command } from "../thread_types.ts";
 
 interface Paths {
   resolve(path: string): string;

@@ -138,6 +138,7 @@ function refuseWhatIsBound(root: object): void {
 
 function isBound(object: object): boolean {
   const tag = tagOf(object);
-  return /^(SharedArrayBuffer$|WebAssembly\.)/.test(tag) ||
+  // Deno would send a subclass of Blob without its bytes.
+  return /^(SharedArrayBuffer$|Blob$|File$|WebAssembly\.)/.test(tag) ||
     (!/^(ArrayBuffer|BigInt)$/.test(tag) && isPlatformObject(object));
 }

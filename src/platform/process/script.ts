@@ -1,6 +1,7 @@
 // What a worker process runs before it loads the task module. It is text, because a bundled library has no file to start.
 import { hostProcess, runtime } from "../runtime.ts";
-import { BUN_RAM_SIZE, type Command } from "./command.ts";
+import type { Command } from "../thread_types.ts";
+import { BUN_RAM_SIZE } from "./command.ts";
 import { LIFELINE } from "./pipes.ts";
 
 /** What a worker writes to its lifeline as JSON, if it has to end for a reason that the protocol cannot carry. */

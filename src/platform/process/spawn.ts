@@ -4,9 +4,9 @@ import { bootstrapScript } from "../bootstrap.ts";
 import type { WorkerOptions } from "../create_worker.ts";
 import { nextTurn, startBackgroundTimer } from "../event_loop.ts";
 import { builtin, hostProcess, isPermitted } from "../runtime.ts";
-import type { Exit, Thread, ThreadEvents } from "../thread_types.ts";
+import type { Command, Exit, Thread, ThreadEvents } from "../thread_types.ts";
 import { WorkerExit } from "../worker_threads.ts";
-import { type Command, commandFor } from "./command.ts";
+import { commandFor } from "./command.ts";
 import { FROM_HOST, LIFELINE, type Pipe, readMessages, TO_HOST, toBytes } from "./pipes.ts";
 import { type Obituary, processPrologue } from "./script.ts";
 
