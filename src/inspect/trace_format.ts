@@ -62,25 +62,26 @@ function argsOf({ outcome, waitTime }: TaskEvent): Entry {
 
 interface Slice {
   readonly task: TaskEvent;
-  readonly row: number;
+  row: number;
   readonly start: number;
   end: number;
 }
 
 /** Gives each task of one worker the first row that is free, as viewers take slices that overlap for nested calls. */
 function layOut(tasks: TaskEvent[], runsOneAtATime: boolean): Slice[] {
+  // Without shared memory, a task can be cancelled that has ended unheard. The next one's start is proof of that.
+  const mayEndSooner = ({ task }: Slice): boolean => runsOneAtATime && task.outcome === "cancelled";
+  // A coarse clock gives several tasks one start. Of those, only the last can have taken any time.
+  const rank = (slice: Slice): number => slice.end === slice.start ? 0 : mayEndSooner(slice) ? 1 : 2;
+  const slices = tasks.map((task): Slice => ({ task, row: 0, start: micros(startOf(task)), end: micros(task.time) }));
   const lastInRow: Slice[] = [];
-  return tasks.sort((a, b) => startOf(a) - startOf(b) || a.time - b.time).map((task) => {
-    const start = micros(startOf(task));
-    const end = micros(task.time);
-    const row = lastInRow.findIndex((last) =>
-      // Without shared memory, a task can be cancelled that has ended unheard. The next one's start is proof of that.
-      last.end <= start + 1 || (runsOneAtATime && last.task.outcome === "cancelled")
-    );
-    if (row >= 0) lastInRow[row].end = Math.min(lastInRow[row].end, start);
-    const slice = { task, row: row < 0 ? lastInRow.length : row, start, end };
-    return lastInRow[slice.row] = slice;
-  });
+  for (const slice of slices.sort((a, b) => a.start - b.start || rank(a) - rank(b))) {
+    const row = lastInRow.findIndex((last) => last.end <= slice.start + 1 || mayEndSooner(last));
+    if (row >= 0) lastInRow[row].end = Math.min(lastInRow[row].end, slice.start);
+    slice.row = row < 0 ? lastInRow.length : row;
+    lastInRow[slice.row] = slice;
+  }
+  return slices;
 }
 
 /** The length of the queue at each change, which follows from the waits of the tasks. */

@@ -290,7 +290,7 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   #finish(job: PoolJob, kind: number, ms: number, value: unknown): void {
     const { call } = job;
     const { scheduler, config } = this.#context;
-    if (job.watch) this.#lastEnd = this.lastStart + (job.watch.ranFor = ms);
+    if (job.watch) this.#lastEnd = Math.max(this.#lastEnd, this.lastStart + (job.watch.ranFor = ms));
     this.#release(job);
     scheduler.finish(job);
     if (kind !== Protocol.DROPPED) this.executed++;

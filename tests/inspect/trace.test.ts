@@ -90,6 +90,12 @@ test("a cancelled task ends where the next starts, unless its worker runs severa
   ]);
 });
 
+test("tasks that a coarse clock gives one start share a row", () => {
+  const tasks = [task(1, 0.3), task(1, 8, { outcome: "cancelled" }), task(1, 0)];
+  const rows = places(fed([worker(0, "ready"), ...tasks]));
+  assert.deepEqual(rows, [["Worker 1", 1000, 1000], ["Worker 1", 1000, 1000], ["Worker 1", 1000, 1300]]);
+});
+
 test("executors that share a trace are processes of their own", () => {
   const shown = fed([task(0, 1), task(0, 1, { executorId: 2 })]);
   assert.deepEqual(shown.processes, ["Executor 1", "Executor 2"]);
