@@ -21,15 +21,22 @@ const CRASHES = [
   { crash: "processExit", cause: /code 3/, on: ["node", "deno", "bun"] },
   { crash: "denoExit", cause: /code 3/, on: ["deno"] },
   { crash: "close", cause: /code 0|close\(\)/, on: ["deno", "browser"] },
-  { crash: "memory", cause: /memory/, on: ["node"], options: { memoryLimitMb: 32 } },
+  { crash: "memory", cause: /memory/, on: ["node"], limitMb: 32 },
 ];
 
-for (const { crash, cause, options } of CRASHES.filter(({ on }) => on.includes(runtime))) {
+/** A process's limit counts more than the heap: where Node runs the source, 50 MB go to stripping its types. */
+const limitFor = (mode, heapMb) => heapMb && heapMb + (mode === "process" ? 80 : 0);
+
+for (const { crash, cause, limitMb } of CRASHES.filter(({ on }) => on.includes(runtime))) {
   testOnWorkers(
     `a crash by ${crash} fails the running task, and neither earlier nor later ones`,
-    async ({ create }) => {
-      const lines = [];
-      const executor = create({ parallelism: 1, ...options, logger: (level, line) => lines.push(`${level} ${line}`) });
+    async ({ create, mode }) => {
+      const lines = [], memoryLimitMb = limitFor(mode, limitMb);
+      const executor = create({
+        parallelism: 1,
+        memoryLimitMb,
+        logger: (level, line) => lines.push(`${level} ${line}`),
+      });
       await warmUp(executor);
       const result = (n) => n % 4 ? n : new Set([n]);
       const before = range(12).map((n) => executor.run("step", { result: result(n) }));
@@ -180,9 +187,12 @@ testOnWorkers("a map over a broken module ends, though its errors are handled", 
 });
 
 if (runtime === "node") {
-  testOnWorkers("an input that is too large for a worker fails its own task", async ({ create }) => {
-    const executor = create({ parallelism: 1, memoryLimitMb: 16 });
-    const huge = executor.run("echo", range(1_000_000).map((id) => ({ id, half: id / 2 })));
+  testOnWorkers("an input that is too large for a worker fails its own task", async ({ create, mode }) => {
+    const executor = create({ parallelism: 1, memoryLimitMb: limitFor(mode, 16) });
+    const huge = executor.run(
+      "echo",
+      range(mode === "process" ? 3_000_000 : 1_000_000).map((id) => ({ id, half: id / 2 })),
+    );
     const behind = executor.run("increment", 1);
     assert.ok(await failureOf(huge) instanceof WorkerCrashedError);
     assert.equal(await behind, 2);

@@ -107,7 +107,7 @@ testOnProcesses("a task that is sent to a worker that has just been killed runs 
 
 for (const how of Object.keys(GROWTHS)) {
   testOnProcesses(`memoryLimitMb holds against ${how}, and spares what is garbage`, async ({ create }) => {
-    const executor = create({ ...quiet, parallelism: 1, memoryLimitMb: 128 });
+    const executor = create({ ...quiet, parallelism: 1, memoryLimitMb: 192 });
     const pid = await executor.run("pid");
     await executor.run("churn", { how, megabytes: 400 });
     await executor.run("grow", { how, megabytes: 10 });
@@ -117,7 +117,7 @@ for (const how of Object.keys(GROWTHS)) {
       executor.run("echo", "spared"),
     ]);
     assert.deepEqual([error.code, behind], ["WORKER_CRASHED", "spared"]);
-    assert.match(error.message, /memoryLimitMb of 128/);
+    assert.match(error.message, /memoryLimitMb of 192/);
   });
 }
 

@@ -1,9 +1,12 @@
 // Which names the build for pages shortens, on small programs. Browsers run the whole suite on the real build.
 import assert from "node:assert/strict";
+import { createRequire } from "node:module";
 import { test } from "node:test";
-import ts from "typescript";
 import { shorten } from "../../scripts/page_build.mjs";
 import { shortenedNames } from "../../scripts/page_names.mjs";
+
+// The build's own version, as this folder has another.
+const ts = createRequire(new URL("../../package.json", import.meta.url))("typescript");
 
 const OPTIONS = { strict: true, target: ts.ScriptTarget.ES2022, types: [], lib: ["lib.es2022.d.ts", "lib.dom.d.ts"] };
 const host = ts.createCompilerHost(OPTIONS);
