@@ -58,3 +58,9 @@ testOnWorkers("in the calling thread all three give a warning", async ({ create 
   assert.deepEqual(await executor.call.preloaded(), []);
   assert.deepEqual(warnings().match(/"\w+"(?= has no effect)/g), ['"preload"', '"env"', '"execArgv"']);
 });
+
+if (runtime === "browser") {
+  testOnThreads("a page is refused processes, with the reason", ({ create }) => {
+    assert.throws(() => create({ isolation: "process" }), { name: "TypeError", message: /has no processes/ });
+  });
+}
