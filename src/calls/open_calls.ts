@@ -4,7 +4,6 @@ import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
 import { currentContext } from "../platform/async_context.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import { AsyncTask, submitOnce } from "../worker/async_task.ts";
 import type { Registry } from "../worker/registry.ts";
 import type { RunOptions } from "./types.ts";
@@ -86,7 +85,7 @@ export class OpenCalls implements CallOwner {
   /** Call it while the user's call is on the stack. Settings that have a caller keep it. */
   withCaller(settings: Settings): Settings {
     const { observe, callerStacks } = this.#options;
-    const needsContext = HAS_BUILTINS && observe?.needsContext;
+    const needsContext = observe?.needsContext;
     if (!(needsContext || callerStacks) || settings.caller) return settings;
     const inContext = needsContext ? currentContext() : undefined;
     return { ...settings, caller: { inContext, site: callerStacks ? new Error() : undefined } };

@@ -117,7 +117,7 @@ export function checkTaskOptions(
     throw badOption(action, "tasks", "a result of defineTasks or moduleTasks", tasks);
   }
   const byIndex = tasks?.errors ?? [];
-  // A task module has no bytes to spare for this.
+  // Here and not in defineTasks, which would warn again in every worker.
   warnOfUnknownOptions("define tasks", tasks?.hooks, ["url", "setup", "teardown", "errors"]);
   return {
     registry: tasks as ServedRegistry | undefined,

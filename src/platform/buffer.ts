@@ -1,5 +1,5 @@
 import { clone } from "./cloning.ts";
-import { builtin, runtime } from "./runtime.ts";
+import { builtin, hostProcess, runtime } from "./runtime.ts";
 
 interface NodeBuffer {
   readonly prototype: Uint8Array;
@@ -16,6 +16,11 @@ let bufferClass: NodeBuffer | undefined;
 /** Node's `Buffer`, which Deno and Bun have too, and browsers do not. */
 export function nodeBuffer(): NodeBuffer {
   return bufferClass ??= builtin<{ Buffer: NodeBuffer }>("node:buffer")!.Buffer;
+}
+
+/** Whether `prototype` is that of `Buffer` itself. */
+export function isBufferPrototype(prototype: unknown): boolean {
+  return hostProcess() !== undefined && prototype === nodeBuffer().prototype;
 }
 
 /** Makes a `Buffer` of the copy of one. It stays the same object, so whatever refers to it needs no change. */

@@ -1,6 +1,5 @@
 // Where the runtimes differ in structured cloning.
-import { HAS_BUILTINS } from "./features.ts";
-import { builtin } from "./runtime.ts";
+import { builtin, hostProcess } from "./runtime.ts";
 
 type TypeTests = Record<"isProxy" | "isMap" | "isSet" | "isNativeError", (value: object) => boolean>;
 
@@ -18,7 +17,7 @@ export function types(): TypeTests {
 
 /** Whether `value` is a Proxy, which structured cloning refuses. Browsers cannot tell, and say no. */
 export function isProxy(value: object): boolean {
-  return HAS_BUILTINS && types().isProxy(value);
+  return hostProcess() !== undefined && types().isProxy(value);
 }
 
 /** 400 KB of arguments: V8 can write about 3,800 levels of nesting on its 1 MB stack, but read only 2,600. */
@@ -37,7 +36,7 @@ export function checkAttached(buffer: ArrayBuffer): void {
 
 /** `structuredClone`, but it throws where Chromium returns `null` for a value that it can write and not read. */
 export function clone<T>(value: T, transfer: readonly object[] = []): T {
-  const copy = HAS_BUILTINS && !globalThis.structuredClone ? cloneThroughPort : structuredClone;
+  const copy = hostProcess() && !globalThis.structuredClone ? cloneThroughPort : structuredClone;
   const box = copy({ value }, { transfer: transfer as Transferable[] });
   if (!box) throw new RangeError("could not deserialize the value");
   return box.value;

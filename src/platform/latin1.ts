@@ -1,7 +1,6 @@
 // Text with one byte for each character. Outside browsers, native code copies a long one far faster than a loop.
 import { nodeBuffer } from "./buffer.ts";
-import { HAS_BUILTINS } from "./features.ts";
-import { builtin, isDenoBefore } from "./runtime.ts";
+import { builtin, hostProcess, isDenoBefore } from "./runtime.ts";
 
 /** Up to here, a loop is faster than a call of native code. */
 const SHORT_WRITE = 64;
@@ -14,11 +13,11 @@ export interface Bytes extends Uint8Array {
 }
 
 export function bytesOf(buffer: ArrayBufferLike): Bytes {
-  return HAS_BUILTINS ? nodeBuffer().from(buffer) as Uint8Array : new Uint8Array(buffer);
+  return hostProcess() ? nodeBuffer().from(buffer) as Uint8Array : new Uint8Array(buffer);
 }
 
 export function readLatin1(bytes: Bytes, start: number, end: number): string {
-  if (HAS_BUILTINS) return bytes.toString("latin1", start, end);
+  if (hostProcess()) return bytes.toString("latin1", start, end);
   return Reflect.apply(String.fromCharCode, null, bytes.subarray(start, end));
 }
 
@@ -37,7 +36,7 @@ function soundEncoder(): TextEncoder | false {
 /** Returns false, and leaves rubbish, if a character needs more than one byte. */
 export function writeLatin1(bytes: Bytes, start: number, text: string): boolean {
   // A browser may refuse shared memory here. UTF-8 fits only if it is all ASCII, and then it is Latin-1 too.
-  if (HAS_BUILTINS && text.length > SHORT_WRITE && writeAscii(bytes, start, text)) return true;
+  if (hostProcess() && text.length > SHORT_WRITE && writeAscii(bytes, start, text)) return true;
   let allBits = 0;
   for (let i = 0; i < text.length; i++) {
     const code = text.charCodeAt(i);

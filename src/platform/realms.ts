@@ -1,7 +1,6 @@
 // Jest runs the library in a `vm` context. What is cloned or comes from Node itself then has the classes of another
 // realm, and in its jsdom environment some of Node's globals are missing.
-import { HAS_BUILTINS } from "./features.ts";
-import { builtin } from "./runtime.ts";
+import { builtin, hostProcess } from "./runtime.ts";
 
 export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice("[object ".length, -1);
@@ -20,5 +19,5 @@ export function isPlainObject(object: object): boolean {
 
 /** What has the classes of web streams. */
 export function webStreams(): Pick<typeof globalThis, "ReadableStream" | "WritableStream" | "TransformStream"> {
-  return HAS_BUILTINS && !globalThis.TransformStream ? builtin("node:stream/web")! : globalThis;
+  return hostProcess() && !globalThis.TransformStream ? builtin("node:stream/web")! : globalThis;
 }

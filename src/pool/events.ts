@@ -3,7 +3,6 @@ import { badOption } from "../base/checks.ts";
 import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
 import type { InContext } from "../platform/async_context.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 
 /** An attempt at a task has ended, or a call has ended without one. Times are in milliseconds. */
 export interface TaskEvent {
@@ -90,8 +89,8 @@ export function toEmit(action: string, option: Observer | readonly Observer[] = 
   const emit: Emit = (event, inContext) => {
     (event as { executorId?: number }).executorId = executorId;
     const step = (): void => tell(event as ExecutorEvent);
-    beforeCallers(HAS_BUILTINS && inContext ? () => inContext(step) : step);
+    beforeCallers(inContext ? () => inContext(step) : step);
   };
-  if (HAS_BUILTINS) emit.needsContext = observers.some((observer) => !(IGNORES_CONTEXT in observer));
+  emit.needsContext = observers.some((observer) => !(IGNORES_CONTEXT in observer));
   return observers[0] && emit;
 }

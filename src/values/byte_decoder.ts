@@ -1,5 +1,4 @@
 import { nodeBuffer } from "../platform/buffer.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import { type Bytes, bytesOf, readLatin1 } from "../platform/latin1.ts";
 import * as Format from "./byte_format.ts";
 
@@ -13,7 +12,7 @@ export class ByteDecoder {
   /** An engine has to look up a new string before using it as a key, which costs more than all the rest. */
   readonly #keyCache = new Array<string>(KEY_CACHE_SIZE).fill("");
   readonly #lastKeys = new Array<string[]>(Format.MAX_OBJECTS).fill([]);
-  readonly #views = HAS_BUILTINS ? Format.views() : [];
+  readonly #views = Format.views();
   #seenCount = 0;
   #at = 0;
 
@@ -58,7 +57,7 @@ export class ByteDecoder {
       case Format.UNDEFINED:
         return undefined;
       default:
-        if (HAS_BUILTINS && tag >= Format.ARRAY_BUFFER) return this.#binary(tag, depth);
+        if (tag >= Format.ARRAY_BUFFER) return this.#binary(tag, depth);
         return tag === Format.TRUE;
     }
   }
@@ -73,8 +72,7 @@ export class ByteDecoder {
   }
 
   /** Reads a buffer, or a view of one. */
-  #binary(tag: number, depth: number): object | undefined {
-    if (!HAS_BUILTINS) return;
+  #binary(tag: number, depth: number): object {
     const index = this.#seenCount++;
     if (tag === Format.VIEW) {
       const type = this.#views[this.#count()];

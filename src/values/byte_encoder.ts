@@ -1,6 +1,5 @@
-import { hasNeighbours, nodeBuffer } from "../platform/buffer.ts";
+import { hasNeighbours, isBufferPrototype } from "../platform/buffer.ts";
 import { hasGetter, isProxy } from "../platform/cloning.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import { type Bytes, bytesOf, writeLatin1 } from "../platform/latin1.ts";
 import * as Format from "./byte_format.ts";
 
@@ -21,7 +20,7 @@ export class ByteEncoder {
   /** Takes the place of `#seen` in a large value, which may also replace the buffer by a longer one. */
   #indexes: Map<object, number> | undefined;
   readonly #lastKeys = new Array<string[] | undefined>(Format.MAX_OBJECTS + 1).fill(undefined);
-  readonly #viewPrototypes: unknown[] = HAS_BUILTINS ? Format.views().map(({ prototype }) => prototype) : [];
+  readonly #viewPrototypes: unknown[] = Format.views().map(({ prototype }) => prototype);
   #bytes: Bytes;
   #view: DataView;
   #seenCount = 0;
@@ -33,9 +32,8 @@ export class ByteEncoder {
     this.#view = new DataView(buffer);
   }
 
-  /** Writes a value of many small objects into a new buffer. Returns `undefined` if it is refused, and in a page. */
+  /** Writes a value of many small objects into a new buffer. Returns `undefined` if it is refused. */
   static encodeLarge(value: unknown): ArrayBuffer | undefined {
-    if (!HAS_BUILTINS) return;
     const encoder = new ByteEncoder(new ArrayBuffer(0));
     encoder.#indexes = new Map();
     return encoder.encode(value, 0, 0) < 0 ? undefined : encoder.#bytes.buffer as ArrayBuffer;
@@ -57,11 +55,11 @@ export class ByteEncoder {
   }
 
   #hasRoom(size: number): boolean {
-    return this.#at + size <= this.#limit || (HAS_BUILTINS && this.#grow(this.#at + size));
+    return this.#at + size <= this.#limit || this.#grow(this.#at + size);
   }
 
   #grow(end: number): boolean {
-    if (!HAS_BUILTINS || !this.#indexes) return false;
+    if (!this.#indexes) return false;
     if (end > FIRST_ALLOWANCE + Format.BYTES_PER_OBJECT * this.#indexes.size) return false;
     const bytes = bytesOf(new ArrayBuffer(this.#limit = 2 * end + 512));
     bytes.set(this.#bytes);
@@ -115,15 +113,14 @@ export class ByteEncoder {
   #object(value: object, depth: number): boolean {
     const index = this.#indexOf(value);
     if (index !== undefined) return this.#tagWithCount(Format.REPEAT, index);
-    if (this.#seenCount > Format.MAX_OBJECTS || depth > Format.MAX_OBJECTS || (HAS_BUILTINS && isProxy(value))) {
+    if (this.#seenCount > Format.MAX_OBJECTS || depth > Format.MAX_OBJECTS || isProxy(value)) {
       return false;
     }
     if (Array.isArray(value)) return this.#array(value, depth);
     const prototype = Object.getPrototypeOf(value);
     if (prototype === Object.prototype) return this.#fields(value, depth);
-    // A page leaves bytes to structured cloning, which keeps its bundle small.
-    if (HAS_BUILTINS && ArrayBuffer.isView(value)) return this.#typedArray(value, prototype, depth);
-    if (HAS_BUILTINS && prototype === ArrayBuffer.prototype) {
+    if (ArrayBuffer.isView(value)) return this.#typedArray(value, prototype, depth);
+    if (prototype === ArrayBuffer.prototype) {
       return isPlainBuffer(value as ArrayBuffer) &&
         this.#raw(Format.ARRAY_BUFFER, new Uint8Array(value as ArrayBuffer));
     }
@@ -133,9 +130,8 @@ export class ByteEncoder {
   }
 
   #typedArray(array: ArrayBufferView, prototype: unknown, depth: number): boolean {
-    if (!HAS_BUILTINS) return false;
     const { buffer, byteOffset } = array;
-    if (prototype === nodeBuffer().prototype) {
+    if (isBufferPrototype(prototype)) {
       if (hasNeighbours(array)) return this.#raw(Format.CUT_BUFFER, array as Uint8Array);
       return this.#tag(Format.WHOLE_BUFFER, 0) && this.#value(buffer, depth);
     }
@@ -147,14 +143,14 @@ export class ByteEncoder {
   }
 
   #raw(tag: number, bytes: Uint8Array): boolean {
-    if (!HAS_BUILTINS || !this.#hasRoom(TAG_AND_COUNT + bytes.length)) return false;
+    if (!this.#hasRoom(TAG_AND_COUNT + bytes.length)) return false;
     this.#bytes.set(bytes, this.#at + TAG_AND_COUNT);
     return this.#tagWithCount(tag, bytes.length, bytes.length);
   }
 
   /** The index of an object that came earlier. One that did not is given the next. */
   #indexOf(value: object): number | undefined {
-    if (HAS_BUILTINS && this.#indexes) {
+    if (this.#indexes) {
       return this.#indexes.get(value) ?? void this.#indexes.set(value, this.#indexes.size);
     }
     const seen = this.#seen;

@@ -1,6 +1,6 @@
 import { CloneError } from "../base/errors.ts";
 import { checkAttached, clone, isProxy } from "../platform/cloning.ts";
-import { DETACHES_BEFORE_CLONING, HAS_BUILTINS } from "../platform/features.ts";
+import { detachesBeforeCloning } from "../platform/features.ts";
 import { isHollow } from "../platform/hollow_objects.ts";
 import { isInstance, tagOf } from "../platform/realms.ts";
 import { copyParcel, type Parcel } from "./copy.ts";
@@ -14,7 +14,7 @@ export type { Parcel };
 /** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
 export function checkBeforeTransfer(value: unknown, transfer: readonly object[]): void {
   for (const object of transfer) if (isInstance(object, ArrayBuffer)) checkAttached(object);
-  if (!DETACHES_BEFORE_CLONING) return;
+  if (!detachesBeforeCloning()) return;
   const culprit = findCulprit("value", value);
   if (culprit) throw new TypeError(culprit);
 }
@@ -58,19 +58,19 @@ function faultOf(value: unknown): string | undefined {
   const advice = ". Send plain data instead.";
   if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}${advice}`;
   if (typeof value !== "object" || value === null) return undefined;
-  if (HAS_BUILTINS && isProxy(value)) return `a Proxy${advice}`;
+  if (isProxy(value)) return `a Proxy${advice}`;
   if (value instanceof SharedData) {
     return "a SharedData, which can travel only as a task's input or in the plain objects and arrays of one.";
   }
   const tag = tagOf(value);
   if (/Generator$/.test(tag)) return "a generator. Call a generator task with stream().";
-  if (HAS_BUILTINS && isHollow(value)) return `a ${tag}, which this runtime cannot copy${advice}`;
+  if (isHollow(value)) return `a ${tag}, which this runtime cannot copy${advice}`;
   // Containers are searched, and what can be transferred is not at fault if it was.
   if (/^(Object|Map|Set|Error|DataView|MessagePort|OffscreenCanvas)$|(Array|Buffer|Stream)$/.test(tag)) {
     return undefined;
   }
   // Node 20 gives it no tag of its own.
-  if (HAS_BUILTINS && value instanceof MessagePort) return undefined;
+  if (value instanceof MessagePort) return undefined;
   try {
     clone(value);
   } catch (error) {

@@ -1,7 +1,7 @@
 // Structured cloning that keeps Buffers.
 import { restoreBuffer } from "../platform/buffer.ts";
 import { clone } from "../platform/cloning.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
+import { cloningSpoilsObjects } from "../platform/features.ts";
 import { type Survey, survey } from "./survey.ts";
 
 /** A value with the objects in it that move instead of being copied. */
@@ -19,12 +19,12 @@ export function surveyStrictly(value: unknown, transfer: readonly object[] | und
 
 /** Copies a value as a message would. What is to be transferred moves into the copy. */
 export function copyParcel(value: unknown, transfer: readonly object[] | undefined): Parcel {
-  return HAS_BUILTINS ? cloneSurveyed(surveyStrictly(value, transfer)) : clone({ value, transfer }, transfer);
+  return cloningSpoilsObjects() ? cloneSurveyed(surveyStrictly(value, transfer)) : clone({ value, transfer }, transfer);
 }
 
 /** Copies a value of which a part is better than nothing: an object of the platform in it may become `{}`. */
 export function copyLeniently(value: unknown): unknown {
-  return HAS_BUILTINS ? cloneSurveyed(survey(value, undefined)).value : clone(value);
+  return cloningSpoilsObjects() ? cloneSurveyed(survey(value, undefined)).value : clone(value);
 }
 
 function cloneSurveyed(found: Survey): Parcel {

@@ -1,6 +1,5 @@
 // Names an error's class, and makes an error of that class again, for the error codecs of threads and of machines.
 import { libraryErrors } from "../base/errors.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import { isInstance, tagOf } from "../platform/realms.ts";
 
 /**
@@ -28,7 +27,7 @@ export function baseClasses(): Record<string, ErrorClass> {
 
 /** Whether `value` is an error of any realm. */
 export function isError(value: unknown): value is Error {
-  return orElse(() => isInstance(value, Error) || (HAS_BUILTINS && tagOf(value) === "DOMException"), false);
+  return orElse(() => isInstance(value, Error) || tagOf(value) === "DOMException", false);
 }
 
 /** Whether `prototype` is that of the global class `name` in another realm, as with Node's own errors under Jest. */
@@ -41,7 +40,7 @@ export function inspectError(error: Error, bases: Record<string, ErrorClass>): [
   const classes = [];
   let base;
   for (let proto = Object.getPrototypeOf(error); proto && !base; proto = Object.getPrototypeOf(proto)) {
-    base = Object.keys(bases).find((key) => bases[key].prototype === proto || (HAS_BUILTINS && isForeign(proto, key)));
+    base = Object.keys(bases).find((key) => bases[key].prototype === proto || isForeign(proto, key));
     if (!base && proto.constructor) classes.push(proto.constructor);
   }
   const name = orElse(() => String(error.name), "Error");

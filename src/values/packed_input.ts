@@ -1,6 +1,5 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
 import { hasGetter, isProxy } from "../platform/cloning.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import { isPlainObject } from "../platform/realms.ts";
 import { orElse } from "./error_classes.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
@@ -57,7 +56,7 @@ export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown
 }
 
 function isContainer(value: object): value is Container {
-  return !(HAS_BUILTINS && isProxy(value)) && (Array.isArray(value) || isPlainObject(value));
+  return !isProxy(value) && (Array.isArray(value) || isPlainObject(value));
 }
 
 /** The keys of the SharedData in the usual input, which has no container in it. For any other it is `undefined`. */

@@ -1,7 +1,7 @@
 import { Shortcut } from "../base/shortcut.ts";
 import { restoreBuffer } from "../platform/buffer.ts";
 import { postOnShortStack } from "../platform/cloning.ts";
-import { CLONES_OBJECTS_SLOWLY, DEEP_MESSAGE_DEAFENS, HAS_BUILTINS } from "../platform/features.ts";
+import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
 import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
@@ -155,8 +155,8 @@ export class Link {
     if (!Array.isArray(message) || message[0] !== MARK) return;
     let [, kind, ticket, number, value] = message as Posted;
     this.drain();
-    if (CLONES_OBJECTS_SLOWLY && kind & ENCODED) value = new ByteDecoder(value as ArrayBuffer).decode(0);
-    if (HAS_BUILTINS && kind & HAS_BUFFERS) {
+    if (kind & ENCODED) value = new ByteDecoder(value as ArrayBuffer).decode(0);
+    if (kind & HAS_BUFFERS) {
       (value as WithBuffers)[1].forEach(restoreBuffer);
       [value] = value as WithBuffers;
     }
@@ -203,7 +203,7 @@ export class Link {
       kind |= HAS_STREAMS;
       if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer), false));
     }
-    if (CLONES_OBJECTS_SLOWLY && !transfer && mayNest(value)) {
+    if (clonesObjectsSlowly() && !transfer && mayNest(value)) {
       const bytes = (this.#encodingLarge ??= new Shortcut()).try(() => ByteEncoder.encodeLarge(value));
       if (bytes) {
         this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
@@ -224,8 +224,8 @@ export class Link {
   }
 
   #postClone(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
-    const mayBeDeep = HAS_BUILTINS && mayNest(value);
-    if (HAS_BUILTINS && (transfer || typeof value === "object")) {
+    const mayBeDeep = mayNest(value);
+    if (cloningSpoilsObjects() && (transfer || typeof value === "object")) {
       const found = surveyStrictly(value, transfer);
       ({ value, transfer } = found);
       if (found.buffers.length > 0) {
@@ -238,7 +238,7 @@ export class Link {
     if (mayBeUnreadable && !this.#writeBytes(NOTICE, ticket, number, kind)) {
       this.#postFrame(NOTICE, ticket, number, kind);
     }
-    if (DEEP_MESSAGE_DEAFENS && mayBeDeep) {
+    if (deepMessageDeafens() && mayBeDeep) {
       postOnShortStack(() => this.#postFrame(kind | BULKY, ticket, number, value, transfer));
     } else this.#postFrame(kind | BULKY, ticket, number, value, transfer);
   }

@@ -4,7 +4,6 @@ import { microtask } from "../base/microtask.ts";
 import type { InContext } from "../platform/async_context.ts";
 import { holdLockUntilEnd } from "../platform/end_lock.ts";
 import { nextTurn } from "../platform/event_loop.ts";
-import { HAS_BUILTINS } from "../platform/features.ts";
 import type { Scope } from "../platform/scope.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
@@ -72,7 +71,7 @@ export class Server implements TaskHost {
     this.#capacity = init.tasksPerWorker;
     this.#wait = this.link.inbound && new WorkerWait(this.link.inbound);
     this.#slots = new Array(slotCount(init.tasksPerWorker)).fill(undefined);
-    this.#takesOutput = HAS_BUILTINS && init.takesOutput;
+    this.#takesOutput = init.takesOutput;
     this.#isObserved = init.isObserved;
     microtask(() => this.wake());
   }
@@ -155,7 +154,7 @@ export class Server implements TaskHost {
 
   async #setUp(input: unknown, isReadable: boolean): Promise<void> {
     try {
-      if (HAS_BUILTINS && this.#takesOutput) {
+      if (this.#takesOutput) {
         await this.#scope.divertOutput?.(this.link.send.bind(this.link, Protocol.OUTPUT, 0));
       }
       if (!isReadable) throw cloneError("setupInput", "setup", input);
@@ -173,7 +172,7 @@ export class Server implements TaskHost {
     } catch (cause) {
       failure = encodeCause(cause, this.errors);
     }
-    if (HAS_BUILTINS) await this.#scope.flushOutput?.();
+    await this.#scope.flushOutput?.();
     this.link.send(Protocol.STOPPED, 0, 0, failure);
   }
 
@@ -294,8 +293,8 @@ export class Server implements TaskHost {
       this.link.write(Protocol.STARTED, task.ticket, now - this.#lastStart);
       this.#lastStart = now;
     }
-    const inContext = HAS_BUILTINS && this.#scope.contextOf?.(task.ticket);
-    if (HAS_BUILTINS && inContext) inContext(this.#runFrom.bind(this, task, now));
+    const inContext = this.#scope.contextOf?.(task.ticket);
+    if (inContext) inContext(this.#runFrom.bind(this, task, now));
     else this.#runFrom(task, now);
   }
 

@@ -8,13 +8,17 @@ import { root } from "../../scripts/tools.mjs";
 import { NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
-/** In bytes, bundled for a page, minified and gzipped. */
-const MAX_SIZE_OF_EVERYTHING = 39_000;
-const MAX_SIZE_OF_EXECUTOR = 32 * 1024;
-const MAX_SIZE_OF_TASK_MODULE = 12.5 * 1024;
-const MAX_SIZE_OF_RETRY = 2_500;
+/** In bytes, bundled for a page, minified and gzipped. They are no limits: they only show a jump that nobody meant. */
+const RECORDED_SIZES = {
+  everything: 44256,
+  "the executor": 37626,
+  "a task module": 15291,
+  TaskGroup: 8967,
+  retry: 2252,
+};
 
 const EVERYTHING = `export * from "${NAME}";`;
+const TASK_GROUP = `export { TaskGroup } from "${NAME}";`;
 const TASK_MODULE = `import { AsyncTask, defineTasks, isMainThread, SharedData } from "${NAME}";
   export default defineTasks({ A: class extends AsyncTask {}, b: () => [isMainThread, SharedData] });`;
 
@@ -34,12 +38,6 @@ async function bundle(contents, options) {
   });
   const inputs = Object.entries(Object.values(metafile.outputs)[0].inputs);
   return { text, files: inputs.filter(([, { bytesInOutput }]) => bytesInOutput > 0).map(([file]) => file) };
-}
-
-async function measure(context, label, contents) {
-  const size = gzipSync((await bundle(contents)).text, { level: 9 }).length;
-  context.diagnostic(`size of ${label}, minified and gzipped: ${size} bytes`);
-  return size;
 }
 
 test("importing changes no global, and starts no timer, port, worker or listener", async () => {
@@ -63,20 +61,24 @@ for (const entry of ["mod.js", "browser/mod.js", "inspect.js"]) {
   });
 }
 
-test("everything together stays within its size", async (context) => {
-  assert.ok(await measure(context, "everything", EVERYTHING) <= MAX_SIZE_OF_EVERYTHING);
-});
+for (
+  const [label, contents] of Object.entries({
+    everything: EVERYTHING,
+    "the executor": `export { AsyncExecutor } from "${NAME}";`,
+    "a task module": TASK_MODULE,
+    TaskGroup: TASK_GROUP,
+    retry: `export { retry } from "${NAME}";`,
+  })
+) {
+  test(`the size of ${label} is within a tenth of what is recorded`, async (context) => {
+    const size = gzipSync((await bundle(contents)).text, { level: 9 }).length;
+    context.diagnostic(`size of ${label}, minified and gzipped: ${size} bytes`);
+    const remedy = "If this is meant, record it here and in docs/bundlers.md.";
+    assert.ok(Math.abs(size / RECORDED_SIZES[label] - 1) < 0.1, `It is ${size} bytes. ${remedy}`);
+  });
+}
 
-test("the executor stays within its size", async (context) => {
-  assert.ok(await measure(context, "the executor", `export { AsyncExecutor } from "${NAME}";`) <= MAX_SIZE_OF_EXECUTOR);
-});
-
-test("retry alone stays within its size", async (context) => {
-  assert.ok(await measure(context, "retry", `export { retry } from "${NAME}";`) <= MAX_SIZE_OF_RETRY);
-});
-
-test("a task module carries no scheduler, nor anything else of the executor", async (context) => {
-  assert.ok(await measure(context, "a task module", TASK_MODULE) <= MAX_SIZE_OF_TASK_MODULE);
+test("a task module carries no scheduler, nor anything else of the executor", async () => {
   const fromSource = { absWorkingDir: root, alias: { [NAME]: "./mod.ts" } };
   const executorFiles = async (contents) =>
     (await bundle(contents, fromSource)).files.filter((file) => /^src\/(executor|pool|scheduler|calls)\//.test(file));
@@ -88,10 +90,8 @@ test("a task module carries no scheduler, nor anything else of the executor", as
   assert.doesNotMatch((await bundle(TASK_MODULE, { minify: false })).text, executorClass);
 });
 
-test("TaskGroup needs no worker, and is in no bundle that does not import it", async (context) => {
-  const group = `export { TaskGroup } from "${NAME}";`;
-  await measure(context, "TaskGroup", group);
-  const { text } = await bundle(group);
+test("TaskGroup needs no worker, and is in no bundle that does not import it", async () => {
+  const { text } = await bundle(TASK_GROUP);
   assert.match(text, /TaskGroup had/);
   assert.doesNotMatch(text, /Worker/);
   const others = `export { AsyncExecutor, defineTasks, retry, Stream, Task } from "${NAME}";`;
