@@ -1,4 +1,4 @@
-// `deno bench --allow-read`: the main workloads on the source, and what Task, tokens and retry cost beside plain promises.
+// `deno task bench`: the main workloads on the source, and what Task, tokens and retry cost beside plain promises.
 import { AsyncExecutor, CancellationToken, defineTasks, isMainThread, retry, Task } from "../mod.ts";
 import { PLAIN_TASKS } from "./work.js";
 import { calibrate, WORKLOADS } from "./workloads.js";
@@ -12,11 +12,14 @@ function compare(group: string, cases: Record<string, () => unknown>): void {
 }
 
 if (isMainThread) {
+  // A worker has to read its module.
+  const ignore = Deno.permissions.querySync({ name: "read", path: new URL(import.meta.url) }).state !== "granted";
+  if (ignore) console.log("The benchmarks that start workers are left out. Run them with --allow-read.");
   const executor = new AsyncExecutor({ tasks, parallelism: 2 });
   const stepsPerMs = calibrate();
   for (const name of ["tiny", "records", "latency", "short", "long", "mixed", "strings", "rows"] as const) {
     const { run, check } = WORKLOADS[name].prepare(stepsPerMs);
-    Deno.bench(WORKLOADS[name].title, { n: 5, warmup: 1 }, async (timer) => {
+    Deno.bench(WORKLOADS[name].title, { n: 5, warmup: 1, ignore }, async (timer) => {
       timer.start();
       const results = await run(executor);
       timer.end();

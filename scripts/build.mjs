@@ -3,9 +3,12 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import process from "node:process";
-import { forPages } from "./page_build.mjs";
-import { root, run } from "./tools.mjs";
-import { build, transform } from "esbuild";
+import { FOR_PAGES } from "./page_build.mjs";
+import { installMissing, root, run } from "./tools.mjs";
+
+// `npm pack` builds, and in a fresh clone it has installed nothing.
+if (!existsSync(join(root, "node_modules", "esbuild"))) installMissing();
+const { build, transform } = await import("esbuild");
 
 const TARGET = "es2022";
 
@@ -77,7 +80,7 @@ await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" } 
 // It shares no class with the core, so on its own it serves pages too, and splits no chunk of the others.
 await bundle("dist", { entryPoints: { inspect: "src/inspect/mod.ts" } });
 await copyAsCommonJs();
-await bundle("dist/browser", { entryPoints: ENTRIES, ...forPages() });
+await bundle("dist/browser", { entryPoints: ENTRIES, ...FOR_PAGES });
 if (!process.argv.includes("--no-types")) declareTypes();
 if (process.argv.includes("--for-node")) {
   for (const folder of ["src", "tests", "examples", "bench"]) await copyAsJavaScript(folder);

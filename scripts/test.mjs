@@ -1,9 +1,10 @@
-// Runs the suite: `npm test` on the usual targets, `npm test -- slow` on the others, or
-// `npm test -- node firefox --only=channel` for a part of it.
+// Runs the suite: `npm test` for the quick run, `npm test -- all` for everything, or
+// `npm test -- node firefox --only=channel` for all that some targets have in some files.
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
-import { installMissing, root, run } from "./tools.mjs";
+import { QUICK_FILES, QUICK_VARIABLES } from "./test/quick.mjs";
+import { env, installMissing, root, run } from "./tools.mjs";
 
 installMissing();
 // These import packages, so they are loaded after the install.
@@ -13,18 +14,20 @@ const { CHECKS } = await import("./test/checks.mjs");
 const { needsRedis, redis } = await import("./test/redis.mjs");
 const { PACKAGE } = await import("./test/package.mjs");
 const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS, redis, ...PACKAGE };
-const SLOW = ["firefox", "webkit", "redis", ...Object.keys(PACKAGE)];
 
 const args = process.argv.slice(2);
 const only = args.find((arg) => arg.startsWith("--only="))?.slice("--only=".length) ?? "";
-const named = args.filter((arg) => !arg.startsWith("--only=")).flatMap((name) => name === "slow" ? SLOW : name);
-const unknown = named.find((name) => !(name in TARGETS));
+const named = args.filter((arg) => !arg.startsWith("--only="));
+const unknown = named.find((name) => name !== "all" && !(name in TARGETS));
 if (unknown) {
-  console.error(`Cannot test "${unknown}": the targets are slow, ${Object.keys(TARGETS).join(", ")}`);
+  console.error(`Cannot test "${unknown}": the targets are all, ${Object.keys(TARGETS).join(", ")}`);
   process.exit(2);
 }
+const isQuick = args.length === 0;
+const chosen = named.includes("all") ? Object.keys(TARGETS) : named.length > 0 ? named : Object.keys(QUICK_FILES);
+if (isQuick) Object.assign(env, QUICK_VARIABLES);
 
-run("node", [join("scripts", "build.mjs"), "--for-node"]);
+run("node", [join("scripts", "build.mjs"), "--for-node", ...isQuick ? ["--no-types"] : []]);
 const files = readdirSync(join(root, "tests"), { recursive: true })
   .map((file) => `tests/${file.replaceAll("\\", "/")}`)
   .filter((file) =>
@@ -36,11 +39,11 @@ const total = { passed: 0, failed: 0 };
 
 async function runTarget(name) {
   const start = Date.now();
-  const own = files.filter((file) => needsRedis(file) === (name === "redis"));
+  const own = files.filter((file) => needsRedis(file) === (name === "redis") && (!isQuick || QUICK_FILES[name](file)));
   // Given no file, a runner would look for tests itself.
   if (own.length === 0 && !(name in CHECKS) && name !== "package" && name !== "toolchains") {
     console.log(`${name}: none of its test files matches "${only}"`);
-    total.failed += Number(named.length > 0 || files.length === 0);
+    total.failed += Number(named.includes(name) || files.length === 0);
     return;
   }
   const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](own, only);
@@ -58,7 +61,6 @@ async function runTarget(name) {
   total.failed += failures;
 }
 
-const chosen = named.length > 0 ? named : Object.keys(TARGETS).filter((name) => !SLOW.includes(name));
 // These run one file at a time and wait a lot, so two go side by side where a person is waiting.
 const isPaired = (name) => name in RUNTIMES || name in BROWSERS;
 const paired = chosen.filter(isPaired).values();
@@ -66,5 +68,6 @@ await Promise.all((process.env.CI === "true" ? [1] : [1, 2]).map(async () => {
   for (const name of paired) await runTarget(name);
 }));
 for (const name of chosen.filter((name) => !isPaired(name))) await runTarget(name);
+if (isQuick) console.log("This was the quick run. `npm test -- all` has everything.");
 console.log(`${total.passed} passed, ${total.failed} failed`);
 process.exit(total.failed > 0 ? 1 : 0);

@@ -37,7 +37,9 @@ export function installMissing(folder = root) {
     return existsSync(join(installed, "package.json")) && manifest(installed).version === version.split("@").at(-1);
   };
   if (Object.entries(manifest(folder).devDependencies).every(isInstalled)) return;
-  run("npm", ["ci", "--include=dev", "--ignore-scripts=false", "--no-audit", "--no-fund"], folder);
+  // The npm command that runs this script passes its own flags down.
+  const undone = ["--include=dev", "--ignore-scripts=false", "--dry-run=false"];
+  run("npm", ["ci", ...undone, "--no-audit", "--no-fund"], folder);
 }
 
 /** The full path of the first of `names` that is on PATH. */

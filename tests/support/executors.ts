@@ -14,13 +14,22 @@ export const MODES = {
   ...runtime !== "browser" && { process: { parallelism: 2, isolation: "process" } },
 };
 
+/** The quick run sets it. Each test then runs in one of its modes, and neighbouring tests in different ones. */
+const isOneMode = globalThis.process?.env.TEST_MODES === "one";
+let testsDeclared = 0;
+
+function chooseModes(wanted) {
+  const modes = wanted.filter((mode) => mode in MODES && (mode !== "shared" || hasSharedMemory));
+  return isOneMode && modes.length > 0 ? [modes[testsDeclared++ % modes.length]] : modes;
+}
+
 /**
  * Declares a test once for each mode. It gets `create(options)`, whose executors are closed afterwards, and a `board` of
  * shared flags. In-thread, `parallelism` stays 0 whatever the options say. Unless they give a `killAfter` no worker is
  * killed, as a machine that stalls would outstay the default.
  */
 function declare(modes, name, body) {
-  for (const mode of modes.filter((mode) => mode in MODES && (mode !== "shared" || hasSharedMemory))) {
+  for (const mode of chooseModes(modes)) {
     test(`${name} [${mode}]`, async () => {
       const board = hasSharedMemory && mode !== "process" ? new Int32Array(new SharedArrayBuffer(4 * 64)) : undefined;
       const executors = [];

@@ -1,0 +1,16 @@
+// What `npm test` runs: the whole API on Node, and a short run elsewhere. All of it is in `npm test -- all` too.
+
+/** These start whole programs by the dozen, or thousands of workers. */
+const LONG = /\/(programs|endings|process_hosts)\.server\.|\/chaos\./;
+const SHORT_RUN = /executor\/(run|channel|module_tasks|lifetime)\.|toolkit\/(task|stream|token)\./;
+
+/** The targets, each with the test for its files. */
+export const QUICK_FILES = {
+  node: (file) => !LONG.test(file),
+  deno: (file) => SHORT_RUN.test(file),
+  bun: (file) => SHORT_RUN.test(file),
+  chromium: (file) => SHORT_RUN.test(file),
+  types: () => false,
+};
+
+export const QUICK_VARIABLES = { TEST_MODES: "one", MODEL_HISTORIES: "100" };
