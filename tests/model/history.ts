@@ -2,6 +2,9 @@
 // move in any order. The checks that must hold at every step are in the tasks and in `#watch`.
 import assert from "node:assert/strict";
 import { AsyncExecutor } from "../../src/executor/async_executor.ts";
+import { AsyncTask } from "../../src/worker/async_task.ts";
+import { defineTasks } from "../../src/worker/define_tasks.ts";
+import { moduleTasks } from "../../src/worker/module_tasks.ts";
 import { seeded } from "../support/random.ts";
 import { Clock } from "./clock.ts";
 import { SimulatedWorker } from "./worker.ts";
@@ -22,6 +25,9 @@ export class History {
     const { pick } = this;
     this.tally = tally;
     this.isWebWorker = pick(false, false, true);
+    // A plain module has no context and no hooks. A host without the tasks cannot tell which are generators.
+    this.isPlainModule = pick(false, false, true);
+    this.hostHasTasks = pick(true, false);
     this.options = {
       parallelism: pick(1, 2, 3),
       tasksPerWorker: pick(1, 1, 1, 3),
@@ -44,7 +50,8 @@ export class History {
         this.workers.push(new SimulatedWorker(this.isWebWorker, (worker) => this.#defineTasks(worker)));
         return this.workers.at(-1).handle;
       };
-      this.executor = new AsyncExecutor({ ...this.options, worker, logger() {} });
+      this.tasks = this.hostHasTasks ? this.#defineTasks(undefined) : undefined;
+      this.executor = new AsyncExecutor({ ...this.options, tasks: this.tasks, worker, logger() {} });
       for (let step = 0; step < 120; step++) await this.#step();
       await this.#runOut();
       this.#check(!this.#isKeptAlive() || this.isWebWorker, "an idle executor keeps the program alive");
@@ -151,19 +158,36 @@ export class History {
       if (call.does === "native") worker.blocked = "native";
       return call.does === "return" ? end() : never();
     };
-    const count = (id) => {
-      const call = this.#begin(id, worker);
-      return (function* () {
-        try {
-          for (let n = 0; n < 5; n++) yield n;
-        } finally {
-          call.runsOn.delete(worker);
-        }
-      })();
+    function* valuesOf(call) {
+      try {
+        for (let n = 0; n < 5; n++) yield n;
+      } finally {
+        call.runsOn.delete(worker);
+      }
+    }
+    const begin = (id) => this.#begin(id, worker);
+    const generators = {
+      *generate(id) {
+        yield* valuesOf(begin(id));
+      },
+      returnGenerator(id) {
+        const values = valuesOf(begin(id));
+        // One that is closed before its first step skips its `finally`.
+        const finish = values.return.bind(values);
+        return Object.assign(values, { return: () => (end(id), finish()) });
+      },
     };
+    const end = (id) => this.calls[id].runsOn.delete(worker);
+    if (this.isPlainModule) return moduleTasks({ work: (...args) => work(args.at(-1)), ...generators });
+    class Work extends AsyncTask {
+      run(context) {
+        return work(this.parameters, context);
+      }
+    }
     const hook = () => this.random() < 0.3 ? worker.gate() : undefined;
     const setup = () => this.random() < 0.03 ? Promise.reject(new Error("no setup")) : hook();
-    return { tasks: { work, count }, hooks: { setup, teardown: () => this.random() < 0.1 ? never() : hook() } };
+    const teardown = () => this.random() < 0.1 ? never() : hook();
+    return defineTasks({ work, Work, ...generators }, { setup, teardown });
   }
 
   #begin(id, worker) {
@@ -173,7 +197,7 @@ export class History {
     for (const other of call.key === undefined ? [] : this.calls.filter(({ key }) => key === call.key)) {
       this.#check([...other.runsOn].every(({ isDead }) => isDead), `task ${id} overlaps ${other.id} of its key`);
       this.#check(
-        call.isOfMap || other.isOfMap || other.id <= id || other.starts === 0,
+        call.mayStartLate || other.mayStartLate || other.id <= id || other.starts === 0,
         `task ${other.id} overtook ${id}`,
       );
     }
@@ -214,10 +238,32 @@ export class History {
 
   #submit(does, options, wasLetIn = false) {
     const call = this.#newCall(does, options);
-    const execution = call.execution = this.executor.run("work", call.id, options);
+    const execution = call.execution = this.#startWork(call.id, options);
     if (does === "talk" && !execution.isTerminated) execution.channel.send(call.id);
     execution.onExit(() => this.#watch(call, execution, wasLetIn));
     return this.#await(`task ${call.id}`, execution.catch(() => {}));
+  }
+
+  /** Submits a task in any of the ways that there are. */
+  #startWork(id, options) {
+    const { executor } = this;
+    const form = this.pick("run", "call", this.hostHasTasks && !this.isPlainModule ? "execute" : "run");
+    this.#count(form);
+    if (form === "run") return executor.run("work", id, options);
+    if (form === "execute") return executor.execute(new this.tasks.tasks.Work(id), options);
+    const functions = Object.keys(options).length > 0 ? executor.with(options) : executor.call;
+    return this.isPlainModule ? functions.work("another argument", id) : functions.work(id);
+  }
+
+  /** The same for a generator. A call that is awaited first gets its listener late. */
+  async #startGenerator() {
+    const name = this.pick("generate", "returnGenerator");
+    const { id } = this.#newCall("count", {}, { mayStartLate: true });
+    const form = this.pick("stream", "with", "awaited with");
+    this.#count(form);
+    if (form === "stream") return { values: this.executor.stream(name, id, { buffer: 1 }) };
+    const values = this.executor.with({ buffer: 1 })[name](id);
+    return { values: form === "with" ? values : await values };
   }
 
   #watch(call, execution, wasLetIn) {
@@ -257,7 +303,7 @@ export class History {
     if (action === "run") {
       const does = this.random() < 0.12
         ? pick("crash", "hang", "hang", "native")
-        : pick("return", "async", "wait", "wait", "talk", "throw");
+        : pick("return", "async", "wait", "wait", this.isPlainModule ? "wait" : "talk", "throw");
       if (does === "hang" || does === "native") options.timeout = 5;
       if (does === "talk") delete options.retry;
       // Only a timeout frees the others of such a worker, and its STARTED comes after theirs.
@@ -300,7 +346,7 @@ export class History {
     const odd = this.pick("wait", "crash");
     const does = () =>
       isLong ? ids.length % 60 === 59 ? odd : this.pick("return", "async") : this.pick("return", "wait");
-    const next = () => ids[ids.push(this.#newCall(does(), options, { isOfMap: true }).id) - 1];
+    const next = () => ids[ids.push(this.#newCall(does(), options, { mayStartLate: true }).id) - 1];
     const results = this.executor.map(
       "work",
       (function* () {
@@ -328,7 +374,8 @@ export class History {
   /** With room to spare, a loop over a stream may await other tasks. */
   async #loop() {
     this.hasOpenLoop = true;
-    for await (const n of this.executor.stream("count", this.#newCall("count").id, { buffer: 1 })) {
+    const { values } = await this.#startGenerator();
+    for await (const n of values) {
       if (this.concurrency > 1) await this.#submit("return", this.#drawOptions());
       if (n === 2 && this.random() < 0.3) break;
       this.#count("streamed");

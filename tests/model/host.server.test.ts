@@ -4,18 +4,21 @@ import { test } from "node:test";
 import { History } from "./history.ts";
 
 const HISTORIES = Number(process.env.MODEL_HISTORIES ?? 200);
+const FIRST_SEED = Number(process.env.MODEL_SEED ?? 1);
 
 test("in any history the guarantees and the order of keys hold, and nothing is left pending", async () => {
   const tally = {};
-  for (let seed = 1; seed <= HISTORIES; seed++) {
+  for (let seed = FIRST_SEED; seed < FIRST_SEED + HISTORIES; seed++) {
     const history = new History(seed, tally);
     await history.run().catch((cause) => {
-      const { options, isWebWorker } = history;
-      throw new Error(`Seed ${seed}, ${JSON.stringify({ ...options, isWebWorker })}: ${cause.message}`, { cause });
+      const { options, isWebWorker, isPlainModule, hostHasTasks } = history;
+      const drawn = JSON.stringify({ ...options, isWebWorker, isPlainModule, hostHasTasks });
+      throw new Error(`Seed ${seed}, ${drawn}: ${cause.message}`, { cause });
     });
   }
   const outcomes = ["ok", "thrown", "cancelled", "TIMEOUT", "QUEUE_FULL", "WORKER_CRASHED", "WORKER_START"];
-  for (const event of [...outcomes, "EXECUTOR_CLOSED", "key given up", "streamed", "restart"]) {
+  const forms = ["run", "call", "execute", "stream", "with", "awaited with"];
+  for (const event of [...outcomes, ...forms, "EXECUTOR_CLOSED", "key given up", "streamed", "restart"]) {
     assert.ok(tally[event] > 0, `no history had: ${event}`);
   }
 });

@@ -1,6 +1,4 @@
 import { HELLO } from "../../src/wire/protocol.ts";
-import { defineTasks as defineRealTasks } from "../../src/worker/define_tasks.ts";
-import { Server } from "../../src/worker/server.ts";
 
 /**
  * A thread that moves only when it is told to, around the real serve loop. With `isWebWorker` it is like a browser's:
@@ -22,9 +20,8 @@ export class SimulatedWorker {
   #exit;
 
   constructor(isWebWorker, defineTasks) {
-    const { tasks, hooks } = defineTasks(this);
     this.isWebWorker = isWebWorker;
-    this.#registry = defineRealTasks(tasks, hooks);
+    this.#registry = defineTasks(this);
     const exited = new Promise((resolve) => this.#exit = resolve);
     const listen = (event, listener) => this.#listeners[event] = listener;
     this.handle = {
@@ -84,6 +81,6 @@ export class SimulatedWorker {
         this.toHost.push(structuredClone(message, { transfer }));
       }
     };
-    this.#server = new Server(message, this.#registry, { post, halt: () => this.die() });
+    this.#server = this.#registry.serve(message, { post, halt: () => this.die() });
   }
 }

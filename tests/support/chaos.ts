@@ -2,7 +2,8 @@
 // as often as it may. The seed fixes what is submitted; the timing of real workers does the rest.
 import assert from "node:assert/strict";
 import { AsyncExecutor, SharedData, Task } from "@scope/async-task";
-import tasks from "../fixtures/chaos_tasks.ts";
+import plainTasks from "../fixtures/chaos_module.ts";
+import tasks, { Work } from "../fixtures/chaos_tasks.ts";
 import { seeded } from "./random.ts";
 
 const BATCH = 250;
@@ -38,9 +39,9 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
   const starts = hasSharedMemory ? new Uint8Array(new SharedArrayBuffer(count)) : undefined;
   const settled = new Uint8Array(count);
   const allowedStarts = new Uint8Array(count).fill(1);
-  const tally = { restarts: 0 };
+  const tally = { restarts: 0, plainModules: 0 };
   const canCrash = options.parallelism !== 0;
-  let executor, tuning, keys, shared;
+  let executor, tuning, keys, shared, records, isPlain;
 
   function open() {
     keys = hasSharedMemory ? new Int32Array(new SharedArrayBuffer(4 * 5)) : undefined;
@@ -54,7 +55,25 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
       // In the calling thread, nothing would end a task that hangs, and free its key.
       sequential: canCrash && random() < 0.1,
     };
-    executor = new AsyncExecutor({ tasks, ...tuning, ...options, setupInput: { starts, keys, journal }, logger() {} });
+    records = { starts, keys, journal };
+    isPlain = random() < 0.25;
+    tally.plainModules += Number(isPlain);
+    const source = { tasks: isPlain ? plainTasks : tasks, setupInput: records };
+    executor = new AsyncExecutor({ ...source, ...tuning, ...options, logger() {} });
+  }
+
+  /** Submits a task in any of the ways that there are. */
+  function startWork(input, run) {
+    const form = pick("run", "run", "call", isPlain ? "call" : "execute");
+    if (form === "run") return executor.run("work", isPlain ? { ...input, records } : input, run);
+    if (form === "execute") return executor.execute(new Work(input), run);
+    const functions = Object.keys(run).length > 0 ? executor.with(run) : executor.call;
+    return isPlain ? functions.work(input, records) : functions.work(input);
+  }
+
+  function startGenerator(id) {
+    if (isPlain) return executor.with({ buffer: 2 }).generate(id, records);
+    return random() < 0.5 ? executor.stream("generate", id, { buffer: 2 }) : executor.with({ buffer: 2 }).generate(id);
   }
 
   /** `expected` lists the codes that this task may fail with, besides those that can hit any task. */
@@ -77,16 +96,20 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
 
   function submit(id, signal) {
     if (random() < 0.002) {
-      const values = executor.stream("generate", id, { buffer: 2 }).take(pick(2, 9)).toArray();
+      const values = startGenerator(id).take(pick(2, 9)).toArray();
       return watch(id, values.then((all) => all.at(-1)), []);
     }
-    if (random() < 0.002) return watch(id, executor.map("work", [{ id }]).toArray().then(([result]) => result.id), []);
+    if (random() < 0.002) {
+      const results = executor.map("work", [isPlain ? { id, records } : { id }]).toArray();
+      return watch(id, results.then(([result]) => result.id), []);
+    }
     const isFault = random() < 1 / faultEvery;
     const input = { id };
     const run = {};
     if (isFault) input.does = canCrash ? pick("exit", "uncaught", "hang") : "hang";
     else if (random() < 0.03) {
-      input.does = pick("throw", "talk", "rich", "rich", "progress", random() < 0.1 ? "spin" : "wait");
+      const withContext = isPlain ? [] : ["talk", "progress"];
+      input.does = pick("throw", "rich", "rich", random() < 0.1 ? "spin" : "wait", ...withContext);
     } else if (random() < 0.02) input.shared = shared;
     else if (random() < 0.005) run.transfer = [input.buffer = new Int32Array([id]).buffer];
     if (random() < 0.01) run.priority = pick(-1, 1, 2);
@@ -99,7 +122,7 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
       run.retry = { maxRetries: 1, retryDelay: 0 };
       allowedStarts[id] = 2;
     }
-    const execution = executor.run("work", input, run);
+    const execution = startWork(input, run);
     if (input.does === "talk") execution.channel.send(id);
     if (random() < 0.02) pick(queueMicrotask, setTimeout)(() => execution.cancel(id));
     const expected = [
