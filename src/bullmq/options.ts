@@ -4,7 +4,7 @@ import { refuseOption, toSettings } from "../calls/settings.ts";
 import type { AsyncExecutor } from "../executor/async_executor.ts";
 import type { LogLevel } from "../pool/logger.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
-import type { TaskRegistry } from "../worker/registry.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
 import { DEFAULT_KEEP_MS } from "./format/documents.ts";
 import { checkConnection } from "./redis/address.ts";
 import type { QueueConfig } from "./redis/bullmq.ts";

@@ -1,7 +1,7 @@
 import { badOption, checkCount, checkNumber, checkOptional } from "../base/checks.ts";
 import { AsyncExecutor } from "../executor/async_executor.ts";
 import { bindToContext } from "../platform/async_context.ts";
-import type { TaskRegistry } from "../worker/registry.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
 import { type ServeQueueOptions, toQueueConfig } from "./options.ts";
 import { Server } from "./server/server.ts";
 

@@ -1,10 +1,10 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { CancelledError } from "../base/errors.ts";
 import { startTimerOnAnyClock } from "../platform/event_loop.ts";
-import { retryLoop } from "../retry/loop.ts";
-import { Task } from "../task/task.ts";
-import { Channel } from "../worker/channel.ts";
-import { Outbox } from "../worker/outbox.ts";
+import { retryLoop } from "../toolkit/retry/loop.ts";
+import { Task } from "../toolkit/task/task.ts";
+import { Channel } from "../wire/channel.ts";
+import { Outbox } from "../wire/outbox.ts";
 import type { Batch } from "./batch.ts";
 import { refusalWithCallerStack, withCallerStack } from "./caller.ts";
 import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.ts";

@@ -1,6 +1,6 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { onAbort } from "../cancellation/signal.ts";
-import { DONE, errorEvent, type Source, type StreamEvent } from "../stream/source.ts";
+import { onAbort } from "../toolkit/cancellation/signal.ts";
+import { DONE, errorEvent, type Source, type StreamEvent } from "../toolkit/stream/source.ts";
 import { withCallerStack } from "./caller.ts";
 import { closedError, type OpenCalls } from "./open_calls.ts";
 import type { Settings } from "./settings.ts";

@@ -1,7 +1,7 @@
 import { checkType } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
-import { dataEvent, DONE, errorEvent, type StreamEvent } from "../stream/source.ts";
-import { Stream } from "../stream/stream.ts";
+import { dataEvent, DONE, errorEvent, type StreamEvent } from "../toolkit/stream/source.ts";
+import { Stream } from "../toolkit/stream/stream.ts";
 import type { StreamOptions } from "./types.ts";
 import { Call, type ValueSink } from "./call.ts";
 import { CallSource } from "./call_source.ts";

@@ -1,8 +1,8 @@
 import { checkType } from "../base/checks.ts";
 import { mendDispose } from "../base/dispose.ts";
-import type { Stream } from "../stream/stream.ts";
-import type { AsyncTask } from "../worker/async_task.ts";
-import type { TaskRegistry } from "../worker/registry.ts";
+import type { Stream } from "../toolkit/stream/stream.ts";
+import type { AsyncTask } from "../tasks/async_task.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
 import { taskFunctions } from "../calls/direct_call.ts";
 import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";

@@ -9,9 +9,9 @@ import {
 } from "../base/checks.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { coreCount } from "../platform/runtime.ts";
-import { obstacleToMemoryLimit, threadTraits } from "../platform/thread.ts";
+import { obstacleToMemoryLimit, threadTraits } from "../platform/thread/spawn.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
-import type { TaskRegistry } from "../worker/registry.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
 import type { Config } from "../pool/config.ts";
 import { type Observer, toEmit } from "../pool/events.ts";

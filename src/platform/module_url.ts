@@ -1,4 +1,4 @@
-import { requireFrom } from "./loaders.ts";
+import { requireFrom } from "./toolchains/loaders.ts";
 import { builtin, hostProcess, runtime } from "./runtime.ts";
 
 /** The URL of a module that is given by URL or absolute path, or `undefined` for a relative path. */

@@ -1,4 +1,4 @@
-import { Shortcut } from "../base/shortcut.ts";
+import { Shortcut } from "../base/fast_path.ts";
 import { mayBlock, startBackgroundTimer } from "../platform/event_loop.ts";
 import type { Link } from "../wire/link.ts";
 import { spin, TimeSlice } from "../wire/pacing.ts";

@@ -1,10 +1,10 @@
 import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
-import { whenLockIsFree } from "../platform/end_lock.ts";
-import { print } from "../platform/output.ts";
-import { spawnThread, threadTraits } from "../platform/thread.ts";
-import type { Thread, ThreadEvents } from "../platform/thread_types.ts";
-import { WorkerExit } from "../platform/worker_threads.ts";
+import { whenLockIsFree } from "../platform/thread/end_lock.ts";
+import { print } from "../platform/thread/output.ts";
+import { spawnThread, threadTraits } from "../platform/thread/spawn.ts";
+import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
+import { WorkerExit } from "../platform/thread/worker_threads.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import { cloneError } from "../values/clone.ts";
 import { decodeError, messageOf } from "../values/error_codec.ts";
@@ -13,7 +13,7 @@ import { startDeadline } from "../wire/deadline.ts";
 import { createLinkMemory, Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
-import { spawnInThread } from "../worker/in_thread.ts";
+import { spawnInThread } from "./in_thread.ts";
 import { contextsOfJobs, type PoolContext, type PoolJob } from "./pool_job.ts";
 import { SentJobs } from "./sent_jobs.ts";
 

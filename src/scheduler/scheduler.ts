@@ -1,7 +1,7 @@
 import { type Job, type Key, precedes } from "./job.ts";
 import type { JobList } from "./job_list.ts";
 import { JobQueue } from "./job_queue.ts";
-import { KeyLines } from "./key_lines.ts";
+import { KeyLines } from "./key_queues.ts";
 import type { WorkerLoad } from "./worker_load.ts";
 
 /** A worker that has not moved on for this long loses the jobs that wait in it. */

@@ -1,7 +1,7 @@
 import { CloneError } from "../base/errors.ts";
 import { checkAttached, clone, isProxy } from "../platform/cloning.ts";
 import { detachesBeforeCloning } from "../platform/features.ts";
-import { isHollow } from "../platform/hollow_objects.ts";
+import { isHollow } from "../platform/platform_objects.ts";
 import { isInstance, tagOf } from "../platform/realms.ts";
 import { copyParcel, type Parcel } from "./copy.ts";
 import { messageOf } from "./error_codec.ts";

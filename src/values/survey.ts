@@ -2,7 +2,7 @@
 // memory around it, and some objects of the platform become `{}`. One search finds both.
 import { hasNeighbours, isBufferPool, nodeBuffer } from "../platform/buffer.ts";
 import { hasGetter, isProxy, types } from "../platform/cloning.ts";
-import { isHollow, isPlatformObject } from "../platform/hollow_objects.ts";
+import { isHollow, isPlatformObject } from "../platform/platform_objects.ts";
 import { tagOf } from "../platform/realms.ts";
 import { defineField } from "./error_classes.ts";
 

@@ -1,7 +1,7 @@
 // A transferred stream is a pipe between two threads. When one of them ends, no runtime tells the other end.
 import { deferred } from "../base/deferred.ts";
 import { ChannelClosedError } from "../base/errors.ts";
-import { raceSignal, waitFor } from "../cancellation/wait.ts";
+import { raceSignal, waitFor } from "../toolkit/cancellation/wait.ts";
 import { isInstance, isPlainObject, tagOf, webStreams } from "../platform/realms.ts";
 import { defineField } from "./error_classes.ts";
 

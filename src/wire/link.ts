@@ -1,8 +1,8 @@
-import { Shortcut } from "../base/shortcut.ts";
+import { Shortcut } from "../base/fast_path.ts";
 import { restoreBuffer } from "../platform/buffer.ts";
 import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
-import { BatchReader, BatchWriter, isBatch } from "./batch.ts";
+import { BatchReader, BatchWriter, isBatch } from "./packet.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
 import { checkBeforeTransfer, type Parcel, snapshot } from "../values/clone.ts";

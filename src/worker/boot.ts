@@ -2,12 +2,18 @@
 import { WorkerStartError } from "../base/errors.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
-import { mayListenForGreeting, type Scope, threadRecord, watchEntryModule, workerScope } from "../platform/scope.ts";
-import { PREFIX } from "../platform/thread_record.ts";
+import {
+  mayListenForGreeting,
+  type Scope,
+  threadRecord,
+  watchEntryModule,
+  workerScope,
+} from "../platform/thread/scope.ts";
+import { PREFIX } from "../platform/thread/record.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import { ENDING, GREETING, HELLO, type Init, type LastWords } from "../wire/protocol.ts";
-import type { ServedRegistry } from "./served_registry.ts";
+import type { ServedRegistry } from "../tasks/served_registry.ts";
 import type { Server } from "./server.ts";
 
 /** How deep workers may nest, which bounds modules that start each other. */

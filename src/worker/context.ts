@@ -1,5 +1,5 @@
-import type { CancellationToken } from "../cancellation/token.ts";
-import { type AsyncTaskChannel, checkTransfer } from "./channel.ts";
+import type { CancellationToken } from "../toolkit/cancellation/token.ts";
+import { type AsyncTaskChannel, checkTransfer } from "../wire/channel.ts";
 
 /**
  * What a task is given besides its input. It receives `In` and sends `Out` on its channel, and reports `Progress`; the

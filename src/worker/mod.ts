@@ -11,11 +11,11 @@
  * @module
  */
 
-export { isMainThread } from "../platform/scope.ts";
+export { isMainThread } from "../platform/thread/scope.ts";
 export { SharedData } from "../values/shared_data.ts";
-export { AsyncTask } from "./async_task.ts";
-export type { AsyncTaskChannel } from "./channel.ts";
+export { AsyncTask } from "../tasks/async_task.ts";
+export type { AsyncTaskChannel } from "../wire/channel.ts";
 export type { WorkerContext } from "./context.ts";
-export { defineTasks } from "./define_tasks.ts";
-export { moduleTasks } from "./module_tasks.ts";
-export type { DefineTasksOptions, TaskRegistry } from "./registry.ts";
+export { defineTasks } from "../tasks/define_tasks.ts";
+export { moduleTasks } from "../tasks/module_tasks.ts";
+export type { DefineTasksOptions, TaskRegistry } from "../tasks/registry.ts";

@@ -1,6 +1,6 @@
 import { CancelledError } from "../base/errors.ts";
-import { CancellationToken } from "../cancellation/token.ts";
-import { Channel } from "./channel.ts";
+import { CancellationToken } from "../toolkit/cancellation/token.ts";
+import { Channel } from "../wire/channel.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { encodeCause, encodeError } from "../values/error_codec.ts";
@@ -9,7 +9,7 @@ import * as Protocol from "../wire/protocol.ts";
 import type { TaskFlags } from "../wire/task_flags.ts";
 import type { ContextSource } from "./context.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
-import type { TaskRunner } from "./registry.ts";
+import type { TaskRunner } from "../tasks/registry.ts";
 
 /** What a task needs of the server that runs it. */
 export interface TaskHost {

@@ -1,4 +1,4 @@
-import { Shortcut } from "../base/shortcut.ts";
+import { Shortcut } from "../base/fast_path.ts";
 import { mayBlock } from "../platform/event_loop.ts";
 import { spin } from "../wire/pacing.ts";
 import { BULKY, MAY_SPIN } from "../wire/protocol.ts";

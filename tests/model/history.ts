@@ -2,9 +2,9 @@
 // move in any order. The checks that must hold at every step are in the tasks and in `#watch`.
 import assert from "node:assert/strict";
 import { AsyncExecutor } from "../../src/executor/async_executor.ts";
-import { AsyncTask } from "../../src/worker/async_task.ts";
-import { defineTasks } from "../../src/worker/define_tasks.ts";
-import { moduleTasks } from "../../src/worker/module_tasks.ts";
+import { AsyncTask } from "../../src/tasks/async_task.ts";
+import { defineTasks } from "../../src/tasks/define_tasks.ts";
+import { moduleTasks } from "../../src/tasks/module_tasks.ts";
 import { seeded } from "../support/random.ts";
 import { Clock } from "./clock.ts";
 import { SimulatedWorker } from "./worker.ts";

@@ -1,5 +1,5 @@
 import { type Deferred, deferred } from "../../base/deferred.ts";
-import { raceSignal } from "../../cancellation/wait.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { QueueJobError } from "../errors.ts";
 import type { Connection } from "../redis/connection.ts";

@@ -1,4 +1,4 @@
-import { raceSignal } from "../../cancellation/wait.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import { QueueUnavailableError } from "../errors.ts";
 import { remedyFor } from "./address.ts";

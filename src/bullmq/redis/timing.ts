@@ -1,5 +1,5 @@
 import { startTimer } from "../../base/timer.ts";
-import { waitFor } from "../../cancellation/wait.ts";
+import { waitFor } from "../../toolkit/cancellation/wait.ts";
 
 const STEPS = 4;
 

@@ -1,4 +1,4 @@
-import { exponentialBackoff } from "../../retry/backoff.ts";
+import { exponentialBackoff } from "../../toolkit/retry/backoff.ts";
 import { orElse } from "../../values/error_classes.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import { keepForOf, replyAddressOf } from "../format/documents.ts";

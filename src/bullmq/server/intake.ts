@@ -1,5 +1,5 @@
-import { onAbort } from "../../cancellation/signal.ts";
-import { raceSignal } from "../../cancellation/wait.ts";
+import { onAbort } from "../../toolkit/cancellation/signal.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import { nodeBuffer } from "../../platform/buffer.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { Line } from "../redis/line.ts";

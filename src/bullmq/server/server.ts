@@ -1,7 +1,7 @@
 import { checkOptional } from "../../base/checks.ts";
 import { type Deferred, deferred } from "../../base/deferred.ts";
 import { CancelledError, ExecutorClosedError, QueueFullError } from "../../base/errors.ts";
-import { raceSignal } from "../../cancellation/wait.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
 import type { LogLevel } from "../../pool/logger.ts";
 import { messageOf } from "../../values/error_codec.ts";

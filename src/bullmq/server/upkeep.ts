@@ -1,6 +1,6 @@
 // What a server does unasked. Each of these goes on until the connection is closed, and then rejects.
 import { CancelledError } from "../../base/errors.ts";
-import { waitFor } from "../../cancellation/wait.ts";
+import { waitFor } from "../../toolkit/cancellation/wait.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { Command } from "../redis/line.ts";
 import type { Hold } from "../redis/scripts.ts";

@@ -1,7 +1,7 @@
 // Messages between processes, as bytes. Each is its length in six bytes, its form in one, and its body.
 import { nodeBuffer } from "../buffer.ts";
 import { clone, isProxy, types } from "../cloning.ts";
-import { isPlatformObject } from "../hollow_objects.ts";
+import { isPlatformObject } from "../platform_objects.ts";
 import { tagOf } from "../realms.ts";
 import { builtin, runtime } from "../runtime.ts";
 

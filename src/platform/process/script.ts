@@ -1,6 +1,6 @@
 // What a worker process runs before it loads the task module. It is text, because a bundled library has no file to start.
 import { hostProcess, runtime } from "../runtime.ts";
-import type { Command } from "../thread_types.ts";
+import type { Command } from "../thread/types.ts";
 import { BUN_RAM_SIZE } from "./command.ts";
 import { LIFELINE } from "./pipes.ts";
 

@@ -1,0 +1,93 @@
+// What a worker of `node:worker_threads` prints has to go through its host.
+import { nodeBuffer } from "../buffer.ts";
+import { hostProcess } from "../runtime.ts";
+
+interface Source {
+  readonly readableFlowing?: boolean | null;
+  on(event: "data", listener: (chunk: unknown) => void): Source;
+  unpipe(target: Target): unknown;
+  read(): unknown;
+  pause(): unknown;
+  resume(): unknown;
+}
+
+interface Target {
+  readonly writableNeedDrain: boolean;
+  write(chunk: unknown): unknown;
+  once(event: "drain", listener: () => void): unknown;
+  listenerCount(event: string): number;
+}
+
+/** The output streams of a worker of `node:worker_threads`. */
+export interface Output {
+  readonly stdout?: Source | null;
+  readonly stderr?: Source | null;
+  on?(event: string, listener: () => void): unknown;
+}
+
+const STREAMS = ["stdout", "stderr"] as const;
+const nextDrain: Partial<Record<"stdout" | "stderr", Promise<void>>> = {};
+
+/**
+ * Replaces a new worker's pipes to the host's streams by relays that share one listener, as past ten pipes Node warns.
+ * Returns whether all its output goes to the host's streams.
+ */
+export function relayOutput(worker: Output): boolean {
+  let relayed = 0;
+  for (const name of STREAMS) {
+    const source = worker[name];
+    if (typeof source?.readableFlowing !== "boolean") continue;
+    const target = hostProcess()![name] as Target;
+    const pipes = target.listenerCount("unpipe");
+    source.unpipe(target);
+    // A `worker` function has sent the output elsewhere.
+    if (target.listenerCount("unpipe") === pipes) continue;
+    relayed++;
+    source.on("data", (chunk) => {
+      target.write(chunk);
+      // Not what `write` returns: if the program has replaced that, no "drain" would follow.
+      if (!target.writableNeedDrain) return;
+      source.pause();
+      nextDrain[name] ??= new Promise((resolve) => target.once("drain", () => resolve(nextDrain[name] = undefined)));
+      nextDrain[name].then(() => source.resume());
+    }).resume();
+    // What is left goes out at once, or it would follow what the host prints after `close`.
+    worker.on!("exit", () => {
+      while (source.read() !== null);
+    });
+  }
+  return relayed === STREAMS.length;
+}
+
+/** `stream` is 0 for the standard output, and 1 for the standard error. */
+export type Print = (stream: number, chunk: unknown) => void;
+
+export function print(stream: number, chunk: unknown): void {
+  if (hostProcess()) (hostProcess()![STREAMS[stream]] as Target).write(chunk);
+}
+
+/** Resolves when what a worker has written to `stream` has reached the host. */
+export function flush(stream: object): Promise<void> {
+  // Not through the stream's own `write`, which the program may have replaced by one that never calls back.
+  return new Promise((done) => Object.getPrototypeOf(stream).write.call(stream, "", done));
+}
+
+/**
+ * Node's worker holds back each write until the host has asked for more, so that a result overtakes it, and the end of
+ * the program or of the worker loses it. From now on `print` gets each at once.
+ */
+export function divertOutput(print: Print): Promise<unknown> | undefined {
+  const streams = STREAMS.map((name) => hostProcess()![name] as { writableLength: number });
+  streams.forEach((stream, index) =>
+    Object.assign(stream, {
+      _writev(writes: { chunk: string | Uint8Array; encoding: "base64" }[], done: () => void): void {
+        for (const { chunk, encoding } of writes) {
+          const isEncoded = typeof chunk === "string" && !/^utf-?8$/i.test(encoding);
+          if (chunk.length > 0) print(index, isEncoded ? nodeBuffer().from(chunk, encoding) : chunk);
+        }
+        done();
+      },
+    })
+  );
+  return streams.some(({ writableLength }) => writableLength > 0) ? Promise.all(streams.map(flush)) : undefined;
+}

@@ -1,0 +1,40 @@
+// A bundler that merges the task module into the program makes each worker run the program again.
+import { type Files, pathOf } from "./loaders.ts";
+import { toModuleUrl } from "../module_url.ts";
+import { builtin, hostProcess } from "../runtime.ts";
+import { isMainThreadAsked } from "../thread/scope.ts";
+
+/** Warns if the task module at `url` is also the program, and does not ask which thread it is in. */
+export function warnIfProgram(url: string, warn: (message: string) => void): void {
+  if (hostProcess() && url.startsWith("file:") && isUnguardedProgram(url)) {
+    warn(
+      `each worker runs the program's top level again, because the task module is part of ${url}. Bundle the task ` +
+        'module as a second entry point and give that as "worker", or put the program inside `if (isMainThread) { … }`.',
+    );
+  }
+}
+
+function isUnguardedProgram(url: string): boolean {
+  // In a bundle that is CommonJS, the library has no URL.
+  const own: string | undefined = import.meta.url;
+  const isOwnFile = !!own && toModuleUrl(own) === url;
+  const hasLibrary = !own || isOwnFile;
+  if (hasLibrary && isMainThreadAsked()) return false;
+  const path = pathOf(url);
+  const main = hostProcess()!.argv[1] ?? "";
+  // This spares most programs the file system, for which Deno may have no permission.
+  if (!isOwnFile && stem(main) !== stem(path)) return false;
+  try {
+    const files = builtin<Files>("node:fs")!;
+    if (!isOwnFile && files.realpathSync(main) !== path) return false;
+    // The library's own text has the name too, but imports nothing.
+    const guard = hasLibrary ? /\bisMainThread\b[\w\s,$]*}\s*from/ : /isMainThread|import\.meta\.main|require\.main/;
+    return !guard.test(files.readFileSync(path, "utf8"));
+  } catch {
+    return false;
+  }
+}
+
+function stem(path: string): string {
+  return /([^\\/]*?)(\.\w+)?$/.exec(path)![1];
+}

@@ -1,0 +1,79 @@
+import { badOption, checkOptional } from "../base/checks.ts";
+import { tagOf } from "../platform/realms.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
+import type { AsyncTask } from "./async_task.ts";
+import type { WorkerContext } from "../worker/context.ts";
+
+/**
+ * A function `(input, context)`, an async function, a generator, or a subclass of `AsyncTask`.
+ * @ignore
+ */
+export type TaskDefinition =
+  // The type of a method, which unlike that of a function lets a task declare narrower parameters.
+  | { task(input: unknown, context: WorkerContext): unknown }["task"]
+  | (new (...args: never[]) => AsyncTask<unknown>);
+
+/** The options of {@linkcode defineTasks}. `SetupInput` is the parameter of `setup`. */
+export interface DefineTasksOptions<SetupInput = unknown> {
+  /** `import.meta.url`, which tells executors where the module is. */
+  readonly url?: string | URL;
+  /** Runs once in each worker before its first task, with the executor's `setupInput`. It may be async. */
+  setup?(setupInput: SetupInput): unknown;
+  /** Runs when a worker is retired in good order. It may be async. */
+  teardown?(): unknown;
+  /** Classes of errors that should pass `instanceof` for the caller. */
+  readonly errors?: readonly ErrorClass[];
+}
+
+/** A module's tasks, as {@linkcode defineTasks} and {@linkcode moduleTasks} return them. Give it to an executor. */
+export interface TaskRegistry<T = Record<string, unknown>, SetupInput = unknown> {
+  /** The tasks by name. It is empty for a module that only workers load. */
+  readonly tasks: T;
+  /** Where the module is. */
+  readonly url: string | undefined;
+  /** Carries the type of `setup`'s parameter, and has no value. */
+  readonly setupInput?: SetupInput;
+}
+
+export type TaskRunner = (input: unknown, context: WorkerContext) => unknown;
+
+export function checkErrorClasses(action: string, errors: unknown): readonly ErrorClass[] {
+  if (errors === undefined) return [];
+  if (Array.isArray(errors) && errors.every((each) => each?.prototype instanceof Error || each === Error)) {
+    return errors;
+  }
+  throw badOption(action, "errors", "an array of error classes", errors);
+}
+
+/** The tasks of a module, as the library uses them. */
+export class Registry implements TaskRegistry {
+  readonly tasks: Record<string, unknown>;
+  readonly url: string | undefined;
+  readonly errors: readonly ErrorClass[];
+  readonly hooks: Pick<DefineTasksOptions, "setup" | "teardown">;
+  readonly runners: Map<string, TaskRunner> = new Map();
+  /** Only for plain functions, which take any number of arguments: a runner whose input is the list of them. */
+  readonly appliers: Map<string, TaskRunner> = new Map();
+  /** The name of each subclass of `AsyncTask`. */
+  readonly classNames: Map<unknown, string> = new Map();
+  /** Only for a module that this thread has not loaded, and whose tasks it does not know: what serves it in a worker. */
+  servedBy: string | undefined;
+
+  constructor(action: string, tasks: Record<string, unknown>, options: DefineTasksOptions) {
+    const { url, errors } = options;
+    if (!isUrl(url)) checkOptional(action, "url", url, "string");
+    this.tasks = tasks;
+    this.url = url?.toString();
+    this.errors = checkErrorClasses(action, errors);
+    this.hooks = options;
+  }
+}
+
+/** Under jsdom there are two classes of URL. */
+export function isUrl(value: unknown): value is URL {
+  return tagOf(value) === "URL";
+}
+
+export function isGeneratorFunction(task: unknown): boolean {
+  return /Generator/.test(Object(task)[Symbol.toStringTag]);
+}
