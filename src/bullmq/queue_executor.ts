@@ -1,15 +1,15 @@
 import { checkCount, checkType } from "../base/checks.ts";
 import { checkOptions } from "../base/spelling.ts";
 import { taskFunctions } from "../calls/direct_call.ts";
-import type { OpenCalls } from "../calls/open_calls.ts";
 import { mapCalls } from "../calls/map.ts";
+import type { OpenCalls } from "../calls/open_calls.ts";
 import { checkTaskOptions, DEFAULT_SETTINGS, refuseOption, toSettings } from "../calls/settings.ts";
 import type { CallArguments, InputOf, MapControls, ResultOf, Submitted, TaskExecutor, TaskOf } from "../calls/types.ts";
+import type { AsyncTask } from "../tasks/async_task.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
 import { type SignalLike, toSignal } from "../toolkit/cancellation/signal.ts";
 import type { Stream } from "../toolkit/stream/stream.ts";
 import type { Task } from "../toolkit/task/task.ts";
-import type { AsyncTask } from "../tasks/async_task.ts";
-import type { TaskRegistry } from "../tasks/registry.ts";
 import { QueueBackend } from "./caller/queue_backend.ts";
 import {
   checkJobId,

@@ -1,8 +1,8 @@
 // The types of a QueueExecutor's methods, which turn what cannot cross machines into compile errors.
 import type { ArgumentsOf, CallOptions, InputOf, ResultOf, Submitted, TaskName, TaskOf } from "../calls/types.ts";
-import type { SharedData } from "../values/shared_data.ts";
 import type { AsyncTask } from "../tasks/async_task.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
+import type { SharedData } from "../values/shared_data.ts";
 
 /** Where a submitted job is in its life. `"waiting"` includes a delay, and the time between two attempts. */
 export type JobStatus = "waiting" | "running" | "completed" | "failed" | "cancelled" | "unknown";

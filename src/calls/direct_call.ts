@@ -1,8 +1,8 @@
 // `executor.call.name(…)`. The host may not know whether a task is a generator, so one object is both of its results.
+import { isGeneratorFunction } from "../tasks/registry.ts";
 import { opener } from "../toolkit/stream/producers.ts";
 import type { Source } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
-import { isGeneratorFunction } from "../tasks/registry.ts";
 import { Call } from "./call.ts";
 import { GeneratorSource, streamCall } from "./generator_stream.ts";
 import type { OpenCalls } from "./open_calls.ts";

@@ -2,11 +2,11 @@ import { checkType } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
-import type { StreamOptions } from "./types.ts";
 import { Call, type ValueSink } from "./call.ts";
 import { CallSource } from "./call_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
+import type { StreamOptions } from "./types.ts";
 
 const ACTION = "stream a task";
 

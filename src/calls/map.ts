@@ -6,13 +6,13 @@ import { callSafely } from "../base/report.ts";
 import { bindToContext, contextForReading, currentContext, type InContext } from "../platform/async_context.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
-import type { MapControls, MapOptions } from "./types.ts";
 import { mayHoldSharedData } from "../values/packed_input.ts";
 import { Batch, type BatchOwner } from "./batch.ts";
 import { Call } from "./call.ts";
 import { CallSource } from "./call_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
+import type { MapControls, MapOptions } from "./types.ts";
 
 /** The window is sized so that going through it once takes about this long, from 4 to 2,048 items for each task at once. */
 const ROUND_MS = 40;

@@ -6,9 +6,9 @@ import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
 import { currentContext } from "../platform/async_context.ts";
 import { AsyncTask, submitOnce } from "../tasks/async_task.ts";
 import type { Registry } from "../tasks/registry.ts";
-import type { RunOptions } from "./types.ts";
 import { Call, type CallOwner, type Outcome } from "./call.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
+import type { RunOptions } from "./types.ts";
 
 /** What carries out the calls of an executor: a pool of workers, or a queue that other machines serve. */
 export interface Backend {

@@ -1,13 +1,13 @@
 // The caller's types, derived from the tasks'.
+import type { AsyncTask } from "../tasks/async_task.ts";
+import type { PlainTask } from "../tasks/module_tasks.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
 import type { SignalLike } from "../toolkit/cancellation/signal.ts";
 import type { RetryOptions } from "../toolkit/retry/options.ts";
 import type { Stream } from "../toolkit/stream/stream.ts";
 import type { Task } from "../toolkit/task/task.ts";
 import type { AsyncTaskChannel } from "../wire/channel.ts";
-import type { AsyncTask } from "../tasks/async_task.ts";
 import type { WorkerContext } from "../worker/context.ts";
-import type { PlainTask } from "../tasks/module_tasks.ts";
-import type { TaskRegistry } from "../tasks/registry.ts";
 
 /**
  * A `Task` that linters take for a promise, as they look for `Promise` among its base types.

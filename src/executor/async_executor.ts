@@ -1,15 +1,9 @@
 import { checkType } from "../base/checks.ts";
 import { mendDispose } from "../base/dispose.ts";
-import type { Stream } from "../toolkit/stream/stream.ts";
-import type { AsyncTask } from "../tasks/async_task.ts";
-import type { TaskRegistry } from "../tasks/registry.ts";
 import { taskFunctions } from "../calls/direct_call.ts";
 import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
 import { DEFAULT_SETTINGS, toSettings } from "../calls/settings.ts";
-import type { ExecutorLogger } from "../pool/logger.ts";
-import { type ExecutorOptions, toConfig } from "./options.ts";
-import { PoolBackend } from "../pool/pool_backend.ts";
 import type {
   CallArguments,
   Execution,
@@ -26,6 +20,12 @@ import type {
   TaskOf,
   YieldOf,
 } from "../calls/types.ts";
+import type { ExecutorLogger } from "../pool/logger.ts";
+import { PoolBackend } from "../pool/pool_backend.ts";
+import type { AsyncTask } from "../tasks/async_task.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
+import type { Stream } from "../toolkit/stream/stream.ts";
+import { type ExecutorOptions, toConfig } from "./options.ts";
 
 /** One worker of an executor. */
 export interface WorkerInfo {

@@ -8,14 +8,14 @@ import {
   checkType,
 } from "../base/checks.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
+import { checkTaskOptions } from "../calls/settings.ts";
 import { coreCount } from "../platform/runtime.ts";
 import { obstacleToMemoryLimit, threadTraits } from "../platform/thread/spawn.ts";
-import type { ErrorClass } from "../values/error_classes.ts";
-import type { TaskRegistry } from "../tasks/registry.ts";
-import { checkTaskOptions } from "../calls/settings.ts";
 import type { Config } from "../pool/config.ts";
 import { type Observer, toEmit } from "../pool/events.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
+import type { TaskRegistry } from "../tasks/registry.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
 import { ACTION, chooseWorkers, type WorkerSourceOptions } from "./worker_source.ts";
 
 /** The options of an {@linkcode AsyncExecutor}. Times are in milliseconds, and `Infinity` means never. */

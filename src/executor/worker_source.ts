@@ -1,17 +1,17 @@
 // Where an executor's workers come from, and how they start.
 import { badOption, checkOptional } from "../base/checks.ts";
 import { bindToContext } from "../platform/async_context.ts";
-import type { Startup } from "../platform/thread/bootstrap.ts";
 import { resolvePackage, toModuleUrl } from "../platform/module_url.ts";
-import { warnIfProgram } from "../platform/toolchains/one_file.ts";
 import { obstacleToProcesses } from "../platform/process/command.ts";
 import { hasWorkers } from "../platform/runtime.ts";
-import { loadsOutsideTestRunner } from "../platform/toolchains/test_runner.ts";
+import type { Startup } from "../platform/thread/bootstrap.ts";
 import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread/spawn.ts";
+import { warnIfProgram } from "../platform/toolchains/one_file.ts";
+import { loadsOutsideTestRunner } from "../platform/toolchains/test_runner.ts";
 import type { Config } from "../pool/config.ts";
 import type { Logger } from "../pool/logger.ts";
-import { nameForWorkers } from "../worker/boot.ts";
 import { isUrl, type Registry } from "../tasks/registry.ts";
+import { nameForWorkers } from "../worker/boot.ts";
 
 /**
  * The options that say what a worker runs.

@@ -1,5 +1,5 @@
-import { requireFrom } from "./toolchains/loaders.ts";
 import { builtin, hostProcess, runtime } from "./runtime.ts";
+import { requireFrom } from "./toolchains/loaders.ts";
 
 /** The URL of a module that is given by URL or absolute path, or `undefined` for a relative path. */
 export function toModuleUrl(location: string): string | undefined {

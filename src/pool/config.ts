@@ -1,7 +1,7 @@
 import type { Startup } from "../platform/thread/bootstrap.ts";
 import type { WorkerSource } from "../platform/thread/spawn.ts";
-import type { KnownErrors } from "../values/error_codec.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
+import type { KnownErrors } from "../values/error_codec.ts";
 import type { Emit } from "./events.ts";
 import type { Logger } from "./logger.ts";
 

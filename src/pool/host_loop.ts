@@ -1,10 +1,10 @@
 import { Shortcut } from "../base/fast_path.ts";
 import { mayBlock, startBackgroundTimer } from "../platform/event_loop.ts";
+import type { Job } from "../scheduler/job.ts";
+import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import type { Link } from "../wire/link.ts";
 import { spin, TimeSlice } from "../wire/pacing.ts";
 import { ASLEEP, AWAKE, DOZING } from "../wire/ring.ts";
-import type { Job } from "../scheduler/job.ts";
-import type { WorkerLoad } from "../scheduler/worker_load.ts";
 
 /** While a worker has this many tasks waiting, its results are collected by a timer and need no doorbell each. */
 const DOZE_BACKLOG = 8;

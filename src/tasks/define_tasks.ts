@@ -1,6 +1,6 @@
 import { checkOptional, checkType } from "../base/checks.ts";
-import { AsyncTask, runAsyncTask } from "./async_task.ts";
 import { offerToHost } from "../worker/boot.ts";
+import { AsyncTask, runAsyncTask } from "./async_task.ts";
 import type { DefineTasksOptions, TaskDefinition, TaskRegistry, TaskRunner } from "./registry.ts";
 import { ServedRegistry } from "./served_registry.ts";
 

@@ -1,8 +1,8 @@
 import { badOption, checkOptional } from "../base/checks.ts";
 import { tagOf } from "../platform/realms.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
-import type { AsyncTask } from "./async_task.ts";
 import type { WorkerContext } from "../worker/context.ts";
+import type { AsyncTask } from "./async_task.ts";
 
 /**
  * A function `(input, context)`, an async function, a generator, or a subclass of `AsyncTask`.

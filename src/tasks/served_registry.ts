@@ -1,6 +1,6 @@
 import type { Init } from "../wire/protocol.ts";
-import { Registry } from "./registry.ts";
 import { Server, type ServerScope } from "../worker/server.ts";
+import { Registry } from "./registry.ts";
 
 /**
  * A registry brings its own server. So an executor that is given none is bundled without, and where a worker has two

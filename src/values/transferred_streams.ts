@@ -1,8 +1,8 @@
 // A transferred stream is a pipe between two threads. When one of them ends, no runtime tells the other end.
 import { deferred } from "../base/deferred.ts";
 import { ChannelClosedError } from "../base/errors.ts";
-import { raceSignal, waitFor } from "../toolkit/cancellation/wait.ts";
 import { isInstance, isPlainObject, tagOf, webStreams } from "../platform/realms.ts";
+import { raceSignal, waitFor } from "../toolkit/cancellation/wait.ts";
 import { defineField } from "./error_classes.ts";
 
 /** What a worker sent before its end is taken to have arrived once nothing has come for this long. */

@@ -2,7 +2,6 @@ import { Shortcut } from "../base/fast_path.ts";
 import { restoreBuffer } from "../platform/buffer.ts";
 import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
-import { BatchReader, BatchWriter, isBatch } from "./packet.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
 import { checkBeforeTransfer, type Parcel, snapshot } from "../values/clone.ts";
@@ -10,6 +9,7 @@ import { surveyStrictly } from "../values/copy.ts";
 import { messageOf } from "../values/error_codec.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
+import { BatchReader, BatchWriter, isBatch } from "./packet.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
 import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 

@@ -1,5 +1,5 @@
-import type { Wire } from "./channel.ts";
 import { cloneError, type Parcel, snapshot } from "../values/clone.ts";
+import type { Wire } from "./channel.ts";
 
 /** The caller's wire of a channel. It keeps messages until their task has a worker. */
 export class Outbox implements Wire {

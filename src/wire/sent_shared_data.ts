@@ -1,7 +1,7 @@
 import { cloneError } from "../values/clone.ts";
+import type { SharedValue } from "../values/shared_data.ts";
 import type { Link } from "./link.ts";
 import { RELEASE, SHARE } from "./protocol.ts";
-import type { SharedValue } from "../values/shared_data.ts";
 
 /** The SharedData that one worker has a copy of. */
 export class SentSharedData {

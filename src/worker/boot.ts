@@ -2,6 +2,7 @@
 import { WorkerStartError } from "../base/errors.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
+import { PREFIX } from "../platform/thread/record.ts";
 import {
   mayListenForGreeting,
   type Scope,
@@ -9,11 +10,10 @@ import {
   watchEntryModule,
   workerScope,
 } from "../platform/thread/scope.ts";
-import { PREFIX } from "../platform/thread/record.ts";
+import type { ServedRegistry } from "../tasks/served_registry.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import { ENDING, GREETING, HELLO, type Init, type LastWords } from "../wire/protocol.ts";
-import type { ServedRegistry } from "../tasks/served_registry.ts";
 import type { Server } from "./server.ts";
 
 /** How deep workers may nest, which bounds modules that start each other. */

@@ -1,7 +1,7 @@
 import { nextTurn } from "../platform/event_loop.ts";
+import { isGeneratorFunction, type Registry } from "../tasks/registry.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
 import { CALL, GENERATOR, KIND_MASK } from "../wire/protocol.ts";
-import { isGeneratorFunction, type Registry } from "../tasks/registry.ts";
 import type { ServedTask } from "./served_task.ts";
 
 /** Whether a task whose caller takes either has returned a generator. If so, the host is told. */

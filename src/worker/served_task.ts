@@ -1,15 +1,15 @@
 import { CancelledError } from "../base/errors.ts";
+import type { TaskRunner } from "../tasks/registry.ts";
 import { CancellationToken } from "../toolkit/cancellation/token.ts";
-import { Channel } from "../wire/channel.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { encodeCause, encodeError } from "../values/error_codec.ts";
+import { Channel } from "../wire/channel.ts";
 import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import type { TaskFlags } from "../wire/task_flags.ts";
 import type { ContextSource } from "./context.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
-import type { TaskRunner } from "../tasks/registry.ts";
 
 /** What a task needs of the server that runs it. */
 export interface TaskHost {

@@ -2,23 +2,23 @@ import { isThenable } from "../base/deferred.ts";
 import { Deque } from "../base/deque.ts";
 import { microtask } from "../base/microtask.ts";
 import type { InContext } from "../platform/async_context.ts";
-import { holdLockUntilEnd } from "../platform/thread/end_lock.ts";
 import { nextTurn } from "../platform/event_loop.ts";
+import { holdLockUntilEnd } from "../platform/thread/end_lock.ts";
 import type { Scope } from "../platform/thread/scope.ts";
+import type { Registry, TaskRunner } from "../tasks/registry.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { decodeError, encodeCause } from "../values/error_codec.ts";
+import type { PackedInput } from "../values/packed_input.ts";
 import { Link } from "../wire/link.ts";
 import { TimeSlice } from "../wire/pacing.ts";
-import type { PackedInput } from "../values/packed_input.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { slotCount, TaskFlags } from "../wire/task_flags.ts";
 import { Context } from "./context.ts";
 import { isGeneratorOfCall, streamValues } from "./generator.ts";
-import { WorkerWait } from "./worker_wait.ts";
-import type { Registry, TaskRunner } from "../tasks/registry.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
+import { WorkerWait } from "./worker_wait.ts";
 
 /** In the calling thread, there is no output to wait for and no thread to halt, and a task has its caller's context. */
 export type ServerScope = Pick<Scope, "post"> & Partial<Scope> & { contextOf?(ticket: number): InContext | undefined };

@@ -1,9 +1,9 @@
 import { CancelledError } from "../../base/errors.ts";
 import type { Call } from "../../calls/call.ts";
 import { type Backend, closedError, OpenCalls } from "../../calls/open_calls.ts";
+import type { Registry } from "../../tasks/registry.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
-import type { Registry } from "../../tasks/registry.ts";
 import { ARGUMENTS_VERSION, writeJob, writeParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";
 import { Connection } from "../redis/connection.ts";

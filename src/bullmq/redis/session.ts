@@ -1,8 +1,8 @@
 import { deferred } from "../../base/deferred.ts";
 import { newConnection, type UserClient } from "./address.ts";
 import type { Backend, Queue, QueueConfig, RedisClient } from "./bullmq.ts";
-import { submissionScripts } from "./submission_scripts.ts";
 import { scripts } from "./scripts.ts";
+import { submissionScripts } from "./submission_scripts.ts";
 import { startPatientTimer } from "./timing.ts";
 
 export type ScriptName = keyof ReturnType<typeof scripts> | keyof ReturnType<typeof submissionScripts>;

@@ -1,6 +1,6 @@
+import { nodeBuffer } from "../../platform/buffer.ts";
 import { onAbort } from "../../toolkit/cancellation/signal.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
-import { nodeBuffer } from "../../platform/buffer.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { Line } from "../redis/line.ts";
 import type { Session } from "../redis/session.ts";

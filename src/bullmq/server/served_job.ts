@@ -1,7 +1,7 @@
 import { type Deferred, deferred } from "../../base/deferred.ts";
 import { unknownTaskError } from "../../calls/open_calls.ts";
-import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import { reasonOf, stalledError } from "../errors.ts";
 import { readJob, versionOf, writeParcel } from "../format/documents.ts";

@@ -1,9 +1,9 @@
 import { checkOptional } from "../../base/checks.ts";
 import { type Deferred, deferred } from "../../base/deferred.ts";
 import { CancelledError, ExecutorClosedError, QueueFullError } from "../../base/errors.ts";
-import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
 import type { LogLevel } from "../../pool/logger.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import { readParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";

@@ -1,9 +1,9 @@
 // The host's end of a worker that is a process.
 import { deferred } from "../../base/deferred.ts";
-import { bootstrapScript } from "../thread/bootstrap.ts";
-import type { WorkerOptions } from "../thread/create_worker.ts";
 import { nextTurn, startBackgroundTimer } from "../event_loop.ts";
 import { builtin, hostProcess, isPermitted } from "../runtime.ts";
+import { bootstrapScript } from "../thread/bootstrap.ts";
+import type { WorkerOptions } from "../thread/create_worker.ts";
 import type { Command, Exit, Thread, ThreadEvents } from "../thread/types.ts";
 import { WorkerExit } from "../thread/worker_threads.ts";
 import { commandFor } from "./command.ts";

@@ -1,6 +1,6 @@
 // A worker that needs more than its module starts from a script, which is made here.
-import { hostLoader, isTsx } from "../toolchains/loaders.ts";
 import { runtime } from "../runtime.ts";
+import { hostLoader, isTsx } from "../toolchains/loaders.ts";
 import { FAILURE_KEY, PREFIX, type ThreadRecord } from "./record.ts";
 
 /** How to start a worker from the URL of a module. */

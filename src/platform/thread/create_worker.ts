@@ -1,7 +1,7 @@
 // Which kind of worker each runtime gets, and with which options.
-import { bootstrapUrl, type Startup } from "./bootstrap.ts";
-import { hostFlags, hostLoader } from "../toolchains/loaders.ts";
 import { builtin, globals, hostProcess, isOldDeno, isPermitted, runtime } from "../runtime.ts";
+import { hostFlags, hostLoader } from "../toolchains/loaders.ts";
+import { bootstrapUrl, type Startup } from "./bootstrap.ts";
 import { passName, type WorkerThreads } from "./worker_threads.ts";
 
 export interface WorkerOptions {

@@ -1,13 +1,13 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../../base/deferred.ts";
-import type { Startup } from "./bootstrap.ts";
-import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { startBackgroundTimer } from "../event_loop.ts";
-import { hostFlags } from "../toolchains/loaders.ts";
 import { findMissingImport } from "../module_url.ts";
-import { type Output, relayOutput } from "./output.ts";
 import { spawnProcess } from "../process/spawn.ts";
 import { globals, hostProcess, isOldDeno, runtime } from "../runtime.ts";
+import { hostFlags } from "../toolchains/loaders.ts";
+import type { Startup } from "./bootstrap.ts";
+import { createWorker, type WorkerOptions } from "./create_worker.ts";
+import { type Output, relayOutput } from "./output.ts";
 import { FAILURE_KEY, PREFIX } from "./record.ts";
 import type { Thread, ThreadEvents } from "./types.ts";
 import { equipPorts, WorkerExit } from "./worker_threads.ts";

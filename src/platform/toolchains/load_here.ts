@@ -1,6 +1,6 @@
-import { hostLoader, pathOf, requireFrom } from "./loaders.ts";
 import { importUrl } from "../module_url.ts";
 import { ownRequire, runtime } from "../runtime.ts";
+import { hostLoader, pathOf, requireFrom } from "./loaders.ts";
 import { testRunner } from "./test_runner.ts";
 
 /** Loads a module in this thread, through whatever compiles the program's other modules. Resolves to its namespace. */

@@ -1,9 +1,9 @@
 // Vitest and Jest compile modules for their own thread only, so a worker may be unable to load what the test can.
+import { builtin, runtime } from "../runtime.ts";
 import { bootstrapUrl } from "../thread/bootstrap.ts";
 import { createThread, type WorkerOptions } from "../thread/create_worker.ts";
-import { type Files, pathOf } from "./loaders.ts";
-import { builtin, runtime } from "../runtime.ts";
 import { PREFIX } from "../thread/record.ts";
+import { type Files, pathOf } from "./loaders.ts";
 
 /** A loader fails at once. A module that takes longer than this is waiting for something, and counts as loaded. */
 const LOAD_MS = 5000;
