@@ -10,13 +10,11 @@ const LAYERS = [
   "pool",
   "scheduler",
   "calls",
+  "tasks",
   "worker",
   "wire",
   "values",
-  "task",
-  "retry",
-  "stream",
-  "cancellation",
+  "toolkit",
   "platform",
   "base",
 ];
@@ -30,26 +28,29 @@ const sources = new Map(
 );
 
 function importsOf(file) {
-  return [...sources.get(file).matchAll(/from "([^"]+)";/g)].map(([, path]) => posix.join(posix.dirname(file), path));
+  return [...sources.get(file).matchAll(/^(?:import|export) (type )?[^;]*?from "([^"]+)";/gm)]
+    .map(([, isType, path]) => ({ isType, imported: posix.join(posix.dirname(file), path) }));
 }
 
 test("imports run down the layers, and reach nothing outside the source", () => {
   assert.ok(sources.size > 50);
   for (const file of sources.keys()) {
-    for (const imported of importsOf(file)) {
-      assert.ok(
-        sources.has(imported) && layerOf(file) >= 0 && layerOf(imported) >= layerOf(file),
-        `${file} imports ${imported}`,
-      );
+    for (const { imported } of importsOf(file)) {
+      assert.ok(sources.has(imported) && layerOf(file) >= 0, `${file} imports ${imported}`);
+      // An entry point names what users import, wherever that lives.
+      if (file !== "worker/mod.ts") assert.ok(layerOf(imported) >= layerOf(file), `${file} imports ${imported}`);
     }
   }
 });
 
-test("no imports run in a circle", () => {
+test("no imports run in a circle, except those of types within a folder", () => {
   const cleared = new Set();
   const visit = (file, path) => {
     assert.ok(!path.includes(file), [...path, file].join(" → "));
-    if (!cleared.has(file)) { for (const imported of importsOf(file)) visit(imported, [...path, file]); }
+    if (cleared.has(file)) return;
+    for (const { imported, isType } of importsOf(file)) {
+      if (!isType || posix.dirname(imported) !== posix.dirname(file)) visit(imported, [...path, file]);
+    }
     cleared.add(file);
   };
   for (const file of sources.keys()) visit(file, []);

@@ -33,7 +33,7 @@ export function serveQueue<Tasks extends TaskRegistry>(options: ServeQueueOption
   return executor.start().then(() =>
     Server.start(config, {
       executor: executor as unknown as AsyncExecutor,
-      taskNames: executor.taskNames,
+      taskNames: AsyncExecutor.internals.backendOf(executor).taskNames(),
       concurrency: concurrency ?? Math.max(executor.info.workers.length, 1),
       stallTimeout,
       logger: logger ? bindToContext(logger) : (_level, message) => console.warn(message),

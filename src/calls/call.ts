@@ -2,6 +2,7 @@ import { type Deferred, deferred } from "../base/deferred.ts";
 import { CancelledError } from "../base/errors.ts";
 import { startTimerOnAnyClock } from "../platform/event_loop.ts";
 import { retryLoop } from "../toolkit/retry/loop.ts";
+import { NO_ACTION, type Outcome } from "../toolkit/task/options.ts";
 import { Task } from "../toolkit/task/task.ts";
 import { Channel } from "../wire/channel.ts";
 import { Outbox } from "../wire/outbox.ts";
@@ -11,7 +12,7 @@ import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
 
-export type Outcome = "completed" | "failed" | "cancelled";
+export type { Outcome };
 
 /** One try at a call, wherever it runs. It answers through the call's `complete`, `fail` or `refuse`. */
 export interface Attempt {
@@ -58,8 +59,6 @@ interface Extras {
   failedAfter?: number;
 }
 
-function elsewhere(): void {}
-
 /** A submitted task, across all its attempts. Callers know it as an `Execution`. */
 export class Call extends Task<unknown> {
   readonly settings: Settings;
@@ -72,7 +71,7 @@ export class Call extends Task<unknown> {
   #extras: Extras | undefined;
 
   constructor(owner: CallOwner, name: string, input: unknown, settings: Settings) {
-    super(elsewhere);
+    super(NO_ACTION);
     this.settings = owner.withCaller(settings);
     this.#name = name;
     this.#owner = owner;
@@ -148,7 +147,7 @@ export class Call extends Task<unknown> {
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
   launch(refusal: Error | undefined): void {
     const { signal, transfer, retry } = this.settings;
-    this.markRunning(signal);
+    Task.internals.markRunning(this, signal);
     if (refusal) this.refuse(refusal);
     if (this.isTerminated) return;
     try {
@@ -182,7 +181,7 @@ export class Call extends Task<unknown> {
     this.#attempt = undefined;
     this.#extras?.progress?.flush();
     this.#extras?.outcome?.resolve();
-    this.settle("completed", value, executionTime);
+    this.end("completed", value, executionTime);
   }
 
   /** The attempt has failed. Another may follow. */
@@ -192,22 +191,23 @@ export class Call extends Task<unknown> {
     this.watch?.end("failed");
     withCallerStack(error, this.settings.caller);
     extras?.progress?.flush();
-    if (!extras?.outcome) return this.settle("failed", error, executionTime);
+    if (!extras?.outcome) return this.end("failed", error, executionTime);
     extras.failedAfter = executionTime;
     extras.outcome.reject(error);
   }
 
   /** Fails the call for good, with an error that no retry could cure. */
   refuse(error: unknown): void {
-    this.settle("failed", refusalWithCallerStack(error, this.settings.caller));
+    this.end("failed", refusalWithCallerStack(error, this.settings.caller));
   }
 
   override cancel(reason?: unknown): void {
     if (this.isTerminated) return;
-    super.cancel(reason === undefined ? withCallerStack(new CancelledError(), this.settings.caller) : reason);
+    this.end("cancelled", reason === undefined ? withCallerStack(new CancelledError(), this.settings.caller) : reason);
   }
 
-  protected override settle(state: Outcome, outcome: unknown, time?: number): void {
+  /** Ends the call: its attempt, its channel and its place in the counts, and then the task that the caller holds. */
+  protected end(state: Outcome, outcome: unknown, time?: number): void {
     if (this.isTerminated) return;
     const attempt = this.#attempt;
     const extras = this.#extras;
@@ -224,7 +224,7 @@ export class Call extends Task<unknown> {
     }
     // First, so that `info` is already right in the caller's exit handlers.
     this.#owner.ended(this, state);
-    super.settle(state, outcome, time ?? stoppedAfter);
+    Task.internals.settle(this, state, outcome, time ?? stoppedAfter);
   }
 
   #dropInput(): void {
@@ -246,6 +246,6 @@ export class Call extends Task<unknown> {
       },
       { ...this.settings.retry, signal },
       { timer: startTimerOnAnyClock },
-    ).catch((error) => this.settle("failed", error, extras.failedAfter));
+    ).catch((error) => this.end("failed", error, extras.failedAfter));
   }
 }

@@ -1,8 +1,9 @@
 // `executor.call.name(…)`. The host may not know whether a task is a generator, so one object is both of its results.
-import { isGeneratorFunction } from "../tasks/registry.ts";
+import { isGeneratorFunction } from "../base/generators.ts";
 import { opener } from "../toolkit/stream/producers.ts";
 import type { Source } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
+import { Task } from "../toolkit/task/task.ts";
 import { Call } from "./call.ts";
 import { GeneratorSource, streamCall } from "./generator_stream.ts";
 import type { OpenCalls } from "./open_calls.ts";
@@ -65,13 +66,13 @@ class DirectCall extends Call {
     const { name, input, settings } = this;
     this.#isGenerator = true;
     // As awaiting a Stream gives the Stream.
-    this.answerEarly(this.#asStream());
+    Task.internals.answerEarly(this, this.#asStream());
     if (this.sink) return;
     if (hasRunNothing && !this.prepared) {
       // It is dropped, so that it holds no worker, and called again for its listener.
       const again = new Call(this.#calls, name, input, { ...settings, signal: undefined, retry: undefined });
       this.#openLate = () => new GeneratorSource(this.#calls, again, settings);
-      this.settle("completed", this.#stream);
+      this.end("completed", this.#stream);
     } else {
       const source = new GeneratorSource(this.#calls, this, settings);
       this.#openLate = () => source;

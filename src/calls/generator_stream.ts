@@ -2,6 +2,7 @@ import { checkType } from "../base/checks.ts";
 import { Deque } from "../base/deque.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
+import { Task } from "../toolkit/task/task.ts";
 import { Call, type ValueSink } from "./call.ts";
 import { CallSource } from "./call_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
@@ -44,7 +45,7 @@ export class GeneratorSource extends CallSource implements ValueSink {
       return;
     }
     call.streamTo(this);
-    call.watchExit(() => this.notify());
+    Task.internals.watchExit(call, () => this.notify());
     if (call.isStarted) call.attempt?.grant?.(this.buffer);
     else calls.submit(call);
   }

@@ -3,9 +3,11 @@ import { Deque } from "../base/deque.ts";
 import { CancelledError, WorkerStartError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
+import { isA } from "../base/untrusted.ts";
 import { bindToContext, contextForReading, currentContext, type InContext } from "../platform/async_context.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
+import { Task } from "../toolkit/task/task.ts";
 import { mayHoldSharedData } from "../values/packed_input.ts";
 import { Batch, type BatchOwner } from "./batch.ts";
 import { Call } from "./call.ts";
@@ -199,7 +201,8 @@ class MapSource extends CallSource implements BatchOwner {
     const call = new Call(this.calls, this.#name, input, this.#settings);
     if (batch) call.runAsBatch(batch);
     this.#unfinished.add(call);
-    call.ignore().watchExit(() => this.#onEnd(call, batch?.index ?? index));
+    call.ignore();
+    Task.internals.watchExit(call, () => this.#onEnd(call, batch?.index ?? index));
     // Items that leave their batch as the map stops are still counted and observed.
     if (this.isStopped) call.cancel();
     else this.calls.submit(call);
@@ -216,7 +219,7 @@ class MapSource extends CallSource implements BatchOwner {
     if (this.isStopped) return;
     const event = call.isCompleted ? dataEvent(call.result) : errorEvent(call.error);
     // Every further item would try to start workers again.
-    if (call.isFailed && call.error instanceof WorkerStartError) this.#closeInput();
+    if (call.isFailed && isA(call.error, WorkerStartError)) this.#closeInput();
     for (let offset = 0; offset < call.size; offset++) this.#deliver(index + offset, event);
   }
 

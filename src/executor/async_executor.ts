@@ -1,5 +1,5 @@
 import { checkType } from "../base/checks.ts";
-import { mendDispose } from "../base/dispose.ts";
+import { supportUsing } from "../base/dispose.ts";
 import { taskFunctions } from "../calls/direct_call.ts";
 import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
@@ -82,7 +82,12 @@ export interface ExecutorInfo {
  */
 export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements TaskExecutor<Tasks> {
   /** @internal */
-  static readonly mended: unknown = /* @__PURE__ */ mendDispose(this, "Symbol.asyncDispose");
+  static readonly supportsUsing: unknown = /* @__PURE__ */ supportUsing(this, "Symbol.asyncDispose");
+  /** @internal */
+  static readonly internals: { backendOf<T extends TaskRegistry>(executor: AsyncExecutor<T>): PoolBackend } = {
+    backendOf: (executor) => executor.#backend,
+  };
+
   readonly #backend: PoolBackend;
   #functions: unknown;
 
@@ -106,16 +111,6 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
         .filter(({ hasPlace }) => hasPlace)
         .map(({ id, pid, jobs }) => ({ id, ...pid && { pid }, executed: jobs.executed, sharedData: jobs.shared.size })),
     };
-  }
-
-  /**
-   * The tasks that it can run, once a worker is ready.
-   * @internal
-   */
-  get taskNames(): string[] {
-    const { pool, calls } = this.#backend;
-    const names = new Set(pool.workers.flatMap(({ jobs }) => [...jobs.taskIndexes.keys()]));
-    return [...names].filter((name) => !calls.refusalOf(name));
   }
 
   /** The switches of the log. */

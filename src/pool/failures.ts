@@ -12,8 +12,8 @@ export function isResult(kind: number): boolean {
 
 /** The error for a last frame that is no result. */
 export function errorOf({ name }: Call, kind: number, value: unknown, known: KnownErrors): unknown {
-  if (!(kind & UNREADABLE)) return decodeError(value, known);
-  return cloneError((kind & KIND_MASK) === RESULT ? "result" : "error", name, value);
+  if (kind & UNREADABLE) return cloneError((kind & KIND_MASK) === RESULT ? "result" : "error", name, value);
+  return decodeError(value, known);
 }
 
 export function timeoutError({ name, settings }: Call): TimeoutError {

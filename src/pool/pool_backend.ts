@@ -85,6 +85,12 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     return this.#room.wait();
   }
 
+  /** The tasks that it can run, once a worker is ready. */
+  taskNames(): string[] {
+    const names = new Set(this.pool.workers.flatMap(({ jobs }) => [...jobs.taskIndexes.keys()]));
+    return [...names].filter((name) => !this.calls.refusalOf(name));
+  }
+
   /** Resolves once all workers are ready. A graceful close waits for that. */
   start(): Promise<void> {
     if (this.calls.status !== "open") return Promise.reject(closedError("start the workers"));

@@ -1,7 +1,8 @@
 import { checkOptional, checkType } from "../base/checks.ts";
 import { offerToHost } from "../worker/boot.ts";
+import type { TaskRunner } from "../worker/task_set.ts";
 import { AsyncTask, runAsyncTask } from "./async_task.ts";
-import type { DefineTasksOptions, TaskDefinition, TaskRegistry, TaskRunner } from "./registry.ts";
+import type { DefineTasksOptions, TaskDefinition, TaskRegistry } from "./registry.ts";
 import { ServedRegistry } from "./served_registry.ts";
 
 /**

@@ -1,8 +1,9 @@
 import { badOption, checkType } from "../base/checks.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
+import { orElse } from "../base/untrusted.ts";
 import { toModuleUrl } from "../platform/module_url.ts";
 import { loadHere } from "../platform/toolchains/load_here.ts";
-import { type ErrorClass, orElse } from "../values/error_classes.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
 import { offerToHost } from "../worker/boot.ts";
 import { type DefineTasksOptions, isUrl, type TaskRegistry } from "./registry.ts";
 import { ServedRegistry } from "./served_registry.ts";

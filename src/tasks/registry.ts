@@ -2,6 +2,7 @@ import { badOption, checkOptional } from "../base/checks.ts";
 import { tagOf } from "../platform/realms.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import type { WorkerContext } from "../worker/context.ts";
+import type { TaskRunner, TaskSet } from "../worker/task_set.ts";
 import type { AsyncTask } from "./async_task.ts";
 
 /**
@@ -35,8 +36,6 @@ export interface TaskRegistry<T = Record<string, unknown>, SetupInput = unknown>
   readonly setupInput?: SetupInput;
 }
 
-export type TaskRunner = (input: unknown, context: WorkerContext) => unknown;
-
 export function checkErrorClasses(action: string, errors: unknown): readonly ErrorClass[] {
   if (errors === undefined) return [];
   if (Array.isArray(errors) && errors.every((each) => each?.prototype instanceof Error || each === Error)) {
@@ -46,13 +45,12 @@ export function checkErrorClasses(action: string, errors: unknown): readonly Err
 }
 
 /** The tasks of a module, as the library uses them. */
-export class Registry implements TaskRegistry {
+export class Registry implements TaskRegistry, TaskSet {
   readonly tasks: Record<string, unknown>;
   readonly url: string | undefined;
   readonly errors: readonly ErrorClass[];
   readonly hooks: Pick<DefineTasksOptions, "setup" | "teardown">;
   readonly runners: Map<string, TaskRunner> = new Map();
-  /** Only for plain functions, which take any number of arguments: a runner whose input is the list of them. */
   readonly appliers: Map<string, TaskRunner> = new Map();
   /** The name of each subclass of `AsyncTask`. */
   readonly classNames: Map<unknown, string> = new Map();
@@ -72,8 +70,4 @@ export class Registry implements TaskRegistry {
 /** Under jsdom there are two classes of URL. */
 export function isUrl(value: unknown): value is URL {
   return tagOf(value) === "URL";
-}
-
-export function isGeneratorFunction(task: unknown): boolean {
-  return /Generator/.test(Object(task)[Symbol.toStringTag]);
 }

@@ -1,5 +1,6 @@
 // Names an error's class, and makes an error of that class again, for the error codecs of threads and of machines.
 import { libraryErrors } from "../base/errors.ts";
+import { orElse } from "../base/untrusted.ts";
 import { isInstance, tagOf } from "../platform/realms.ts";
 
 /**
@@ -58,15 +59,6 @@ export function reviveError({ base, name, message, stack }: ErrorBasics, type: E
   // A getter may need a private field, which only the constructor could have made.
   if (orElse(() => error.name, undefined) !== name) defineField(error, "name", name, false);
   return error;
-}
-
-/** What `read` returns, or `fallback` if it throws, as a getter, a `toString` or a Proxy of the user's may. */
-export function orElse<T>(read: () => T, fallback: T): T {
-  try {
-    return read();
-  } catch {
-    return fallback;
-  }
 }
 
 /** Sets a field without running a setter. */

@@ -1,5 +1,6 @@
 // Structured cloning drops an error's class, name and fields, and differently on each runtime. This keeps them.
 import { CloneError } from "../base/errors.ts";
+import { orElse } from "../base/untrusted.ts";
 import { copyLeniently } from "./copy.ts";
 import {
   baseClasses,
@@ -8,7 +9,6 @@ import {
   type ErrorClass,
   inspectError,
   isError,
-  orElse,
   reviveError,
   UNSHOWABLE,
 } from "./error_classes.ts";

@@ -1,7 +1,7 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
+import { orElse } from "../base/untrusted.ts";
 import { hasGetter, isProxy } from "../platform/cloning.ts";
 import { isPlainObject } from "../platform/realms.ts";
-import { orElse } from "./error_classes.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
 
 type Container = Record<string, unknown>;
@@ -33,9 +33,9 @@ interface Place {
 export function packInput(input: unknown): Packing | undefined {
   if (!isObject(input) || !isSharedDataInUse()) return undefined;
   if (!isContainer(input)) {
-    return input instanceof SharedData
-      ? { packed: [undefined, null, "", input.shared.id], values: [input.shared] }
-      : undefined;
+    if (!(input instanceof SharedData)) return undefined;
+    const shared = SharedData.internals.valueBehind(input);
+    return { packed: [undefined, null, "", shared.id], values: [shared] };
   }
   const found = findInFields(input);
   if (found?.length === 0) return undefined;
@@ -89,7 +89,7 @@ function leaveGaps(input: unknown, places: { node: Pick<Node, "copy">; key: stri
   const packed = new Array(1 + 3 * places.length) as PackedInput;
   packed[0] = input;
   const values = places.map(({ node: { copy }, key }, i) => {
-    const { shared } = copy![key] as SharedData<unknown>;
+    const shared = SharedData.internals.valueBehind(copy![key] as SharedData<unknown>);
     copy![key] = undefined;
     packed[3 * i + 1] = copy;
     packed[3 * i + 2] = key;

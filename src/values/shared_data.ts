@@ -1,5 +1,5 @@
 import { checkType } from "../base/checks.ts";
-import { mendDispose } from "../base/dispose.ts";
+import { supportUsing } from "../base/dispose.ts";
 import { TaskStateError } from "../base/errors.ts";
 
 let lastId = 0;
@@ -64,14 +64,19 @@ export class SharedValue {
  */
 export class SharedData<T> implements Disposable {
   /** @internal */
-  static readonly mended: unknown = /* @__PURE__ */ mendDispose(this);
+  static readonly supportsUsing: unknown = /* @__PURE__ */ supportUsing(this);
+  /** @internal */
+  static readonly internals: { valueBehind(data: SharedData<unknown>): SharedValue } = {
+    valueBehind: (data) => data.#value,
+  };
+
   readonly #value: SharedValue;
   #derived: Map<string, unknown> | undefined;
   /**
-   * Makes structured cloning fail, where it would otherwise deliver an empty object.
+   * Makes structured cloning fail, where it would otherwise deliver an empty object. No subclass has such a name.
    * @internal
    */
-  readonly uncloneable: symbol = Symbol("SharedData");
+  readonly "cannot be cloned": symbol = Symbol("SharedData");
 
   /** Wraps `value`. Nothing is copied until a task needs it. */
   constructor(value: T) {
@@ -84,14 +89,6 @@ export class SharedData<T> implements Disposable {
   get data(): T {
     if (this.#value.isDisposed) throw new TaskStateError("Cannot read a SharedData after dispose(): create a new one");
     return this.#value.data as T;
-  }
-
-  /**
-   * The value as the executor handles it.
-   * @internal
-   */
-  get shared(): SharedValue {
-    return this.#value;
   }
 
   /** Returns `build(data)`, computed once per worker for each `key`: an index, a parsed model. */

@@ -10,14 +10,19 @@ import {
   watchEntryModule,
   workerScope,
 } from "../platform/thread/scope.ts";
-import type { ServedRegistry } from "../tasks/served_registry.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import { ENDING, GREETING, HELLO, type Init, type LastWords } from "../wire/protocol.ts";
-import type { Server } from "./server.ts";
+import type { Server, ServerScope } from "./server.ts";
+import type { TaskSet } from "./task_set.ts";
 
 /** How deep workers may nest, which bounds modules that start each other. */
 const MAX_DEPTH = 3;
+
+/** A module's tasks, with the server of the copy of the library that defined them. */
+interface ServedRegistry extends TaskSet {
+  serve(init: Init, scope: ServerScope): Server;
+}
 
 /** All copies of the library in a worker share this, and the first that has a registry speaks for them. */
 interface Boot {
@@ -55,7 +60,7 @@ export function nameForWorkers(entryUrl: string): string {
 }
 
 /** Returns `registry`. */
-export function offerToHost(registry: ServedRegistry): ServedRegistry {
+export function offerToHost<T extends ServedRegistry>(registry: T): T {
   const boot = sharedBoot();
   const isOurs = threadRecord().name.startsWith(PREFIX);
   if (!boot.server && (isOurs || mayListenForGreeting()) && boot.registries.push(registry) === 1) listen(boot, isOurs);

@@ -1,11 +1,12 @@
+import { isGeneratorFunction } from "../base/generators.ts";
 import { nextTurn } from "../platform/event_loop.ts";
-import { isGeneratorFunction, type Registry } from "../tasks/registry.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
 import { CALL, GENERATOR, KIND_MASK } from "../wire/protocol.ts";
 import type { ServedTask } from "./served_task.ts";
+import type { TaskSet } from "./task_set.ts";
 
 /** Whether a task whose caller takes either has returned a generator. If so, the host is told. */
-export function isGeneratorOfCall(task: ServedTask, returned: unknown, { tasks }: Registry): boolean {
+export function isGeneratorOfCall(task: ServedTask, returned: unknown, { tasks }: TaskSet): boolean {
   const values = returned as Partial<AsyncGenerator & Generator> | undefined;
   const isGenerator = (task.kind & KIND_MASK) === CALL && typeof values?.next === "function" &&
     (Symbol.iterator in values || Symbol.asyncIterator in values);

@@ -1,5 +1,4 @@
 import { CancelledError } from "../base/errors.ts";
-import type { TaskRunner } from "../tasks/registry.ts";
 import { CancellationToken } from "../toolkit/cancellation/token.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
@@ -10,6 +9,7 @@ import * as Protocol from "../wire/protocol.ts";
 import type { TaskFlags } from "../wire/task_flags.ts";
 import type { ContextSource } from "./context.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
+import type { TaskRunner } from "./task_set.ts";
 
 /** What a task needs of the server that runs it. */
 export interface TaskHost {

@@ -5,7 +5,6 @@ import type { InContext } from "../platform/async_context.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { holdLockUntilEnd } from "../platform/thread/end_lock.ts";
 import type { Scope } from "../platform/thread/scope.ts";
-import type { Registry, TaskRunner } from "../tasks/registry.ts";
 import { cloneError } from "../values/clone.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { decodeError, encodeCause } from "../values/error_codec.ts";
@@ -18,6 +17,7 @@ import { Context } from "./context.ts";
 import { isGeneratorOfCall, streamValues } from "./generator.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
+import type { TaskRunner, TaskSet } from "./task_set.ts";
 import { WorkerWait } from "./worker_wait.ts";
 
 /** In the calling thread, there is no output to wait for and no thread to halt, and a task has its caller's context. */
@@ -32,7 +32,7 @@ export class Server implements TaskHost {
   readonly flags: TaskFlags | undefined;
   readonly errors: readonly ErrorClass[];
 
-  readonly #registry: Registry;
+  readonly #registry: TaskSet;
   readonly #names: string[];
   readonly #runners: TaskRunner[];
   readonly #scope: ServerScope;
@@ -59,7 +59,7 @@ export class Server implements TaskHost {
   #state: "serving" | "locking" | "aborting" | "ended" = "serving";
   #needsLock = true;
 
-  constructor(init: Protocol.Init, registry: Registry, scope: ServerScope) {
+  constructor(init: Protocol.Init, registry: TaskSet, scope: ServerScope) {
     this.workerId = init.workerId;
     this.link = new Link("worker", init.memory?.link, scope.post, this.#receive.bind(this));
     this.flags = init.memory && new TaskFlags(init.memory.flags);

@@ -9,7 +9,7 @@ export class SharedCopies {
   add(id: number, data: unknown, isReadable: boolean): void {
     if (!isReadable) return void this.#copies.set(id, { unreadable: data });
     const copy = new SharedData(data);
-    copy.shared.isCopy = true;
+    SharedData.internals.valueBehind(copy).isCopy = true;
     this.#copies.set(id, copy);
   }
 

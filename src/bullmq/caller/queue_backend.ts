@@ -4,6 +4,7 @@ import { type Backend, closedError, OpenCalls } from "../../calls/open_calls.ts"
 import type { Registry } from "../../tasks/registry.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
+import { SharedData } from "../../values/shared_data.ts";
 import { ARGUMENTS_VERSION, writeJob, writeParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";
 import { Connection } from "../redis/connection.ts";
@@ -147,7 +148,7 @@ export class QueueBackend implements Backend {
       progress: onProgress && true,
     };
     const origin = { role: "input", taskName, limit: this.#connection.config.maxPayloadBytes };
-    return writeJob(call.input, fields, origin, ({ shared }) => ids.get(shared));
+    return writeJob(call.input, fields, origin, (data) => ids.get(SharedData.internals.valueBehind(data)));
   }
 
   #receive(letter: Letter): void {

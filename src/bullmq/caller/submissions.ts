@@ -1,6 +1,6 @@
 import { CancelledError } from "../../base/errors.ts";
 import { prepareInput } from "../../calls/prepared_input.ts";
-import type { SharedValue } from "../../values/shared_data.ts";
+import { SharedData, type SharedValue } from "../../values/shared_data.ts";
 import { writeParcel, writeSubmittedJob } from "../format/documents.ts";
 import type { SubmitSettings } from "../options.ts";
 import { storedPriority } from "../redis/bullmq.ts";
@@ -47,7 +47,12 @@ export class Submissions {
       }
       const ids = new Map(shared.map((value) => [value, this.#sharedIds.get(value)!]));
       const fields = { keepFor, timeout, shared: [...ids.values()] };
-      const data = writeSubmittedJob(input, fields, { role: "input", taskName, limit }, (each) => ids.get(each.shared));
+      const data = writeSubmittedJob(
+        input,
+        fields,
+        { role: "input", taskName, limit },
+        (each) => ids.get(SharedData.internals.valueBehind(each)),
+      );
       const opts = {
         jobId,
         priority: storedPriority(priority),

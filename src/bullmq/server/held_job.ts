@@ -1,5 +1,5 @@
+import { orElse } from "../../base/untrusted.ts";
 import { exponentialBackoff } from "../../toolkit/retry/backoff.ts";
-import { orElse } from "../../values/error_classes.ts";
 import { messageOf } from "../../values/error_codec.ts";
 import { keepForOf, replyAddressOf } from "../format/documents.ts";
 import type { Backend, Job } from "../redis/bullmq.ts";

@@ -1,4 +1,4 @@
-import { orElse } from "../../values/error_classes.ts";
+import { orElse } from "../../base/untrusted.ts";
 import { JOB_VERSIONS } from "../format/documents.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { Command } from "../redis/line.ts";

@@ -1,3 +1,4 @@
+import { orElse } from "../../base/untrusted.ts";
 import { type SignalLike, toSignal } from "./signal.ts";
 
 /**
@@ -18,5 +19,6 @@ export function isCancellation(error: unknown, signal?: SignalLike | null): bool
   // Asking is not using: reading a live token's signal would start its lazy clock.
   const isLiveToken = (signal as { isCancelled?: boolean } | undefined)?.isCancelled === false;
   const source = isLiveToken ? undefined : toSignal("test for a cancellation", signal);
-  return (error as Error | undefined)?.name === "AbortError" || !!source?.aborted && Object.is(error, source.reason);
+  if (source?.aborted && Object.is(error, source.reason)) return true;
+  return orElse(() => (error as Error | undefined)?.name === "AbortError", false);
 }

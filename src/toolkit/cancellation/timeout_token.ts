@@ -46,7 +46,7 @@ export class TimeoutCancellationToken extends CancellationToken {
   /** The signal to give to `fetch` and other platform functions. Reading it starts a lazy clock. */
   override get signal(): AbortSignal {
     const signal = super.signal;
-    if (this.#startClock) this.hold(this.#startClock);
+    if (this.#startClock) CancellationToken.internals.hold(this, this.#startClock);
     this.#startClock = undefined;
     return signal;
   }

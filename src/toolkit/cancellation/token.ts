@@ -1,9 +1,14 @@
 import { checkType } from "../../base/checks.ts";
-import { mendDispose } from "../../base/dispose.ts";
+import { supportUsing } from "../../base/dispose.ts";
 import { CancelledError } from "../../base/errors.ts";
 import { callSafely } from "../../base/report.ts";
 import { bindToContext } from "../../platform/async_context.ts";
 import { checkSignal, onAbort, type SignalLike } from "./signal.ts";
+
+interface TokenInternals {
+  /** Calls `acquire`, unless the token is cancelled or disposed, and calls its result when the token becomes so. */
+  hold(token: CancellationToken, acquire: () => () => void): void;
+}
 
 /**
  * An `AbortSignal` together with the right to abort it. Any of its parents cancels it, never the reverse.
@@ -23,7 +28,12 @@ import { checkSignal, onAbort, type SignalLike } from "./signal.ts";
  */
 export class CancellationToken {
   /** @internal */
-  static readonly mended: unknown = /* @__PURE__ */ mendDispose(this);
+  static readonly supportsUsing: unknown = /* @__PURE__ */ supportUsing(this);
+  /** @internal */
+  static readonly internals: TokenInternals = {
+    hold: (token, acquire) => void token.#releases?.push(acquire()),
+  };
+
   /** Made on first use, because a signal costs far more than the rest of a token. */
   #controller: AbortController | undefined;
   #cancellation: { readonly reason: unknown } | undefined;
@@ -82,7 +92,7 @@ export class CancellationToken {
     let dispose = (): void => {};
     if (signal.aborted) callSafely(listener, signal.reason);
     else dispose = onAbort(signal, bindToContext(listener));
-    return mendDispose({ dispose, [Symbol.dispose]: dispose });
+    return supportUsing({ dispose, [Symbol.dispose]: dispose });
   }
 
   /** Lets go of parents and timers, without cancelling. `cancel()` still works afterwards. */
@@ -94,14 +104,6 @@ export class CancellationToken {
   /** Calls `dispose()`. */
   [Symbol.dispose](): void {
     this.dispose();
-  }
-
-  /**
-   * Calls `acquire`, unless the token is cancelled or disposed, and calls its result when the token becomes so.
-   * @internal
-   */
-  protected hold(acquire: () => () => void): void {
-    this.#releases?.push(acquire());
   }
 
   #poll(): void {

@@ -7,7 +7,7 @@ import { raceSignal, waitFor } from "../cancellation/wait.ts";
 import type { RetryContext, RetryOptions } from "./options.ts";
 
 /** Where `retry` and `asyncRetry` differ. */
-interface Habits<D> {
+interface LoopVariant<D> {
   /** Whether `true` from `onError` goes on past `maxRetries`. */
   readonly mayPassLimit?: boolean;
   /** The delays when the options name none. */
@@ -22,7 +22,7 @@ interface Habits<D> {
 export async function retryLoop<T, D = never>(
   operation: (context: RetryContext) => T | PromiseLike<T>,
   options: RetryOptions,
-  { mayPassLimit, backoff, fallback, timer }: Habits<D>,
+  { mayPassLimit, backoff, fallback, timer }: LoopVariant<D>,
 ): Promise<T | D> {
   const { maxRetries = 3, retryDelay, onError, attemptTimeout = Infinity } = options;
   const computeDelay = options.computeDelay ?? (retryDelay === undefined ? backoff : undefined);

@@ -29,6 +29,11 @@ export interface BlockingQueueOptions {
  * ```
  */
 export class BlockingQueue<T> implements AsyncIterable<T> {
+  /** @internal */
+  static readonly internals: { tryAdd<T>(queue: BlockingQueue<T>, value: T): boolean } = {
+    tryAdd: (queue, value) => queue.#tryAdd(value),
+  };
+
   readonly #capacity: number;
   readonly #values = new Deque<T>();
   // A value changes hands in the same synchronous step that ends a wait, so no cancellation can come between.
@@ -51,17 +56,14 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
   /** Adds `value` once there is room. If it rejects, with `QueueClosedError` or the signal's reason, nothing was added. */
   add(value: T, options: { readonly signal?: SignalLike | null } = {}): Promise<void> {
     return cancellableWait(signalOf("add to a BlockingQueue", options), (resolve, reject) => {
-      if (this.tryAdd(value)) resolve();
+      if (this.#tryAdd(value)) resolve();
       else if (this.#isClosed) reject(closedError("add to"));
       else return this.#adders.push({ value, resolve, reject });
     });
   }
 
-  /**
-   * Adds `value` if the queue is open and has room, and returns whether it did.
-   * @internal
-   */
-  tryAdd(value: T): boolean {
+  /** Adds `value` if the queue is open and has room, and returns whether it did. */
+  #tryAdd(value: T): boolean {
     if (this.#isClosed) return false;
     const taker = this.#takers.shift();
     if (taker) taker({ done: false, value });

@@ -97,7 +97,7 @@ export class StreamController<T> {
   /** Returns whether anybody will get the event. */
   #send(event: StreamEvent<T>): boolean {
     if (this.#isClosed) return false;
-    for (const inbox of this.#inboxes) inbox.tryAdd(event);
+    for (const inbox of this.#inboxes) BlockingQueue.internals.tryAdd(inbox, event);
     return this.#inboxes.size > 0;
   }
 

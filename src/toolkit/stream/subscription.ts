@@ -1,5 +1,5 @@
 import { checkOptional, checkType } from "../../base/checks.ts";
-import { mendDispose } from "../../base/dispose.ts";
+import { supportUsing } from "../../base/dispose.ts";
 import { callSafely, reportUnobserved } from "../../base/report.ts";
 import { checkOptions } from "../../base/spelling.ts";
 import { onAbort, type SignalLike, toSignal } from "../cancellation/signal.ts";
@@ -82,7 +82,7 @@ export function subscribe<T>(
   if (signal?.aborted) cancel();
   else detach = signal && onAbort(signal, cancel);
   pump();
-  return mendDispose({
+  return supportUsing({
     pause(): void {
       isPaused = true;
     },

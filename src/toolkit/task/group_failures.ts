@@ -1,5 +1,7 @@
+import { orElse } from "../../base/untrusted.ts";
+
 /** Whether an error is only the way in which cancelled code stops. */
-export type Excuse = (error: unknown) => boolean;
+export type StopTest = (error: unknown) => boolean;
 
 /** The failures of a group, each of them once, by however many ways it arrives. */
 export class GroupFailures {
@@ -17,15 +19,15 @@ export class GroupFailures {
   }
 
   /**
-   * Adds `error`, unless it is known or excused. An `AggregateError`, as from an inner group or `Task.whenAll`, stays
+   * Adds `error`, unless it is known, or only a stop. An `AggregateError`, as from an inner group or `Task.whenAll`, stays
    * whole if all of it is new. Otherwise only the new errors in it are added.
    */
-  add(error: unknown, isExcused?: Excuse): void {
+  add(error: unknown, isStop?: StopTest): void {
     const fresh = new Set([error]);
     let isWhole = true;
     // The loop also visits what it adds, and a cycle adds nothing.
     for (const part of fresh) {
-      if (this.#known.has(part) || isExcused?.(part)) {
+      if (this.#known.has(part) || isStop?.(part)) {
         fresh.delete(part);
         isWhole = false;
       } else for (const inner of errorsIn(part)) fresh.add(inner);
@@ -37,5 +39,5 @@ export class GroupFailures {
 }
 
 function errorsIn(error: unknown): readonly unknown[] {
-  return error instanceof AggregateError && Array.isArray(error.errors) ? error.errors : [];
+  return orElse(() => error instanceof AggregateError && Array.isArray(error.errors) ? [...error.errors] : [], []);
 }

@@ -4,24 +4,18 @@ import { isCancellation } from "../cancellation/is_cancellation.ts";
 import { onAbort } from "../cancellation/signal.ts";
 import { retryLoop } from "../retry/loop.ts";
 import type { RetryOptions } from "../retry/options.ts";
-import type { Excuse } from "./group_failures.ts";
+import type { GroupTask } from "./group_task.ts";
 import { Task, type TaskContext, type TaskOptions } from "./task.ts";
 
 export type Action<T> = (context: TaskContext) => T | PromiseLike<T>;
 
-/** Who a member answers to. */
-export interface MemberOwner {
-  addFailure(error: unknown, isExcused?: Excuse): void;
-  /** Called once for a member that was admitted, and never from within `admit`. */
-  actionReturned(): void;
-}
-
 /** A task of a group. Like any task it ends at once when cancelled, but it follows its action to the real end. */
 export class GroupMember<T> extends Task<T> {
-  constructor(owner: MemberOwner, action: Action<T>, options: TaskOptions) {
-    super((context) => this.#perform(owner, action, context).finally(() => owner.actionReturned()) as never, options);
+  constructor(group: GroupTask<unknown>, action: Action<T>, options: TaskOptions) {
+    super((context) => this.#perform(group, action, context).finally(() => group.actionReturned()) as never, options);
     // The group passes the failure on.
-    this.ignore().watchExit(() => this.isFailed && owner.addFailure(this.error));
+    this.ignore();
+    Task.internals.watchExit(this, () => this.isFailed && group.addFailure(this.error));
   }
 
   /** Only its group starts a member. Otherwise awaiting one would take it past the limit. */
@@ -36,17 +30,17 @@ export class GroupMember<T> extends Task<T> {
   /** Unlike a task's `signal` option, this holds before the start too. */
   cancelOn(signal: AbortSignal | undefined): void {
     if (signal?.aborted) this.cancel(signal.reason);
-    else if (signal) this.watchExit(onAbort(signal, (reason) => this.cancel(reason)));
+    else if (signal) Task.internals.watchExit(this, onAbort(signal, (reason) => this.cancel(reason)));
   }
 
-  async #perform(owner: MemberOwner, action: Action<T>, context: TaskContext): Promise<void> {
+  async #perform(group: GroupTask<unknown>, action: Action<T>, context: TaskContext): Promise<void> {
     try {
       const result = action(context);
-      this.settle("completed", isThenable(result) ? await result : result);
+      Task.internals.settle(this, "completed", isThenable(result) ? await result : result);
     } catch (error) {
       // A plain task discards what is thrown after its end, such as the failure of a `finally` block.
-      if (this.isTerminated) owner.addFailure(error, (part) => isCancellation(part, context.token));
-      else this.settle("failed", error);
+      if (this.isTerminated) group.addFailure(error, (part) => isCancellation(part, context.token));
+      else Task.internals.settle(this, "failed", error);
     }
   }
 }

@@ -3,13 +3,13 @@ import { startTimer } from "../../base/timer.ts";
 import { WaitList } from "../../base/wait_list.ts";
 import { isCancellation } from "../cancellation/is_cancellation.ts";
 import { CancellationToken } from "../cancellation/token.ts";
-import { type Excuse, GroupFailures } from "./group_failures.ts";
-import type { GroupMember, MemberOwner } from "./group_member.ts";
-import { comesNext } from "./options.ts";
+import { GroupFailures, type StopTest } from "./group_failures.ts";
+import type { GroupMember } from "./group_member.ts";
+import { NO_ACTION } from "./options.ts";
 import { Task } from "./task.ts";
 
 /** The task that stands for a whole group. Cancelling it only asks: it ends when the body and every action have. */
-export class GroupTask<T> extends Task<T> implements MemberOwner {
+export class GroupTask<T> extends Task<T> {
   readonly #limit: number;
   readonly #token = new CancellationToken();
   readonly #failures = new GroupFailures();
@@ -21,7 +21,7 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
   #value: T | undefined;
 
   constructor(limit: number) {
-    super(comesNext);
+    super(NO_ACTION);
     this.#limit = limit;
   }
 
@@ -31,9 +31,9 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
   }
 
   runBody(body: () => T | PromiseLike<T>, signal: AbortSignal | undefined, timeout: number): void {
-    if (signal?.aborted) return this.settle("cancelled", signal.reason);
-    this.markRunning(signal);
-    this.watchExit(startTimer(timeout, () => this.#timeOut(timeout)));
+    if (signal?.aborted) return Task.internals.settle(this, "cancelled", signal.reason);
+    Task.internals.markRunning(this, signal);
+    Task.internals.watchExit(this, startTimer(timeout, () => this.#timeOut(timeout)));
     this.#follow(body);
   }
 
@@ -50,12 +50,13 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
       return member.admit();
     }
     const leave = this.#waiting.push(() => {
-      member.unwatchExit(leave);
+      Task.internals.unwatchExit(member, leave);
       member.admit();
     });
-    member.watchExit(leave);
+    Task.internals.watchExit(member, leave);
   }
 
+  /** Called once for a member that was admitted, and never from within `admit`. */
   actionReturned(): void {
     const admitNext = this.#waiting.shift();
     if (admitNext) return admitNext();
@@ -63,9 +64,9 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
     this.#endIfIdle();
   }
 
-  addFailure(error: unknown, isExcused?: Excuse): void {
+  addFailure(error: unknown, isStop?: StopTest): void {
     const token = this.#token;
-    this.#failures.add(error, (part) => isExcused?.(part) || token.isCancelled && isCancellation(part, token));
+    this.#failures.add(error, (part) => isStop?.(part) || token.isCancelled && isCancellation(part, token));
     if (token.isCancelled || this.#failures.size === 0) return;
     // Not the failure itself, which the others would take for their own, and log or retry.
     token.cancel(new CancelledError("Cancelled by a failure in the TaskGroup", { cause: this.#failures.toError() }));
@@ -91,8 +92,8 @@ export class GroupTask<T> extends Task<T> implements MemberOwner {
   #endIfIdle(): void {
     if (!this.#hasBodyEnded || this.#running > 0) return;
     const time = performance.now() - this.#startedAt;
-    if (this.#failures.size > 0) this.settle("failed", this.#failures.toError(), time);
-    else if (this.#token.isCancelled) this.settle("cancelled", this.#token.reason, time);
-    else this.settle("completed", this.#value, time);
+    if (this.#failures.size > 0) Task.internals.settle(this, "failed", this.#failures.toError(), time);
+    else if (this.#token.isCancelled) Task.internals.settle(this, "cancelled", this.#token.reason, time);
+    else Task.internals.settle(this, "completed", this.#value, time);
   }
 }

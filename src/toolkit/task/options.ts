@@ -7,6 +7,9 @@ import type { Failure } from "./unobserved.ts";
 /** Where a task is in its life. The last three are final. */
 export type TaskState = "created" | "running" | "completed" | "failed" | "cancelled";
 
+/** How a task ends. */
+export type Outcome = "completed" | "failed" | "cancelled";
+
 /** The options of a {@linkcode Task}. */
 export interface TaskOptions {
   /** Names the task in error messages. */
@@ -29,8 +32,8 @@ export interface Extras {
   isIgnored?: boolean;
 }
 
-/** Stands in for an action that is run at once, and so needs no binding to its context. */
-export const comesNext = (): never => undefined as never;
+/** Makes a task that does nothing when it is started. The library's own code runs and ends it. */
+export const NO_ACTION = (): never => undefined as never;
 
 /** Checks a task's options and returns them as its extras. */
 export function toExtras(options: TaskOptions): Extras {

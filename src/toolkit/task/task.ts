@@ -7,7 +7,8 @@ import { bindToContext } from "../../platform/async_context.ts";
 import { onAbort, type SignalLike } from "../cancellation/signal.ts";
 import { CancellationToken } from "../cancellation/token.ts";
 import type { Stream } from "../stream/stream.ts";
-import { comesNext, type Extras, type TaskOptions, type TaskState, toExtras } from "./options.ts";
+import type { TaskInternals } from "./internals.ts";
+import { type Extras, NO_ACTION, type Outcome, type TaskOptions, type TaskState, toExtras } from "./options.ts";
 import { adopt, PromiseShaped } from "./promise_shaped.ts";
 import { forgiveFailure, getHandler, setHandler, watchFailure } from "./unobserved.ts";
 import { allEnded, combine, eachEnded, firstEnded, sleep, waitAtMost } from "./waiting.ts";
@@ -41,6 +42,19 @@ let lastId = 0;
  * ```
  */
 export class Task<T> extends PromiseShaped implements Promise<T> {
+  /**
+   * Static, so that no member of a user's subclass can take the place of one of these.
+   * @internal
+   */
+  static readonly internals: TaskInternals = {
+    markRunning: (task, signal) => task.#markRunning(signal),
+    settle: (task, state, outcome, executionTime) => task.#settle(state, outcome, executionTime),
+    answerEarly: (task, value) => (task.#awaited ??= deferred<unknown>()).resolve(value),
+    // A task that another copy of the library made has only its public methods.
+    watchExit: (task, handler) => #id in task ? task.#watchExit(handler) : void (task as Task<unknown>).onExit(handler),
+    unwatchExit: (task, handler) => #id in task ? task.#unwatchExit(handler) : undefined,
+  };
+
   readonly #id = ++lastId;
   #begin: (() => void) | undefined;
   #state: TaskState = "created";
@@ -54,9 +68,7 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     super();
     checkType("create Task", "action", action, "function");
     if (options !== undefined) this.#extras = toExtras(options);
-    // A subclass that overrides `settle` does its work elsewhere, and never runs its action.
-    if (action === comesNext || this.settle !== Task.prototype.settle) return;
-    this.#begin = bindToContext(this.#run.bind(this, action));
+    if (action !== NO_ACTION) this.#begin = bindToContext(this.#run.bind(this, action));
   }
 
   /** Gets each failure that nobody observed, once, when its task is collected or the program ends. */
@@ -72,14 +84,14 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   /** Creates a task and starts it. */
   static run<T>(action: (context: TaskContext) => T | PromiseLike<T>, options?: TaskOptions): Task<T> {
     checkType("create Task", "action", action, "function");
-    return new Task<T>(comesNext, options).#run(action);
+    return new Task<T>(NO_ACTION, options).#run(action);
   }
 
   /** A started task that completes after `ms`. Cancelling it stops its timer. */
   static delay(ms = 0, signal?: SignalLike | null): Task<void> {
     checkDuration("delay", "ms", ms);
-    const task = new Task<void>(comesNext, { signal });
-    return task.#run(() => new Promise<void>((resolve) => task.watchExit(startTimer(ms, resolve))));
+    const task = new Task<void>(NO_ACTION, { signal });
+    return task.#run(() => new Promise<void>((resolve) => task.#watchExit(startTimer(ms, resolve))));
   }
 
   /** A plain promise that resolves after `ms`. Even with 0 it lets timers and I/O run. */
@@ -89,7 +101,7 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
 
   /** Starts `tasks` and waits for all. Failures give one `AggregateError`; cancellations alone cancel the result. */
   static whenAll<T extends Iterable<Task<unknown>> | []>(tasks: T, options?: WhenOptions): Task<TaskResults<T>> {
-    const ended = allEnded(tasks, options);
+    const ended = allEnded(Task.internals, tasks, options);
     const all: Task<unknown> = Task.run(() => ended.then((list) => combine(list, all)));
     return all as Task<TaskResults<T>>;
   }
@@ -101,13 +113,13 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
 
   /** Starts `tasks` and completes with the first to end, however it ended. An empty list throws `RangeError`. */
   static whenAny<T extends Task<unknown>>(tasks: Iterable<T>, options?: WhenOptions): Task<FinishedTask<T>> {
-    const first = firstEnded(tasks, options);
+    const first = firstEnded(Task.internals, tasks, options);
     return Task.run(() => first);
   }
 
   /** Starts `tasks` and emits each when it ends, however it ends. */
   static whenEach<T extends Task<unknown>>(tasks: Iterable<T>, options?: WhenOptions): Stream<FinishedTask<T>> {
-    return eachEnded(tasks, options);
+    return eachEnded(Task.internals, tasks, options);
   }
 
   /** A number that no other task of this thread has. */
@@ -197,24 +209,13 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
   /** Calls `handler` on any outcome, before awaiters resume, or at once after the end. */
   onExit(handler: (task: this) => unknown): this {
     checkType("add an exit handler", "handler", handler, "function");
-    this.watchExit(this.isTerminated ? handler : bindToContext(handler));
+    this.#watchExit(this.isTerminated ? handler : bindToContext(handler));
     return this;
-  }
-
-  /** @internal `onExit` for the library's own handlers, which need no context. */
-  watchExit(handler: (task: this) => unknown): void {
-    if (this.isTerminated) callSafely(handler, this);
-    else ((this.#extras ??= {}).exitHandlers ??= []).push(handler);
-  }
-
-  /** @internal Takes back a handler given to `watchExit`. */
-  unwatchExit(handler: unknown): void {
-    if (this.#extras) this.#extras.exitHandlers &&= this.#extras.exitHandlers.filter((other) => other !== handler);
   }
 
   /** Starts the task and waits `ms` for it, then gives `onTimeout()` or a `TimeoutError`. The task goes on. */
   timeout<R = never>(ms: number, options?: { readonly onTimeout?: () => R | PromiseLike<R> }): Promise<T | R> {
-    return waitAtMost<T, R>(this, this.#label(), ms, options);
+    return waitAtMost<T, R>(Task.internals, this, this.#label(), ms, options);
   }
 
   /** Declares that nobody needs to hear of this task's failure. */
@@ -242,22 +243,24 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
     return this.#promise().finally(onFinally);
   }
 
-  /**
-   * Enters the state `"running"` without the action, for a subclass whose work happens elsewhere.
-   * @internal
-   */
-  protected markRunning(signal: AbortSignal | undefined): void {
+  #watchExit(handler: (task: never) => unknown): void {
+    if (this.isTerminated) callSafely(handler, this as never);
+    else ((this.#extras ??= {}).exitHandlers ??= []).push(handler);
+  }
+
+  #unwatchExit(handler: unknown): void {
+    const extras = this.#extras;
+    if (extras?.exitHandlers) extras.exitHandlers = extras.exitHandlers.filter((other) => other !== handler);
+  }
+
+  #markRunning(signal: AbortSignal | undefined): void {
     this.#state = "running";
     this.#begin = undefined;
     if (signal?.aborted) this.cancel(signal.reason);
-    else if (signal) this.watchExit(onAbort(signal, (reason) => this.cancel(reason)));
+    else if (signal) this.#watchExit(onAbort(signal, (reason) => this.cancel(reason)));
   }
 
-  /**
-   * Ends the task, unless it has ended.
-   * @internal
-   */
-  protected settle(state: "completed" | "failed" | "cancelled", outcome: unknown, executionTime?: number): void {
+  #settle(state: Outcome, outcome: unknown, executionTime?: number): void {
     if (this.isTerminated) return;
     const extras = this.#extras;
     this.#state = state;
@@ -274,35 +277,30 @@ export class Task<T> extends PromiseShaped implements Promise<T> {
 
   #run(action: (context: TaskContext) => unknown): this {
     const extras = this.#extras ??= {};
-    this.markRunning(extras.signal);
+    this.#markRunning(extras.signal);
     if (this.isTerminated) return this;
     const { timeout } = extras;
     if (timeout !== undefined) {
       const fail = () => this.#abort("failed", new TimeoutError(`${this.#label()} timed out after ${timeout} ms`));
-      this.watchExit(startTimer(timeout, fail));
+      this.#watchExit(startTimer(timeout, fail));
     }
     extras.startedAt = performance.now();
     try {
       const result = action(this.#context());
       const pending = adopt(result);
-      if (!pending) this.settle("completed", result);
-      else pending.then((value) => this.settle("completed", value), (error) => this.settle("failed", error));
+      if (!pending) this.#settle("completed", result);
+      else pending.then((value) => this.#settle("completed", value), (error) => this.#settle("failed", error));
     } catch (error) {
-      this.settle("failed", error);
+      this.#settle("failed", error);
     }
     return this;
-  }
-
-  /** @internal */
-  protected answerEarly(value: unknown): void {
-    (this.#awaited ??= deferred<unknown>()).resolve(value);
   }
 
   #abort(state: "failed" | "cancelled", reason: unknown): void {
     const extras = this.#extras;
     // As the first exit handler: the signal's listeners find the task ended, and other handlers find the signal aborted.
     if (extras?.startedAt !== undefined) (extras.exitHandlers ??= []).unshift(() => this.#token().cancel(reason));
-    this.settle(state, reason);
+    this.#settle(state, reason);
   }
 
   /** The promise exists only once somebody waits, which is why an unobserved failure is no unhandled rejection. */

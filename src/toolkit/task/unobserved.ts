@@ -26,7 +26,7 @@ export function setHandler(handler: (error: unknown) => void): void {
 /** Reports `error` when `owner` is collected or the program ends, unless it is forgiven first. */
 export function watchFailure(owner: object, error: unknown): Failure {
   const failure = { error };
-  if (error instanceof Error && Object.isExtensible(error)) dropFrames(error);
+  dropFrames(error);
   failures.add(failure);
   (collector ??= new FinalizationRegistry(report)).register(owner, failure, failure);
   stopWatchingEnd ??= onProgramEnd(() => failures.forEach(report));
@@ -48,8 +48,9 @@ export function forgiveFailure(failure: Failure): boolean {
  * Keeps only the text of an error's stack. An engine may hold each frame's function and receiver for as long as the
  * error lives, and through them the task. Capturing again, with every frame skipped, is what makes it let go.
  */
-function dropFrames(error: Error): void {
+function dropFrames(error: unknown): void {
   try {
+    if (!(error instanceof Error && Object.isExtensible(error))) return;
     const { stack } = error;
     (Error as { captureStackTrace?(error: Error, above: unknown): void }).captureStackTrace?.(error, report);
     if (error.stack !== stack) error.stack = stack;

@@ -1,4 +1,4 @@
-// The ways to wait for tasks and for time. `Task` is their public face.
+// The ways to wait for tasks and for time. `Task` is their public face, and hands them its internals.
 import { badOption, checkDuration, checkOptional, checkType } from "../../base/checks.ts";
 import { TimeoutError } from "../../base/errors.ts";
 import { callSafely } from "../../base/report.ts";
@@ -10,7 +10,8 @@ import { type SignalLike, toSignal } from "../cancellation/signal.ts";
 import { cancellableWait, waitFor } from "../cancellation/wait.ts";
 import { StreamController } from "../stream/controller.ts";
 import type { Stream } from "../stream/stream.ts";
-import type { TaskState } from "./options.ts";
+import type { TaskInternals } from "./internals.ts";
+import type { Task } from "./task.ts";
 
 /** The options of `Task.whenAll`, `waitAll`, `whenAny` and `whenEach`. */
 export interface WhenOptions {
@@ -31,31 +32,25 @@ export interface FinishedTask<T> {
   readonly index: number;
 }
 
-/** What is needed of a task here. Exit handlers, unlike `then`, do not observe a failure and can be taken back. */
-interface Watchable {
-  readonly state: TaskState;
-  readonly result: unknown;
-  readonly error: unknown;
-  start(): unknown;
-  watchExit(handler: () => void): void;
-  unwatchExit(handler: () => void): void;
-}
+type AnyTask = Task<unknown>;
 
 const ACTION = "wait for tasks";
 
 /** Checks the arguments of a combinator and copies its list. */
-function toList<T extends Watchable>(tasks: Iterable<T>, options: WhenOptions): T[] {
+function toList<T extends AnyTask>(tasks: Iterable<T>, options: WhenOptions): T[] {
   checkOptions(ACTION, options, ["progress"]);
   checkOptional(ACTION, "progress", options.progress, "function");
   if (typeof tasks?.[Symbol.iterator] !== "function") throw badOption(ACTION, "tasks", "an iterable", tasks);
   return Array.from(tasks, (task, index) => {
-    if (typeof task?.watchExit !== "function") throw badOption(ACTION, `tasks[${index}]`, "a Task", task);
+    const isTask = typeof task?.onExit === "function" && typeof task.start === "function";
+    if (!isTask) throw badOption(ACTION, `tasks[${index}]`, "a Task", task);
     return task;
   });
 }
 
 /** Starts the tasks, and calls `onEach` as each ends and `onAll` after the last. Returns a function that stops that. */
-function watch<T extends Watchable>(
+function watch<T extends AnyTask>(
+  internals: TaskInternals,
   tasks: T[],
   { progress }: WhenOptions,
   onEach?: (finished: FinishedTask<T>) => void,
@@ -72,22 +67,26 @@ function watch<T extends Watchable>(
     if (position === total) onAll?.();
   });
   // All are watched before any starts, so those that had already ended come first.
-  tasks.forEach((task, index) => task.watchExit(handlers[index]));
+  tasks.forEach((task, index) => internals.watchExit(task, handlers[index]));
   for (const task of tasks) task.start();
   if (total === 0) onAll?.();
-  return () => tasks.forEach((task, index) => task.unwatchExit(handlers[index]));
+  return () => tasks.forEach((task, index) => internals.unwatchExit(task, handlers[index]));
 }
 
 /** Resolves to the list once every task has ended. */
-export function allEnded<T extends Watchable>(tasks: Iterable<T>, options: WhenOptions = {}): Promise<T[]> {
+export function allEnded<T extends AnyTask>(
+  internals: TaskInternals,
+  tasks: Iterable<T>,
+  options: WhenOptions = {},
+): Promise<T[]> {
   const list = toList(tasks, options);
-  return new Promise((resolve) => watch(list, options, undefined, () => resolve(list)));
+  return new Promise((resolve) => watch(internals, list, options, undefined, () => resolve(list)));
 }
 
 /** Gives the results of ended tasks to `whole`, the task that stands for them all, or fails or cancels it. */
 export function combine(
-  tasks: Watchable[],
-  whole: Pick<Watchable, "state"> & { cancel(reason: unknown): void },
+  tasks: AnyTask[],
+  whole: AnyTask,
 ): unknown {
   // Once it is cancelled nobody gets its AggregateError, so the failures must stay unobserved.
   if (whole.state !== "running") return;
@@ -98,30 +97,36 @@ export function combine(
 }
 
 /** Resolves when the first task ends. */
-export function firstEnded<T extends Watchable>(
+export function firstEnded<T extends AnyTask>(
+  internals: TaskInternals,
   tasks: Iterable<T>,
   options: WhenOptions = {},
 ): Promise<FinishedTask<T>> {
   const list = toList(tasks, options);
   if (list.length === 0) throw new RangeError(`Cannot ${ACTION}: "tasks" must hold at least one Task, received none`);
   let stop!: () => void;
-  const first = new Promise<FinishedTask<T>>((resolve) => stop = watch(list, options, resolve));
+  const first = new Promise<FinishedTask<T>>((resolve) => stop = watch(internals, list, options, resolve));
   // A long-lived task that loses race after race must not collect a handler from each.
   if (!options.progress) first.then(stop);
   return first;
 }
 
 /** A stream of the tasks in the order in which they end. */
-export function eachEnded<T extends Watchable>(tasks: Iterable<T>, options: WhenOptions = {}): Stream<FinishedTask<T>> {
+export function eachEnded<T extends AnyTask>(
+  internals: TaskInternals,
+  tasks: Iterable<T>,
+  options: WhenOptions = {},
+): Stream<FinishedTask<T>> {
   const list = toList(tasks, options);
   const ends = new StreamController<FinishedTask<T>>({ onCancel: () => options.progress || stop() });
-  const stop: () => void = watch(list, options, (finished) => ends.add(finished), () => ends.close());
+  const stop: () => void = watch(internals, list, options, (finished) => ends.add(finished), () => ends.close());
   return ends.stream;
 }
 
 /** Waits `ms` for `task`. Giving up leaves it running, and its failure unobserved. */
 export function waitAtMost<T, R>(
-  task: Watchable & PromiseLike<T>,
+  internals: TaskInternals,
+  task: Task<T>,
   label: string,
   ms: number,
   options: { readonly onTimeout?: () => R | PromiseLike<R> } = {},
@@ -137,7 +142,7 @@ export function waitAtMost<T, R>(
       stopWatching();
       resolve(false);
     });
-    const stopWatching = watch([task], {}, stopTimer, () => resolve(true));
+    const stopWatching = watch(internals, [task], {}, stopTimer, () => resolve(true));
   }).then<T | R>((hasEnded) => {
     if (hasEnded) return task.result as T;
     if (onTimeout) return onTimeout();

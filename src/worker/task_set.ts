@@ -1,0 +1,16 @@
+import type { ErrorClass } from "../values/error_classes.ts";
+import type { WorkerContext } from "./context.ts";
+
+export type TaskRunner = (input: unknown, context: WorkerContext) => unknown;
+
+/** The tasks of a module, as a worker needs them. */
+export interface TaskSet {
+  /** As the user wrote them. */
+  readonly tasks: Record<string, unknown>;
+  readonly url: string | undefined;
+  readonly errors: readonly ErrorClass[];
+  readonly hooks: { setup?(setupInput: unknown): unknown; teardown?(): unknown };
+  readonly runners: ReadonlyMap<string, TaskRunner>;
+  /** Only for plain functions, which take any number of arguments: a runner whose input is the list of them. */
+  readonly appliers: ReadonlyMap<string, TaskRunner>;
+}
