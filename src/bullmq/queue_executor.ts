@@ -1,9 +1,9 @@
 import { checkCount, checkType } from "../base/checks.ts";
 import { checkOptions } from "../base/spelling.ts";
-import { taskFunctions } from "../calls/direct_call.ts";
 import { mapCalls } from "../calls/map.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
 import { checkTaskOptions, DEFAULT_SETTINGS, refuseOption, toSettings } from "../calls/settings.ts";
+import { taskFunctions } from "../calls/task_functions.ts";
 import type { CallArguments, InputOf, MapControls, ResultOf, Submitted, TaskExecutor, TaskOf } from "../calls/types.ts";
 import type { AsyncTask } from "../tasks/async_task.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";

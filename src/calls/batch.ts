@@ -1,10 +1,4 @@
-/** Hears what becomes of the items of a batch. `index` counts the items of the whole `map`. */
-export interface BatchOwner {
-  /** An item has ended, and its call goes on with the next. */
-  itemEnded(index: number, isSuccess: boolean, outcome: unknown): void;
-  /** These items have left their call without starting, and need another. */
-  itemsLeft(rest: Batch): void;
-}
+import type { MapSource } from "./map_source.ts";
 
 /**
  * Consecutive items of a `map` that share one call, and run one after the other. The call's own outcome is that of the
@@ -17,16 +11,16 @@ export class Batch {
   readonly order: number | undefined;
   /** When its items were read, which may have been for an earlier call. */
   readonly queuedAt: number;
-  readonly #owner: BatchOwner;
+  readonly #map: MapSource;
   readonly #inputs: readonly unknown[];
   readonly #start: number;
   #end: number;
 
-  constructor(owner: BatchOwner, inputs: readonly unknown[], index: number, queuedAt: number, order?: number) {
+  constructor(map: MapSource, inputs: readonly unknown[], index: number, queuedAt: number, order?: number) {
     this.index = this.#start = index;
     this.order = order;
     this.queuedAt = queuedAt;
-    this.#owner = owner;
+    this.#map = map;
     this.#inputs = inputs;
     this.#end = index + inputs.length;
   }
@@ -46,7 +40,7 @@ export class Batch {
   }
 
   endItem(isSuccess: boolean, outcome: unknown): void {
-    this.#owner.itemEnded(this.index++, isSuccess, outcome);
+    this.#map.itemEnded(this.index++, isSuccess, outcome);
   }
 
   /** Gives up all but its first `count` items, ended ones included. `order` is that of the first. */
@@ -54,6 +48,6 @@ export class Batch {
     const rest = this.#inputs.slice(count, this.#end - this.#start);
     if (rest.length === 0) return;
     this.#end -= rest.length;
-    this.#owner.itemsLeft(new Batch(this.#owner, rest, this.#end, this.queuedAt, order + count));
+    this.#map.itemsLeft(new Batch(this.#map, rest, this.#end, this.queuedAt, order + count));
   }
 }

@@ -8,6 +8,7 @@ import { Channel } from "../wire/channel.ts";
 import { Outbox } from "../wire/outbox.ts";
 import type { Batch } from "./batch.ts";
 import { refusalWithCallerStack, withCallerStack } from "./caller.ts";
+import type { OpenCalls } from "./open_calls.ts";
 import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.ts";
 import { ProgressRelay } from "./progress_relay.ts";
 import type { Settings } from "./settings.ts";
@@ -16,6 +17,8 @@ export type { Outcome };
 
 /** One try at a call, wherever it runs. It answers through the call's `complete`, `fail` or `refuse`. */
 export interface Attempt {
+  /** Whether no worker has been given it, so that stopping it leaves no trace. */
+  readonly isQueued?: boolean;
   /** The call has ended, so give up. Returns how long the task had run, if it had started. */
   stop(reason: unknown): number | undefined;
   /** Passes on a channel message, or returns false if the task has no worker yet. */
@@ -29,13 +32,6 @@ export interface Attempt {
 /** Reports an attempt to the observers. Only the first `end` counts. */
 export interface Watch {
   end(outcome: Outcome): void;
-}
-
-/** Who a call answers to. */
-export interface CallOwner {
-  withCaller(settings: Settings): Settings;
-  attempt(call: Call): void;
-  ended(call: Call, state: Outcome): void;
 }
 
 /** Where the values of a generator task go. */
@@ -61,25 +57,29 @@ interface Extras {
 
 /** A submitted task, across all its attempts. Callers know it as an `Execution`. */
 export class Call extends Task<unknown> {
-  readonly settings: Settings;
-  /** That of its latest attempt, with observers. It is merely declared, so that it costs other calls no memory. */
+  /** Reports its latest attempt, if there are observers. It is merely declared, so that it costs other calls no memory. */
   declare watch?: Watch;
   readonly #name: string;
-  readonly #owner: CallOwner;
+  readonly #settings: Settings;
+  readonly #calls: OpenCalls;
   #input: unknown;
   #attempt: Attempt | undefined;
   #extras: Extras | undefined;
 
-  constructor(owner: CallOwner, name: string, input: unknown, settings: Settings) {
+  constructor(calls: OpenCalls, name: string, input: unknown, settings: Settings) {
     super(NO_ACTION);
-    this.settings = owner.withCaller(settings);
+    this.#settings = calls.withCaller(settings);
     this.#name = name;
-    this.#owner = owner;
+    this.#calls = calls;
     this.#input = input;
   }
 
   override get name(): string {
     return this.#name;
+  }
+
+  get settings(): Settings {
+    return this.#settings;
   }
 
   get channel(): Channel<Outbox> {
@@ -144,6 +144,12 @@ export class Call extends Task<unknown> {
     (this.#extras ??= {}).batch = batch;
   }
 
+  /** Submits a call that was made without being submitted. Awaiting it does so too. */
+  override start(): this {
+    if (!this.isStarted) this.#calls.submit(this);
+    return this;
+  }
+
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
   launch(refusal: Error | undefined): void {
     const { signal, transfer, retry } = this.settings;
@@ -151,7 +157,7 @@ export class Call extends Task<unknown> {
     if (refusal) this.refuse(refusal);
     if (this.isTerminated) return;
     try {
-      const prepared = prepareInput(this.#name, this.#input, transfer);
+      const prepared = this.prepared ?? prepareInput(this.#name, this.#input, transfer);
       if (prepared) (this.#extras ??= {}).prepared = prepared;
     } catch (error) {
       return this.refuse(error);
@@ -159,7 +165,7 @@ export class Call extends Task<unknown> {
     // A getter in the input may have ended the call.
     if (this.isTerminated) return this.#dropInput();
     if (retry) this.#retry();
-    else this.#owner.attempt(this);
+    else this.#calls.attempt(this);
   }
 
   /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
@@ -181,7 +187,7 @@ export class Call extends Task<unknown> {
     this.#attempt = undefined;
     this.#extras?.progress?.flush();
     this.#extras?.outcome?.resolve();
-    this.end("completed", value, executionTime);
+    this.#end("completed", value, executionTime);
   }
 
   /** The attempt has failed. Another may follow. */
@@ -191,23 +197,39 @@ export class Call extends Task<unknown> {
     this.watch?.end("failed");
     withCallerStack(error, this.settings.caller);
     extras?.progress?.flush();
-    if (!extras?.outcome) return this.end("failed", error, executionTime);
+    if (!extras?.outcome) return this.#end("failed", error, executionTime);
     extras.failedAfter = executionTime;
     extras.outcome.reject(error);
   }
 
   /** Fails the call for good, with an error that no retry could cure. */
   refuse(error: unknown): void {
-    this.end("failed", refusalWithCallerStack(error, this.settings.caller));
+    this.#end("failed", refusalWithCallerStack(error, this.settings.caller));
   }
 
   override cancel(reason?: unknown): void {
     if (this.isTerminated) return;
-    this.end("cancelled", reason === undefined ? withCallerStack(new CancelledError(), this.settings.caller) : reason);
+    this.#end("cancelled", reason === undefined ? withCallerStack(new CancelledError(), this.settings.caller) : reason);
+  }
+
+  /**
+   * Takes back a call whose task has run nothing: it completes with `result`, and is neither counted nor observed. Returns
+   * a call with the same input, which can be submitted in its place.
+   */
+  retract(settings: Settings = this.settings, result?: unknown): Call {
+    const again = new Call(this.#calls, this.#name, this.#input, settings);
+    const { prepared } = this;
+    if (prepared) {
+      // Its SharedData may have been disposed of since, so the hold on them passes on.
+      again.#extras = { prepared };
+      this.#extras!.prepared = undefined;
+    }
+    this.#end("retracted", result);
+    return again;
   }
 
   /** Ends the call: its attempt, its channel and its place in the counts, and then the task that the caller holds. */
-  protected end(state: Outcome, outcome: unknown, time?: number): void {
+  #end(state: Outcome | "retracted", outcome: unknown, time?: number): void {
     if (this.isTerminated) return;
     const attempt = this.#attempt;
     const extras = this.#extras;
@@ -223,8 +245,8 @@ export class Call extends Task<unknown> {
       if (state !== "completed") extras.stopRetrying?.abort(outcome);
     }
     // First, so that `info` is already right in the caller's exit handlers.
-    this.#owner.ended(this, state);
-    Task.internals.settle(this, state, outcome, time ?? stoppedAfter);
+    this.#calls.ended(this, state === "retracted" ? undefined : state);
+    Task.internals.settle(this, state === "retracted" ? "completed" : state, outcome, time ?? stoppedAfter);
   }
 
   #dropInput(): void {
@@ -241,11 +263,11 @@ export class Call extends Task<unknown> {
     retryLoop(
       () => {
         const { promise } = extras.outcome = deferred();
-        this.#owner.attempt(this);
+        this.#calls.attempt(this);
         return promise;
       },
       { ...this.settings.retry, signal },
       { timer: startTimerOnAnyClock },
-    ).catch((error) => this.end("failed", error, extras.failedAfter));
+    ).catch((error) => this.#end("failed", error, extras.failedAfter));
   }
 }

@@ -1,36 +1,16 @@
 // `executor.call.name(…)`. The host may not know whether a task is a generator, so one object is both of its results.
-import { isGeneratorFunction } from "../base/generators.ts";
 import { opener } from "../toolkit/stream/producers.ts";
+import type { StreamSink } from "../toolkit/stream/sink.ts";
 import type { Source } from "../toolkit/stream/source.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
 import { Task } from "../toolkit/task/task.ts";
 import { Call } from "./call.ts";
-import { GeneratorSource, streamCall } from "./generator_stream.ts";
+import { EarlySink } from "./early_sink.ts";
+import { GeneratorSource } from "./generator_stream.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import type { Settings } from "./settings.ts";
 
 type Method = (...args: unknown[]) => unknown;
-
-/** An object with a function for each name. `canStream` says whether the executor runs generators. */
-export function taskFunctions(calls: OpenCalls, settings: Settings, canStream: boolean): unknown {
-  const spread = { ...settings, isSpread: true };
-  const functionFor = (name: string): Method => {
-    const { registry } = calls;
-    const takesOneInput = registry?.runners.has(name) && !registry.appliers.has(name);
-    const isGenerator = isGeneratorFunction(registry?.tasks[name]);
-    return (...args) => {
-      const isSingle = takesOneInput || args.length === 1;
-      const input = isSingle ? args[0] : args;
-      const own = isSingle ? settings : spread;
-      if (canStream && isGenerator) return streamCall(calls, name, input, own);
-      return calls.submit(new (canStream ? DirectCall : Call)(calls, name, input, own));
-    };
-  };
-  return new Proxy(Object.create(null), {
-    // Without a `then`, an async function can return it.
-    get: (made, name) => made[name] ??= typeof name === "string" && name !== "then" ? functionFor(name) : undefined,
-  });
-}
 
 /** Gives `target` the methods of a Stream that it lacks. They go to `streamOf(this)`. */
 function lendStreamMethods<T extends object>(target: T, streamOf: (self: T) => Stream<unknown>): T {
@@ -45,7 +25,7 @@ function lendStreamMethods<T extends object>(target: T, streamOf: (self: T) => S
 }
 
 /** A call that becomes a stream if its task returns a generator. As a stream, any other task gives its one result. */
-class DirectCall extends Call {
+export class DirectCall extends Call {
   readonly #calls: OpenCalls;
   #stream: Stream<unknown> | undefined;
   #isGenerator = false;
@@ -63,16 +43,15 @@ class DirectCall extends Call {
   }
 
   override generatorReturned(hasRunNothing: boolean): void {
-    const { name, input, settings } = this;
+    const { settings } = this;
     this.#isGenerator = true;
     // As awaiting a Stream gives the Stream.
     Task.internals.answerEarly(this, this.#asStream());
     if (this.sink) return;
     if (hasRunNothing && !this.prepared) {
       // It is dropped, so that it holds no worker, and called again for its listener.
-      const again = new Call(this.#calls, name, input, { ...settings, signal: undefined, retry: undefined });
+      const again = this.retract({ ...settings, signal: undefined, retry: undefined }, this.#stream);
       this.#openLate = () => new GeneratorSource(this.#calls, again, settings);
-      this.end("completed", this.#stream);
     } else {
       const source = new GeneratorSource(this.#calls, this, settings);
       this.#openLate = () => source;
@@ -91,18 +70,31 @@ class DirectCall extends Call {
     this.refuse(error);
   }
 
-  /** A Task and a Stream both have this method. */
+  /**
+   * A Task and a Stream both have this method, and the time may be up before a worker has said which this is. `onTimeout`
+   * then gets a sink. If it uses that, it is a stream's. Otherwise what it returns stands in for the task's result.
+   */
   override timeout<R>(ms: number, options?: { onTimeout?: () => R | PromiseLike<R> }): Promise<unknown> {
+    const onTimeout = options?.onTimeout as (sink: StreamSink<unknown>) => unknown;
+    let early: EarlySink | undefined;
     let stream: Stream<unknown> | undefined;
-    const timed = (): Stream<unknown> => stream ??= this.#asStream().timeout(ms, options);
-    const onTimeout = options?.onTimeout;
-    // The time may be up before a worker has said which it is. Only a stream's callback takes an argument.
-    const ifTask = (): unknown => stream || this.#isGenerator || onTimeout!.length ? timed() : onTimeout!();
-    const waited = super.timeout(ms, typeof onTimeout === "function" ? { ...options, onTimeout: ifTask } : options)
-      .then((value) => this.#isGenerator ? timed() : value);
+    const asTimedStream = (): Stream<unknown> => {
+      if (stream) return stream;
+      stream = this.#asStream().timeout(ms, options);
+      if (early) stream = early.feed(stream);
+      return stream;
+    };
+    const whenTimeIsUp = async (): Promise<unknown> => {
+      if (stream || this.#isGenerator) return asTimedStream();
+      early = new EarlySink();
+      const fallback = await onTimeout(early.sink);
+      return early.wasUsed ? asTimedStream() : fallback;
+    };
+    const taskOptions = typeof onTimeout === "function" ? { ...options, onTimeout: whenTimeIsUp } : options;
+    const waited = super.timeout<unknown>(ms, taskOptions).then((value) => this.#isGenerator ? asTimedStream() : value);
     // Whoever takes it for a stream does not await it.
     waited.catch(() => {});
-    return lendStreamMethods(waited, timed);
+    return lendStreamMethods(waited, asTimedStream);
   }
 
   #asStream(): Stream<unknown> {

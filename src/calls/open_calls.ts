@@ -6,7 +6,7 @@ import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
 import { currentContext } from "../platform/async_context.ts";
 import { AsyncTask, submitOnce } from "../tasks/async_task.ts";
 import type { Registry } from "../tasks/registry.ts";
-import { Call, type CallOwner, type Outcome } from "./call.ts";
+import { Call, type Outcome } from "./call.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
 import type { RunOptions } from "./types.ts";
 
@@ -18,13 +18,16 @@ export interface Backend {
   readonly runsHere?: boolean;
   /** Whether calls with these settings may be batches. */
   takesBatches?(settings: Settings): boolean;
+  /** Whether calls with these settings run one at a time, in order. */
+  runsInTurn?(settings: Settings): boolean;
   /** Why it cannot take one more call, if so. */
   refusal(settings: Settings): Error | undefined;
   /** Resolves when it will take the next call, or returns `undefined` if it will now. */
   whenRoom(): Promise<void> | undefined;
   /** Sets `call.attempt`, and answers the call in time. */
   attempt(call: Call): void;
-  ended(call: Call, outcome: Outcome): void;
+  /** A call that was retracted has no `outcome`. */
+  ended(call: Call, outcome: Outcome | undefined): void;
   /** The calls that have an attempt. */
   attempted(): Call[];
   /** No further call will be accepted. */
@@ -53,7 +56,7 @@ export function unknownTaskError(name: string, known: Iterable<string>): Unknown
 }
 
 /** The front of every executor. It admits calls, counts them, and closes in good order. */
-export class OpenCalls implements CallOwner {
+export class OpenCalls {
   readonly backend: Backend;
   status: "open" | "closing" | "closed" = "open";
   /** The tasks that have not ended. */
@@ -137,8 +140,10 @@ export class OpenCalls implements CallOwner {
     else this.backend.attempt(call);
   }
 
-  ended(call: Call, state: Outcome): void {
-    this.count(call.size, state);
+  /** A call that was retracted has no `state`. */
+  ended(call: Call, state: Outcome | undefined): void {
+    if (call.isStarted) this.outstanding -= call.size;
+    if (state) this.counts[state] += call.size;
     if (call.settings.retry) this.#retrying.delete(call);
     this.backend.ended(call, state);
     this.#noticeIdle();

@@ -128,8 +128,8 @@ export type TaskOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]
  * The values that a task yields, or `never` if it is no generator.
  * @ignore
  */
-export type YieldOf<Returned> = Returned extends
-  Iterator<infer T, unknown, never> | AsyncIterator<infer T, unknown, never> ? Known<T>
+export type YieldOf<Returned> = Known<Awaited<Returned>> extends infer Values
+  ? Values extends Iterator<infer T, unknown, never> | AsyncIterator<infer T, unknown, never> ? Known<T> : never
   : never;
 
 /** The names of the tasks that `run` takes: all but generators. */

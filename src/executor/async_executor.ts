@@ -1,9 +1,9 @@
 import { checkType } from "../base/checks.ts";
 import { supportUsing } from "../base/dispose.ts";
-import { taskFunctions } from "../calls/direct_call.ts";
 import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
 import { DEFAULT_SETTINGS, toSettings } from "../calls/settings.ts";
+import { taskFunctions } from "../calls/task_functions.ts";
 import type {
   CallArguments,
   Execution,

@@ -2,7 +2,6 @@ import type { Call, Outcome, Watch } from "../calls/call.ts";
 import { beforeCallers, type Emit } from "./events.ts";
 
 interface WatchedJob {
-  readonly isCancelled: boolean;
   readonly holder: { catchUp(): void } | undefined;
 }
 
@@ -50,8 +49,7 @@ export class AttemptWatch implements Watch {
 
   end(outcome: Outcome): void {
     const job = this.#job;
-    // A generator that is dropped before its first step is called again for its listener, and that call counts.
-    if (this.#outcome || (job?.isCancelled && outcome === "completed")) return;
+    if (this.#outcome) return;
     this.#outcome = outcome;
     this.#owed = this.#call.size;
     const now = job && this.ranFor === undefined ? performance.now() : this.#queuedAt;

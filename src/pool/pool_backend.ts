@@ -76,6 +76,10 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
       Math.min(timeout, maxQueue, recycleAfter) === Infinity && key === undefined && !retry && !onProgress;
   }
 
+  runsInTurn(settings: Settings): boolean {
+    return this.#keyOf(settings) !== undefined;
+  }
+
   whenRoom(): Promise<void> | undefined {
     return this.#room.take() ? undefined : this.waitForRoom();
   }
@@ -125,8 +129,8 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     if (!this.pool.isFull) this.pool.grow();
   }
 
-  ended(call: Call, outcome: Outcome): void {
-    if (this.config.observe) (call.watch ?? new AttemptWatch(this.config.observe, call)).end(outcome);
+  ended(call: Call, outcome: Outcome | undefined): void {
+    if (outcome && this.config.observe) (call.watch ?? new AttemptWatch(this.config.observe, call)).end(outcome);
     const key = call.settings.retry && this.#keyOf(call.settings);
     if (key !== undefined) this.scheduler.lines.release(key, call);
     this.loop.request();

@@ -56,6 +56,10 @@ export class PoolJob extends Job implements Attempt {
     this.#context = context;
   }
 
+  get isQueued(): boolean {
+    return !this.holder;
+  }
+
   stop(reason: unknown): number | undefined {
     // Not dispatching here keeps the other tasks of the same signal from starting before their turn to be cancelled.
     this.#context.loop.request();

@@ -162,6 +162,8 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   /** Makes the active tasks' waits on an empty channel fail. Later ones are told as they become active. */
   announceClosing(): void {
     for (const { ticket } of this.load.active.toArray()) this.#link.send(Protocol.CLOSING, ticket);
+    // The close itself waits for a cancelled generator from here on, and with a bound.
+    for (const job of this.load.jobs()) job.gone?.resolve();
   }
 
   find(ticket: number): PoolJob | undefined {

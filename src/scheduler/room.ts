@@ -18,8 +18,8 @@ export class Room {
   readonly #calls: { readonly outstanding: number };
   readonly #requestCheck: () => void;
   readonly #waiters = new Deque<Deferred<void>>();
-  /** The waiter that has been let in. Its room is kept until it submits, or the event loop has turned. */
-  #letIn: Deferred<void> | undefined;
+  /** The waiter whose turn it is. Its room is kept until it submits, or lets a turn of the event loop pass. */
+  #reservedFor: Deferred<void> | undefined;
   /** Whether the next call comes from someone who was told that there is room. */
   #isPromised = false;
 
@@ -44,46 +44,56 @@ export class Room {
   admit(key: Key | undefined): boolean {
     if (this.#isPromised) {
       this.#isPromised = false;
-      this.#letIn = undefined;
+      this.#reservedFor = undefined;
       return true;
     }
     const scheduler = this.#scheduler;
-    const lacking = this.#lacking + (this.#letIn ? 1 : 0);
+    const lacking = this.#lacking + (this.#reservedFor ? 1 : 0);
     return lacking <= 0 || lacking <= Math.min(scheduler.demand, scheduler.free) ||
-      (!this.#letIn && scheduler.couldStart(key));
+      (!this.#reservedFor && scheduler.couldStart(key));
   }
 
   /** Returns whether the caller may submit one call now, which it may not ahead of those who wait. */
   take(): boolean {
-    return !this.#letIn && !this.isAwaited && this.#hasRoom && (this.#isPromised = true);
+    if (this.#reservedFor || this.isAwaited || !this.#hasRoom) return false;
+    this.#isPromised = true;
+    return true;
   }
 
   /** Resolves when it is the caller's turn to submit one call. */
   wait(): Promise<void> {
     if (this.#maxQueue === Infinity) return Promise.resolve();
-    const turn = deferred();
-    // This runs just before the waiter goes on, so that nobody else can come between.
-    turn.promise.then(() => this.#isPromised = true, () => {});
-    this.#waiters.push(turn);
+    const waiter = deferred();
+    this.#waiters.push(waiter);
     this.#requestCheck();
-    return turn.promise;
+    return waiter.promise;
   }
 
   /** Call it when there may be more room. */
   check(): void {
-    if (!this.isAwaited || this.#letIn || !this.#hasRoom) return;
-    const turn = this.#letIn = this.#waiters.shift()!;
+    if (!this.isAwaited || this.#reservedFor || !this.#hasRoom) return;
+    const waiter = this.#reservedFor = this.#waiters.peek()!;
     this.#isPromised = false;
-    turn.resolve();
-    nextTurn(() => {
-      if (this.#letIn !== turn) return;
-      this.#letIn = undefined;
-      this.#requestCheck();
-    });
+    nextTurn(() => this.#letIn(waiter));
   }
 
   rejectAll(error: Error): void {
     while (this.isAwaited) this.#waiters.shift()!.reject(error);
+  }
+
+  /**
+   * A waiter goes on in a turn of the event loop of its own. So the next call is the waiter's, however many promises lie
+   * between its wait and its call.
+   */
+  #letIn(waiter: Deferred<void>): void {
+    this.#waiters.shift()?.resolve();
+    this.#isPromised = true;
+    nextTurn(() => {
+      if (this.#reservedFor !== waiter) return;
+      this.#reservedFor = undefined;
+      this.#isPromised = false;
+      this.#requestCheck();
+    });
   }
 
   /** How many queued calls would have to start for one more to fit. */

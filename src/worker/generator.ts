@@ -1,25 +1,22 @@
-import { isGeneratorFunction } from "../base/generators.ts";
+import { isGenerator, isGeneratorFunction } from "../base/generators.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
-import { CALL, GENERATOR, KIND_MASK } from "../wire/protocol.ts";
+import { CALL, GENERATOR, KIND_MASK, STREAMED } from "../wire/protocol.ts";
 import type { ServedTask } from "./served_task.ts";
 import type { TaskSet } from "./task_set.ts";
 
-/** Whether a task whose caller takes either has returned a generator. If so, the host is told. */
-export function isGeneratorOfCall(task: ServedTask, returned: unknown, { tasks }: TaskSet): boolean {
-  const values = returned as Partial<AsyncGenerator & Generator> | undefined;
-  const isGenerator = (task.kind & KIND_MASK) === CALL && typeof values?.next === "function" &&
-    (Symbol.iterator in values || Symbol.asyncIterator in values);
-  if (isGenerator) task.host.link.send(GENERATOR, task.ticket, 0, isGeneratorFunction(tasks[task.name]));
-  return isGenerator;
+/** Whether the values of `returned` have to be streamed. A caller that takes either kind of task is told if so. */
+export function beginsStream(task: ServedTask, returned: unknown, { tasks }: TaskSet): boolean {
+  if (task.kind & STREAMED) return true;
+  if ((task.kind & KIND_MASK) !== CALL || !isGenerator(returned)) return false;
+  task.host.link.send(GENERATOR, task.ticket, 0, isGeneratorFunction(tasks[task.name]));
+  return true;
 }
 
 /** Sends the values of a generator task for as long as the caller gives credit. Stopping early runs its `finally`. */
 export async function streamValues(task: ServedTask, returned: unknown): Promise<void> {
   const values = Object(returned) as Partial<AsyncGenerator & Generator>;
   if (typeof values.next !== "function") {
-    // An async function was called by mistake, and its failure must not end the worker.
-    await returned;
     throw new TypeError(`Cannot stream task "${task.name}": it is not a generator. Call it with run().`);
   }
   let turnedAt = performance.now();

@@ -14,7 +14,7 @@ import { TimeSlice } from "../wire/pacing.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { slotCount, TaskFlags } from "../wire/task_flags.ts";
 import { Context } from "./context.ts";
-import { isGeneratorOfCall, streamValues } from "./generator.ts";
+import { beginsStream, streamValues } from "./generator.ts";
 import { ServedTask, type TaskHost } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
 import type { TaskRunner, TaskSet } from "./task_set.ts";
@@ -313,22 +313,26 @@ export class Server implements TaskHost {
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
       result = Reflect.apply(task.run, undefined, [input, new Context(task)]);
-      if (task.kind & Protocol.STREAMED || isGeneratorOfCall(task, result, this.#registry)) {
-        result = streamValues(task, result);
-      }
       if (isThenable(result)) return void this.#await(task, result, startedAt);
+      if (beginsStream(task, result, this.#registry)) return void this.#await(task, result, startedAt, true);
     } catch (error) {
       return this.#finish(task, false, error, startedAt);
     }
     return this.#finish(task, true, result, startedAt);
   }
 
-  #await(task: ServedTask, result: PromiseLike<unknown>, startedAt: number): void {
-    const finish = (isSuccess: boolean) => (outcome: unknown): void => {
-      this.#runFrom(this.#finish(task, isSuccess, outcome, startedAt), startedAt);
-      this.#work();
-    };
-    Promise.resolve(result).then(finish(true), finish(false));
+  async #await(task: ServedTask, returned: unknown, startedAt: number, isStream = false): Promise<void> {
+    let isSuccess = true;
+    let outcome = returned;
+    try {
+      if (!isStream) outcome = await returned;
+      if (isStream || beginsStream(task, outcome, this.#registry)) outcome = await streamValues(task, outcome);
+    } catch (error) {
+      isSuccess = false;
+      outcome = error;
+    }
+    this.#runFrom(this.#finish(task, isSuccess, outcome, startedAt), startedAt);
+    this.#work();
   }
 
   /** Returns the next item of its batch. That is claimed first, so that the last outcome can say that it is the last. */

@@ -44,7 +44,7 @@ export function toHandler<T>(handlers: StreamHandlers<T, unknown>): Handler<T> {
 }
 
 /** Emits what `handle` adds to its sink, and reads `source` only while the listener waits and nothing is left. */
-export function sinkSource<T>(source: Source<T>, handle: Handler<T>): Source<unknown> {
+export function sinkSource<T>(source: Source<T>, handle: Handler<T>): Source<unknown> & { sink: StreamSink<unknown> } {
   // Once cancelled, this gives the failure of the cleanup, if any, and then the end.
   const input = takeSource(source, Infinity);
   const added = new Deque<StreamEvent<unknown>>();
@@ -83,6 +83,7 @@ export function sinkSource<T>(source: Source<T>, handle: Handler<T>): Source<unk
   };
 
   return {
+    sink,
     async next() {
       while (added.size === 0 && !isClosed) {
         await new Promise<void>((resolve) => {

@@ -29,6 +29,11 @@ import { type ListenOptions, type StreamSubscription, subscribe } from "./subscr
  * ```
  */
 export class Stream<T> implements AsyncIterable<T> {
+  /** @internal */
+  static readonly internals: { pipe<T, R>(stream: Stream<T>, wrap: (source: Source<T>) => Source<R>): Stream<R> } = {
+    pipe: (stream, wrap) => stream.#pipe(wrap),
+  };
+
   #open: (() => Source<T>) | undefined;
   readonly #isBroadcast: boolean;
 
