@@ -1,10 +1,10 @@
-import { Shortcut } from "../base/fast_path.ts";
+import { FastPath } from "../base/fast_path.ts";
 import { mayBlock, startBackgroundTimer } from "../platform/event_loop.ts";
 import type { Job } from "../scheduler/job.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import type { Link } from "../wire/link.ts";
 import { spin, TimeSlice } from "../wire/pacing.ts";
-import { ASLEEP, AWAKE, DOZING } from "../wire/ring.ts";
+import { ASLEEP, AWAKE, POLLING } from "../wire/ring.ts";
 
 /** While a worker has this many tasks waiting, its results are collected by a timer and need no doorbell each. */
 const DOZE_BACKLOG = 8;
@@ -38,9 +38,9 @@ export class HostLoop {
   now = 0;
   readonly #client: HostLoopClient;
   readonly #slice = new TimeSlice(() => this.#turn(performance.now()));
-  readonly #spinning = new Shortcut();
+  readonly #spinning = new FastPath();
   /** Where host and worker share a core, spinning only keeps the worker from it. Blocking still beats the doorbell. */
-  readonly #blocking = new Shortcut();
+  readonly #blocking = new FastPath();
   #isRequested = false;
   /** While frames are being delivered, the scheduler's turn is about to come anyway. */
   #isDelivering = false;
@@ -129,7 +129,7 @@ export class HostLoop {
     for (const { link: { inbound }, load } of this.#client.ports) {
       const mayDoze = this.#isDozeWorthwhile && inbound !== undefined &&
         load.ahead.size + (load.active.first?.call.size ?? 0) > DOZE_BACKLOG;
-      inbound?.setState(mayDoze ? DOZING : ASLEEP);
+      inbound?.setState(mayDoze ? POLLING : ASLEEP);
       dozes ||= mayDoze;
     }
     if (dozes) this.#stopDozing ??= startBackgroundTimer(DOZE_MS, this.#endDoze);

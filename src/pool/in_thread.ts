@@ -1,9 +1,10 @@
 import { microtask } from "../base/microtask.ts";
+import { HELLO } from "../base/protocol_version.ts";
 import { clone } from "../platform/cloning.ts";
 import { keepProgramAlive, nextTurn } from "../platform/event_loop.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
-import { HELLO, type Init } from "../wire/protocol.ts";
+import type { Init } from "../wire/protocol.ts";
 import type { Server, ServerScope } from "../worker/server.ts";
 
 /** A worker that lives in the calling thread, and speaks the same protocol through copied messages. */

@@ -1,5 +1,6 @@
 import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
+import { GREETING, HELLO } from "../base/protocol_version.ts";
 import { whenLockIsFree } from "../platform/thread/end_lock.ts";
 import { print } from "../platform/thread/output.ts";
 import { spawnThread, threadTraits } from "../platform/thread/spawn.ts";
@@ -115,7 +116,7 @@ export class PoolWorker {
       this.#stop(new TimeoutError(`It was not ready within the startTimeout of ${startTimeout} ms: ${why}`));
     });
     const events: ThreadEvents = {
-      message: (data) => data === Protocol.HELLO ? this.#initialize() : loop.wake(this.link, data),
+      message: (data) => data === HELLO ? this.#initialize() : loop.wake(this.link, data),
       unreadable: (cause) => {
         this.link.acceptUnreadable(cause);
         if (!threadTraits(startup).surviveUnreadable) this.#stop(cause);
@@ -129,7 +130,7 @@ export class PoolWorker {
         name,
         startup,
         memoryLimitMb,
-        greeting: Protocol.GREETING,
+        greeting: GREETING,
         needsLastMail: !this.#memory,
         warn: logger.warnOnce,
       };
@@ -203,7 +204,7 @@ export class PoolWorker {
     const { source, registry, tasksPerWorker, setupInput, observe } = this.#context.config;
     const entryUrl = typeof source === "string" ? source : undefined;
     const init: Protocol.Init = {
-      type: Protocol.HELLO,
+      type: HELLO,
       workerId: this.id,
       tasksPerWorker,
       memory: this.#memory,

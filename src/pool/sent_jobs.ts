@@ -260,9 +260,9 @@ export class SentJobs implements Endpoint<PoolJob>, JobHolder {
   #write(job: PoolJob, index: number, isAhead: boolean): number {
     const { scheduler, config } = this.#context;
     const { prepared, sink, input, name, settings } = job.call;
-    const kind = (job.call.mayStream ? Protocol.CALL : Protocol.TASK) |
+    const kind = Protocol.TASK | (job.call.mayStream ? Protocol.MAY_STREAM : 0) |
       (settings.isSpread ? Protocol.SPREAD : 0) |
-      (settings.timeout !== Infinity || this.#needsEveryStart ? Protocol.TIMED : 0) |
+      (settings.timeout !== Infinity || this.#needsEveryStart ? Protocol.REPORT_START : 0) |
       (settings.onProgress ? Protocol.WATCHED : 0) |
       (settings.isRemote ? Protocol.REMOTE : 0) |
       (sink && !job.call.mayStream ? Protocol.STREAMED : 0) |

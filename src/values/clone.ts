@@ -3,13 +3,13 @@ import { checkAttached, clone, isProxy } from "../platform/cloning.ts";
 import { detachesBeforeCloning } from "../platform/features.ts";
 import { isHollow } from "../platform/platform_objects.ts";
 import { isInstance, tagOf } from "../platform/realms.ts";
-import { copyParcel, type Parcel } from "./copy.ts";
+import { copyParcel, type Payload } from "./copy.ts";
 import { messageOf } from "./error_codec.ts";
 import { SharedData } from "./shared_data.ts";
 
 const MAX_PATH_LENGTH = 200;
 
-export type { Parcel };
+export type { Payload };
 
 /** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
 export function checkBeforeTransfer(value: unknown, transfer: readonly object[]): void {
@@ -20,7 +20,7 @@ export function checkBeforeTransfer(value: unknown, transfer: readonly object[])
 }
 
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
-export function snapshot(value: unknown, transfer: readonly object[] | undefined): Parcel {
+export function snapshot(value: unknown, transfer: readonly object[] | undefined): Payload {
   if (transfer) checkBeforeTransfer(value, transfer);
   return copyParcel(value, transfer);
 }

@@ -5,7 +5,7 @@ import { cloningSpoilsObjects } from "../platform/features.ts";
 import { type Survey, survey } from "./survey.ts";
 
 /** A value with the objects in it that move instead of being copied. */
-export interface Parcel {
+export interface Payload {
   readonly value: unknown;
   readonly transfer: readonly object[] | undefined;
 }
@@ -18,7 +18,7 @@ export function surveyStrictly(value: unknown, transfer: readonly object[] | und
 }
 
 /** Copies a value as a message would. What is to be transferred moves into the copy. */
-export function copyParcel(value: unknown, transfer: readonly object[] | undefined): Parcel {
+export function copyParcel(value: unknown, transfer: readonly object[] | undefined): Payload {
   return cloningSpoilsObjects() ? cloneSurveyed(surveyStrictly(value, transfer)) : clone({ value, transfer }, transfer);
 }
 
@@ -27,7 +27,7 @@ export function copyLeniently(value: unknown): unknown {
   return cloningSpoilsObjects() ? cloneSurveyed(survey(value, undefined)).value : clone(value);
 }
 
-function cloneSurveyed(found: Survey): Parcel {
+function cloneSurveyed(found: Survey): Payload {
   const { value, transfer, buffers } = clone(found, found.transfer);
   buffers.forEach(restoreBuffer);
   return { value, transfer };

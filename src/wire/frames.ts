@@ -1,16 +1,16 @@
-// Frames as bytes: what a ring holds, and what a batch holds on the message lane.
+// Frames as bytes: what a ring holds, and what a packet holds on the message lane.
 //
-//   0      2      4        8             12       20
+//   0      2      6        10            14       22
 //   | size | kind | ticket | postsBefore | number | value, in the byte format …
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
 
 const SIZE = 0;
 const KIND = 2;
-const TICKET = 4;
-const POSTS_BEFORE = 8;
-const NUMBER = 12;
-const VALUE = 20;
+const TICKET = 6;
+const POSTS_BEFORE = 10;
+const NUMBER = 14;
+const VALUE = 22;
 
 export const MAX_FRAME_SIZE = 8192;
 
@@ -31,7 +31,7 @@ export class FrameWriter {
     if (end < 0) return 0;
     const view = this.#view;
     view.setUint16(at + SIZE, end - at, true);
-    view.setUint16(at + KIND, kind, true);
+    view.setInt32(at + KIND, kind, true);
     view.setInt32(at + TICKET, ticket, true);
     view.setInt32(at + POSTS_BEFORE, postsBefore, true);
     view.setFloat64(at + NUMBER, number, true);
@@ -60,7 +60,7 @@ export class FrameReader {
   deliver(at: number, receive: Receiver): void {
     const view = this.#view;
     receive(
-      view.getUint16(at + KIND, true),
+      view.getInt32(at + KIND, true),
       view.getInt32(at + TICKET, true),
       view.getFloat64(at + NUMBER, true),
       this.#decoder.decode(at + VALUE),

@@ -1,28 +1,28 @@
-import { Shortcut } from "../base/fast_path.ts";
+import { FastPath } from "../base/fast_path.ts";
 import { restoreBuffer } from "../platform/buffer.ts";
 import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
-import { checkBeforeTransfer, type Parcel, snapshot } from "../values/clone.ts";
+import { checkBeforeTransfer, type Payload, snapshot } from "../values/clone.ts";
 import { surveyStrictly } from "../values/copy.ts";
 import { messageOf } from "../values/error_codec.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
-import { BatchReader, BatchWriter, isBatch } from "./packet.ts";
+import { isPacket, PacketReader, PacketWriter } from "./packet.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
 import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 
 /** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
 const MARK = 0x7a5c;
 /** The link's own kind of frame, which says what frame the next message is. */
-const NOTICE = 0x3f;
+const NOTICE = 0xff;
 /** The link's own flag, for a message whose value is a buffer in the byte format. */
-const ENCODED = 0x10000;
+const ENCODED = 0x400_0000;
 /** The link's own flag, for a message that transfers streams. */
-const HAS_STREAMS = 0x20000;
+const HAS_STREAMS = 0x800_0000;
 /** The link's own flag, for a message whose value is a pair: the value, and the Buffers in it. */
-const HAS_BUFFERS = 0x40000;
+const HAS_BUFFERS = 0x1000_0000;
 const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
@@ -38,7 +38,7 @@ export function createLinkMemory(): SharedArrayBuffer {
 }
 
 /**
- * One end of an ordered stream of frames between two threads. Small plain values go through a ring, or in batches where
+ * One end of an ordered stream of frames between two threads. Small plain values go through a ring, or in packets where
  * there is no shared memory. Any other value goes as a message of its own, and frames arrive in order either way.
  */
 export class Link {
@@ -51,16 +51,16 @@ export class Link {
   readonly #receive: Receiver;
   readonly #streams: TransferredStreams | undefined;
   /** Copying a value can run a getter, which may write too. Its frames wait here until the one under way is whole. */
-  readonly #postponed: [kind: number, ticket: number, number: number, copy: Parcel][] = [];
+  readonly #postponed: [kind: number, ticket: number, number: number, copy: Payload][] = [];
   /** A large value may be refused at its very end, and the next one is likely to be of the same kind. */
-  #encodingLarge: Shortcut | undefined;
+  #encodingLarge: FastPath | undefined;
   #isWriting = false;
-  #batchWriter: BatchWriter | undefined;
-  #batchReader: BatchReader | undefined;
+  #packetWriter: PacketWriter | undefined;
+  #packetReader: PacketReader | undefined;
   #notice: { kind: number; ticket: number; number: number } | undefined;
-  /** Whether the ring has frames that were written since the last `flush`, and since the last `rouse`. */
+  /** Whether the ring has frames that were written since the last `flush`, and since the last `flushUrgently`. */
   #owesFlush = false;
-  #owesRouse = false;
+  #owesUrgentFlush = false;
 
   constructor(
     side: "host" | "worker",
@@ -117,7 +117,7 @@ export class Link {
   }
 
   /** As `write`, for a value that has been cloned once. If it fails now, at the limit of nesting, the receiver is told. */
-  writeCopy(kind: number, ticket: number, number: number, { value, transfer }: Parcel): void {
+  writeCopy(kind: number, ticket: number, number: number, { value, transfer }: Payload): void {
     try {
       this.write(kind, ticket, number, value, transfer);
     } catch (cause) {
@@ -128,15 +128,15 @@ export class Link {
   /** Makes sure that the other side will see what has been written. */
   flush(): void {
     if (this.#isWriting) return;
-    if (!this.#outbound) return this.#postBatch();
+    if (!this.#outbound) return this.#postPacket();
     if (this.#owesFlush && this.#outbound.wakeReader(false)) this.#ringDoorbell();
     this.#owesFlush = false;
   }
 
-  /** As `flush`, but it wakes the other side even if that dozes. */
-  rouse(): void {
-    if (this.#owesRouse && this.#outbound!.wakeReader(true)) this.#ringDoorbell();
-    this.#owesRouse = false;
+  /** As `flush`, but it wakes the other side even if that polls. */
+  flushUrgently(): void {
+    if (this.#owesUrgentFlush && this.#outbound!.wakeReader(true)) this.#ringDoorbell();
+    this.#owesUrgentFlush = false;
   }
 
   /** Delivers the frames that are in the ring, or the first `most`. Returns whether there were any. */
@@ -148,9 +148,9 @@ export class Link {
   accept(message: unknown): void {
     // This is how Chromium delivers what it cannot deserialize.
     if (message === null) return this.acceptUnreadable(undefined);
-    if (isBatch(message)) {
+    if (isPacket(message)) {
       this.messageCount++;
-      return (this.#batchReader ??= new BatchReader()).deliver(message, this.#receive);
+      return (this.#packetReader ??= new PacketReader()).deliver(message, this.#receive);
     }
     if (!Array.isArray(message) || message[0] !== MARK) return;
     let [, kind, ticket, number, value] = message as Posted;
@@ -189,11 +189,11 @@ export class Link {
 
   #writeBytes(kind: number, ticket: number, number: number, value: unknown): boolean {
     if (this.#outbound) {
-      return this.#outbound.write(kind, ticket, number, value) && (this.#owesFlush = this.#owesRouse = true);
+      return this.#outbound.write(kind, ticket, number, value) && (this.#owesFlush = this.#owesUrgentFlush = true);
     }
-    const batch = this.#batchWriter ??= new BatchWriter();
-    if (batch.isFull) this.#postBatch();
-    return batch.write(kind, ticket, number, value);
+    const packet = this.#packetWriter ??= new PacketWriter();
+    if (packet.isFull) this.#postPacket();
+    return packet.write(kind, ticket, number, value);
   }
 
   #writeBulky(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): number {
@@ -204,7 +204,7 @@ export class Link {
       if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer), false));
     }
     if (clonesObjectsSlowly() && !transfer && mayNest(value)) {
-      const bytes = (this.#encodingLarge ??= new Shortcut()).try(() => ByteEncoder.encodeLarge(value));
+      const bytes = (this.#encodingLarge ??= new FastPath()).try(() => ByteEncoder.encodeLarge(value));
       if (bytes) {
         this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
         return performance.now() - start;
@@ -219,8 +219,8 @@ export class Link {
     this.flush();
   }
 
-  #postBatch(): void {
-    if (this.#batchWriter?.isEmpty === false) this.#post(this.#batchWriter.take());
+  #postPacket(): void {
+    if (this.#packetWriter?.isEmpty === false) this.#post(this.#packetWriter.take());
   }
 
   #postClone(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
@@ -244,15 +244,15 @@ export class Link {
   }
 
   #postFrame(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
-    this.#postBatch();
+    this.#postPacket();
     this.#post([MARK, kind, ticket, number, value] satisfies Posted, transfer);
     this.#outbound?.countPost();
     // The message wakes the reader, which then finds everything written before it.
-    this.#owesFlush = this.#owesRouse = false;
+    this.#owesFlush = this.#owesUrgentFlush = false;
   }
 
   #ringDoorbell(): void {
     this.#post(MARK);
-    this.#owesRouse = false;
+    this.#owesUrgentFlush = false;
   }
 }

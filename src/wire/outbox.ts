@@ -1,9 +1,9 @@
-import { cloneError, type Parcel, snapshot } from "../values/clone.ts";
+import { cloneError, type Payload, snapshot } from "../values/clone.ts";
 import type { Wire } from "./channel.ts";
 
 /** The caller's wire of a channel. It keeps messages until their task has a worker. */
 export class Outbox implements Wire {
-  readonly held: Parcel[] = [];
+  readonly held: Payload[] = [];
   taskName: string;
   /** Sends a message on at once, or returns false if the task has no worker yet. */
   forward: ((message: unknown, transfer: readonly object[] | undefined) => boolean) | undefined;

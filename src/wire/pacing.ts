@@ -5,7 +5,7 @@ import { nextTurn } from "../platform/event_loop.ts";
 export const SLICE_MS = 2;
 /** A thread that has rested this long cannot have had the waking message queued, so its event loop has turned. */
 const REST_MS = 1;
-/** Just longer than waking a thread takes, or two that have dozed off would never catch each other again. */
+/** Just longer than waking a thread takes, or two that have fallen asleep would never catch each other again. */
 const SPIN_MS = 0.09;
 /** Under fake timers the clock stands still. */
 const MAX_SPIN_ROUNDS = 2000;

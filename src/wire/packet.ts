@@ -1,19 +1,19 @@
-// On the message lane, frames go in batches. A batch is posted as a string with one character for each byte, which
+// On the message lane, frames go in packets. A packet is posted as a string with one character for each byte, which
 // is cloned faster than an array or a buffer, or on Bun as fast.
 import { bytesOf, readLatin1, writeLatin1 } from "../platform/latin1.ts";
 import { FrameReader, FrameWriter, MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 
-/** Tells a batch from any string that a task posts itself. */
+/** Tells a packet from any string that a task posts itself. */
 const PREFIX = "\0at\0";
-const BATCH_SIZE = 4096;
+const PACKET_SIZE = 4096;
 
-export function isBatch(message: unknown): message is string {
+export function isPacket(message: unknown): message is string {
   return typeof message === "string" && message.startsWith(PREFIX);
 }
 
 /** Collects frames, so that many cost one message. */
-export class BatchWriter {
-  readonly #bytes = bytesOf(new ArrayBuffer(BATCH_SIZE + MAX_FRAME_SIZE));
+export class PacketWriter {
+  readonly #bytes = bytesOf(new ArrayBuffer(PACKET_SIZE + MAX_FRAME_SIZE));
   readonly #frames = new FrameWriter(this.#bytes.buffer);
   #size = 0;
 
@@ -21,9 +21,9 @@ export class BatchWriter {
     return this.#size === 0;
   }
 
-  /** Whether the batch must be taken before more is written. */
+  /** Whether the packet must be taken before more is written. */
   get isFull(): boolean {
-    return this.#size > BATCH_SIZE;
+    return this.#size > PACKET_SIZE;
   }
 
   /** Adds a frame. Returns false if the value is not small and plain. */
@@ -34,19 +34,19 @@ export class BatchWriter {
   }
 
   take(): string {
-    const batch = PREFIX + readLatin1(this.#bytes, 0, this.#size);
+    const packet = PREFIX + readLatin1(this.#bytes, 0, this.#size);
     this.#size = 0;
-    return batch;
+    return packet;
   }
 }
 
-/** Reads batches, through one buffer so that the decoder keeps what it has cached. */
-export class BatchReader {
-  readonly #bytes = bytesOf(new ArrayBuffer(PREFIX.length + BATCH_SIZE + MAX_FRAME_SIZE));
+/** Reads packets, through one buffer so that the decoder keeps what it has cached. */
+export class PacketReader {
+  readonly #bytes = bytesOf(new ArrayBuffer(PREFIX.length + PACKET_SIZE + MAX_FRAME_SIZE));
   readonly #frames = new FrameReader(this.#bytes.buffer);
 
-  deliver(batch: string, receive: Receiver): void {
-    writeLatin1(this.#bytes, 0, batch);
-    for (let at = PREFIX.length; at < batch.length; at += this.#frames.size(at)) this.#frames.deliver(at, receive);
+  deliver(packet: string, receive: Receiver): void {
+    writeLatin1(this.#bytes, 0, packet);
+    for (let at = PREFIX.length; at < packet.length; at += this.#frames.size(at)) this.#frames.deliver(at, receive);
   }
 }

@@ -2,11 +2,7 @@
 //
 // The worker says HELLO, the host answers with an Init, and from then on both send frames over a Link. A frame is a
 // kind (with flags in its upper bits), the ticket of the task that it concerns, a number and a value.
-
-/** Host to a browser worker that may not have got its name: "are you mine?" */
-export const GREETING = "async-task-2:greeting";
-/** Worker to host: "I am listening". Anything sent earlier may be lost. */
-export const HELLO = "async-task-2:hello";
+import type { HELLO } from "../base/protocol_version.ts";
 
 export interface Init {
   readonly type: typeof HELLO;
@@ -49,42 +45,44 @@ export const ITEM = 9;
 export const STOP = 10;
 /** Say ENDING, and end. No answer means that the worker is stuck. */
 export const ABORT = 11;
-/** A TASK whose caller takes a generator as well as a result. */
-export const CALL = 24;
+/** Say PONG, which shows that the thread is not blocked. */
+export const PING = 12;
 
 // Both ways. A message for a task that has not started precedes its TASK frame, so that it is there from the start.
 
 /** Number: 1 if the task's frame is yet to come. Value: a channel message. */
-export const MESSAGE = 12;
+export const MESSAGE = 64;
 
 // Worker to host.
 
 /** Value: the names of the tasks. */
-export const READY = 13;
-/** Number: the time since the last STARTED, or since Init. Unless the task is TIMED, it leaves with the next frame. */
-export const STARTED = 14;
+export const READY = 128;
+/** Number: the time since the last STARTED, or since Init. Without REPORT_START, it leaves with the next frame. */
+export const STARTED = 129;
 /** Number: the execution time. Value: the result. */
-export const RESULT = 15;
+export const RESULT = 130;
 /** Number: the execution time. Value: the encoded error. */
-export const FAILURE = 16;
+export const FAILURE = 131;
 /** A cancelled task has ended. Number: the execution time. */
-export const DROPPED = 17;
+export const DROPPED = 132;
 /** Value: what the task reported. */
-export const PROGRESS = 18;
+export const PROGRESS = 133;
 /** Value: what a generator yielded. */
-export const YIELD = 19;
+export const YIELD = 134;
 /** A task that is cancelled or was sent ahead has not started, and never will here. */
-export const RETURNED = 20;
+export const RETURNED = 135;
 /** The worker starts nothing more, and ends. Value: `LastWords`. */
-export const ENDING = 21;
+export const ENDING = 136;
 /** Value: the encoded error of `teardown`, if it failed. */
-export const STOPPED = 22;
+export const STOPPED = 137;
 /** Value: the name of a lock that the worker holds until it has ended. */
-export const LOCKED = 23;
-/** The task of a CALL has returned a generator, which waits for CREDIT. Value: whether it is a generator function. */
-export const GENERATOR = 25;
+export const LOCKED = 138;
+/** A task with MAY_STREAM has returned a generator, which waits for CREDIT. Value: whether it is a generator function. */
+export const GENERATOR = 139;
 /** Number: which stream. Value: what the worker has printed. */
-export const OUTPUT = 26;
+export const OUTPUT = 140;
+/** The answer to PING. */
+export const PONG = 141;
 
 export interface LastWords {
   /** The tickets of the tasks that had started and not ended. */
@@ -95,40 +93,44 @@ export interface LastWords {
   readonly goesOn: boolean;
 }
 
-export const KIND_MASK = 0x1f;
+// The bits of a kind: 0 to 7 say which frame it is, 8 to 23 are that frame's flags, and 24 to 29 are the link's.
+
+export const KIND_MASK = 0xff;
 
 // Flags of a TASK frame.
 
 /** The host needs STARTED at once. */
-export const TIMED = 0x100;
+export const REPORT_START = 0x100;
 /** The caller has an `onProgress`. */
 export const WATCHED = 0x200;
 /** The caller expects a generator. */
 export const STREAMED = 0x400;
+/** The caller takes a generator as well as a result. */
+export const MAY_STREAM = 0x800;
 /** The value is a `PackedInput`. */
-export const PACKED = 0x800;
-/** It has to wait until fewer than `tasksPerWorker` tasks run. Any other task starts at once. */
-export const AHEAD = 0x1000;
-/** A core is free, so the worker may spin for its next task. */
-export const MAY_SPIN = 0x2000;
-/** It has a key, so the host may need proof of its end. */
-export const KEYED = 0x40;
-/** The caller is on another machine, so the task has no channel. */
-export const REMOTE = 0x80;
+export const PACKED = 0x1000;
 /** The input is a list of arguments. */
-export const SPREAD = 0x20;
+export const SPREAD = 0x2000;
+/** It has to wait until fewer than `tasksPerWorker` tasks run. Any other task starts at once. */
+export const AHEAD = 0x4000;
+/** A core is free, so the worker may spin for its next task. */
+export const MAY_SPIN = 0x8000;
+/** It has a key, so the host may need proof of its end. */
+export const KEYED = 0x1_0000;
+/** The caller is on another machine, so the task has no channel. */
+export const REMOTE = 0x2_0000;
 
 // The flag of a RESULT or FAILURE frame.
 
-/** It is that of an item of a batch, and the next item has started. An item's time counts from the batch's start. */
+/** The frame ends an item of a batch, and the next item has started. An item's time counts from the batch's start. */
 export const MORE = 0x100;
 
 // Flags that a link adds on receipt.
 
 /** The value was too large or too rich for the byte codec. */
-export const BULKY = 0x4000;
+export const BULKY = 0x100_0000;
 /** The value could not be deserialized, and the cause stands in its place. */
-export const UNREADABLE = 0x8000;
+export const UNREADABLE = 0x200_0000;
 
 /** The most tasks that wait in one worker. */
 export const MAX_AHEAD = 1000;

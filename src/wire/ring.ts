@@ -28,7 +28,7 @@ export const AWAKE = 0;
 /** The reader is in its event loop, and needs a message. */
 export const ASLEEP = 1;
 /** The reader will look soon by a timer, and needs a message only when the writer has run out of work. */
-export const DOZING = 2;
+export const POLLING = 2;
 /** The reader is in `Atomics.wait`. */
 const WAITING = 3;
 
@@ -72,12 +72,12 @@ export class RingWriter {
   }
 
   /** Gets the reader's attention. Returns true if that takes a message, which the caller then has to send. */
-  wakeReader(evenIfDozing: boolean): boolean {
+  wakeReader(evenIfPolling: boolean): boolean {
     const state = Atomics.load(this.#words, STATE);
-    if (state === AWAKE || (state === DOZING && !evenIfDozing)) return false;
+    if (state === AWAKE || (state === POLLING && !evenIfPolling)) return false;
     const taken = Atomics.exchange(this.#words, STATE, AWAKE);
     if (taken === WAITING) Atomics.notify(this.#words, STATE);
-    return taken === ASLEEP || taken === DOZING;
+    return taken === ASLEEP || taken === POLLING;
   }
 }
 
@@ -123,8 +123,8 @@ export class RingReader {
     return true;
   }
 
-  /** Says how to get this reader's attention. After ASLEEP or DOZING, look at `hasFrames` once more. */
-  setState(state: typeof AWAKE | typeof ASLEEP | typeof DOZING): void {
+  /** Says how to get this reader's attention. After ASLEEP or POLLING, look at `hasFrames` once more. */
+  setState(state: typeof AWAKE | typeof ASLEEP | typeof POLLING): void {
     Atomics.store(this.#words, STATE, state);
   }
 

@@ -1,8 +1,8 @@
 // From `defineTasks` in a worker to a running server: is this worker ours, and which registry does the host mean?
 import { WorkerStartError } from "../base/errors.ts";
+import { GREETING, HELLO, PREFIX } from "../base/protocol_version.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
-import { PREFIX } from "../platform/thread/record.ts";
 import {
   mayListenForGreeting,
   type Scope,
@@ -12,7 +12,7 @@ import {
 } from "../platform/thread/scope.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
-import { ENDING, GREETING, HELLO, type Init, type LastWords } from "../wire/protocol.ts";
+import { ENDING, type Init, type LastWords } from "../wire/protocol.ts";
 import type { Server, ServerScope } from "./server.ts";
 import type { TaskSet } from "./task_set.ts";
 

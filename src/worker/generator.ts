@@ -1,14 +1,14 @@
 import { isGenerator, isGeneratorFunction } from "../base/generators.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
-import { CALL, GENERATOR, KIND_MASK, STREAMED } from "../wire/protocol.ts";
+import { GENERATOR, MAY_STREAM, STREAMED } from "../wire/protocol.ts";
 import type { ServedTask } from "./served_task.ts";
 import type { TaskSet } from "./task_set.ts";
 
 /** Whether the values of `returned` have to be streamed. A caller that takes either kind of task is told if so. */
 export function beginsStream(task: ServedTask, returned: unknown, { tasks }: TaskSet): boolean {
   if (task.kind & STREAMED) return true;
-  if ((task.kind & KIND_MASK) !== CALL || !isGenerator(returned)) return false;
+  if (!(task.kind & MAY_STREAM) || !isGenerator(returned)) return false;
   task.host.link.send(GENERATOR, task.ticket, 0, isGeneratorFunction(tasks[task.name]));
   return true;
 }

@@ -106,7 +106,7 @@ export class Server implements TaskHost {
       goesOn: !this.#scope.halt,
     };
     this.link.send(Protocol.ENDING, 0, 0, words);
-    this.link.rouse();
+    this.link.flushUrgently();
   }
 
   #halt(failure?: { cause: unknown }): void {
@@ -119,7 +119,6 @@ export class Server implements TaskHost {
     const isReadable = !(kind & Protocol.UNREADABLE);
     switch (kind & Protocol.KIND_MASK) {
       case Protocol.TASK:
-      case Protocol.CALL:
         return this.#enqueue(kind, ticket, number, value);
       case Protocol.ITEM:
         if (ticket !== this.#items.ticket) this.#items = { ticket, inputs: [] };
@@ -269,7 +268,7 @@ export class Server implements TaskHost {
       return !isSpent;
     }
     if (!this.#wait) return false;
-    if (this.#backlog.size === 0) this.link.rouse();
+    if (this.#backlog.size === 0) this.link.flushUrgently();
     return (this.#running === 0 && !isSpent && this.#wait.linger(now)) || !this.#wait.sleep();
   }
 
@@ -289,7 +288,7 @@ export class Server implements TaskHost {
     if (this.flags?.claim(task.ticket) === false) return this.#forget(task);
     this.#wait?.taskStarts(now, task.kind);
     this.#running++;
-    if (this.#isObserved || task.kind & Protocol.TIMED) {
+    if (this.#isObserved || task.kind & Protocol.REPORT_START) {
       this.link.write(Protocol.STARTED, task.ticket, now - this.#lastStart);
       this.#lastStart = now;
     }
@@ -308,7 +307,7 @@ export class Server implements TaskHost {
     task.input = undefined;
     task.isRunning = true;
     if (task.isCancelled) return this.#finish(task, false, undefined, startedAt);
-    if (task.kind & Protocol.TIMED) this.link.flush();
+    if (task.kind & Protocol.REPORT_START) this.link.flush();
     let result;
     try {
       // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
@@ -346,7 +345,7 @@ export class Server implements TaskHost {
     }
     task.end(isSuccess, outcome, performance.now() - startedAt, 0);
     // If the next task starts at once and has to say so, one message carries both.
-    if (this.flags || !((this.#backlog.peek()?.kind ?? 0) & Protocol.TIMED)) this.link.flush();
+    if (this.flags || !((this.#backlog.peek()?.kind ?? 0) & Protocol.REPORT_START)) this.link.flush();
     this.#running--;
     this.#forget(task);
   }

@@ -1,4 +1,4 @@
-import { Shortcut } from "../base/fast_path.ts";
+import { FastPath } from "../base/fast_path.ts";
 import { mayBlock } from "../platform/event_loop.ts";
 import { spin } from "../wire/pacing.ts";
 import { BULKY, MAY_SPIN } from "../wire/protocol.ts";
@@ -11,7 +11,7 @@ const LINGER_MS = 1;
 export class WorkerWait {
   readonly #ring: RingReader;
   readonly #hasNews = (): boolean => this.#ring.hasFrames || this.#ring.expectsPost;
-  readonly #spinning = new Shortcut();
+  readonly #spinning = new FastPath();
   #idleSince: number | undefined;
   #isInDemand = false;
   #maySpin = false;

@@ -1,4 +1,4 @@
-import { HELLO } from "../../src/wire/protocol.ts";
+import { HELLO } from "../../src/base/protocol_version.ts";
 
 /**
  * A thread that moves only when it is told to, around the real serve loop. With `isWebWorker` it is like a browser's:

@@ -5,7 +5,7 @@ import { ByteEncoder } from "../../src/values/byte_encoder.ts";
 import { MAX_FRAME_SIZE } from "../../src/wire/frames.ts";
 import { createLinkMemory, Link } from "../../src/wire/link.ts";
 import { KIND_MASK, MESSAGE, UNREADABLE } from "../../src/wire/protocol.ts";
-import { ASLEEP, CAPACITY, DOZING, RING_SIZE, RingReader, RingWriter } from "../../src/wire/ring.ts";
+import { ASLEEP, CAPACITY, POLLING, RING_SIZE, RingReader, RingWriter } from "../../src/wire/ring.ts";
 import { createFlagMemory, slotCount, TaskFlags } from "../../src/wire/task_flags.ts";
 import { runtime } from "../support/runtime.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
@@ -26,7 +26,7 @@ function connect(isShared) {
 
 /** A list of strings whose frame is exactly `size` bytes, from 50. */
 function valueOfFrameSize(size) {
-  const characters = size - 20 - 5 - 5 * 5;
+  const characters = size - 22 - 5 - 5 * 5;
   return [0, 1, 2, 3, 4].map((index) => `${index}`.repeat(Math.floor((characters + index) / 5)));
 }
 
@@ -144,12 +144,12 @@ test("rousing rings only for frames that no doorbell or message has announced", 
   const messagesAfter = (state, value) => {
     receiver.inbound.setState(state);
     sender.send(MESSAGE, 0, 0, value);
-    // It has read them and gone back to sleep, or is still dozing.
+    // It has read them and gone back to sleep, or is still polling.
     receiver.inbound.setState(state);
-    sender.rouse();
+    sender.flushUrgently();
     return mail.splice(0).length;
   };
-  assert.deepEqual([messagesAfter(ASLEEP, 1), messagesAfter(ASLEEP, new Map()), messagesAfter(DOZING, 1)], [1, 1, 1]);
+  assert.deepEqual([messagesAfter(ASLEEP, 1), messagesAfter(ASLEEP, new Map()), messagesAfter(POLLING, 1)], [1, 1, 1]);
 });
 
 test("a drain that stops at its limit leaves the rest for the next", () => {

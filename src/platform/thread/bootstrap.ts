@@ -1,7 +1,8 @@
 // A worker that needs more than its module starts from a script, which is made here.
+import { FAILURE_KEY, PREFIX } from "../../base/protocol_version.ts";
 import { runtime } from "../runtime.ts";
 import { hostLoader, isTsx } from "../toolchains/loaders.ts";
-import { FAILURE_KEY, PREFIX, type ThreadRecord } from "./record.ts";
+import type { ThreadRecord } from "./record.ts";
 
 /** How to start a worker from the URL of a module. */
 export interface Startup {

@@ -1,11 +1,5 @@
 // What a worker knows of itself. It is a global, so that all copies of the library in the worker share it.
 
-/** Starts the names of workers and the messages of the handshake. Its number keeps copies with another protocol out. */
-export const PREFIX = "async-task-2:";
-
-/** The key of a message by which a standard Worker of Bun reports an uncaught error, which Bun would pass on as text. */
-export const FAILURE_KEY = "async-task-2:failure";
-
 export interface ThreadRecord {
   /** The name that it was started with, or "". */
   readonly name: string;

@@ -1,10 +1,11 @@
 // A worker's end of the connection to its host, the same on every runtime.
+import { PREFIX } from "../../base/protocol_version.ts";
 import { keepProgramAlive } from "../event_loop.ts";
 import { importUrl } from "../module_url.ts";
 import { listenToHost, postToHost } from "../process/scope.ts";
 import { builtin, globals, hostProcess, isOldDeno, isPermitted, runtime } from "../runtime.ts";
 import { divertOutput, flush, type Print } from "./output.ts";
-import { PREFIX, type ThreadRecord } from "./record.ts";
+import type { ThreadRecord } from "./record.ts";
 import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 interface Port {

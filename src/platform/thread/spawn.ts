@@ -1,5 +1,6 @@
 // The host's end of a worker, the same on every runtime.
 import { deferred } from "../../base/deferred.ts";
+import { FAILURE_KEY, PREFIX } from "../../base/protocol_version.ts";
 import { startBackgroundTimer } from "../event_loop.ts";
 import { findMissingImport } from "../module_url.ts";
 import { spawnProcess } from "../process/spawn.ts";
@@ -8,7 +9,6 @@ import { hostFlags } from "../toolchains/loaders.ts";
 import type { Startup } from "./bootstrap.ts";
 import { createWorker, type WorkerOptions } from "./create_worker.ts";
 import { type Output, relayOutput } from "./output.ts";
-import { FAILURE_KEY, PREFIX } from "./record.ts";
 import type { Thread, ThreadEvents } from "./types.ts";
 import { equipPorts, WorkerExit } from "./worker_threads.ts";
 

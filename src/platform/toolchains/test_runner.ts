@@ -1,8 +1,8 @@
 // Vitest and Jest compile modules for their own thread only, so a worker may be unable to load what the test can.
+import { PREFIX } from "../../base/protocol_version.ts";
 import { builtin, runtime } from "../runtime.ts";
 import { bootstrapUrl } from "../thread/bootstrap.ts";
 import { createThread, type WorkerOptions } from "../thread/create_worker.ts";
-import { PREFIX } from "../thread/record.ts";
 import { type Files, pathOf } from "./loaders.ts";
 
 /** A loader fails at once. A module that takes longer than this is waiting for something, and counts as loaded. */
