@@ -38,6 +38,8 @@ export interface Watch {
 export interface ValueSink {
   /** How many values the generator may yield before it is granted more. */
   readonly buffer: number;
+  /** Whether the generator has yielded all that it was granted, and so waits for its listener. */
+  readonly isFull: boolean;
   add(value: unknown): void;
 }
 

@@ -31,6 +31,7 @@ export class GeneratorSource extends CallSource implements ValueSink {
   readonly buffer: number;
   readonly #call: Call;
   readonly #values = new Deque<unknown>();
+  /** The values that have been taken, and not yet granted again. */
   #taken = 0;
   #hasToldFailure = false;
 
@@ -48,6 +49,10 @@ export class GeneratorSource extends CallSource implements ValueSink {
     Task.internals.watchExit(call, () => this.notify());
     if (call.isStarted) call.attempt?.grant?.(this.buffer);
     else calls.submit(call);
+  }
+
+  get isFull(): boolean {
+    return this.#values.size + this.#taken >= this.buffer;
   }
 
   add(value: unknown): void {

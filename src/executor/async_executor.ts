@@ -108,8 +108,13 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
       ...calls.counts,
       restarts: pool.restarts,
       workers: pool.workers
-        .filter(({ hasPlace }) => hasPlace)
-        .map(({ id, pid, jobs }) => ({ id, ...pid && { pid }, executed: jobs.executed, sharedData: jobs.shared.size })),
+        .filter(({ isInService }) => isInService)
+        .map(({ id, pid, receiver, sharedData }) => ({
+          id,
+          ...pid && { pid },
+          executed: receiver.executed,
+          sharedData: sharedData.size,
+        })),
     };
   }
 

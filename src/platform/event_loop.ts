@@ -43,11 +43,29 @@ function areTimersFake(): boolean {
 /** `startTimer` for a timer that does not keep the program alive, and follows the real clock even under fake timers. */
 export function startBackgroundTimer(ms: number, callback: () => void): () => void {
   if (hostProcess() && areTimersFake() && ms < 2 ** 31) return startUnfakedTimer(ms, callback);
-  if (runtime() === "browser") return startTimer(ms, callback);
-  return startTimer(ms, callback, (handle) => {
-    if (typeof handle === "number") globals.Deno?.unrefTimer(handle);
-    else (handle as { unref?(): void } | undefined)?.unref?.();
-  });
+  return startTimer(ms, callback, unrefTimer);
+}
+
+/** As `startBackgroundTimer`, but it calls `callback` every `ms` until it is stopped. */
+export function startBackgroundInterval(ms: number, callback: () => void): () => void {
+  if (areTimersFake()) {
+    const tick = (): void => {
+      stop = startBackgroundTimer(ms, tick);
+      callback();
+    };
+    let stop = startBackgroundTimer(ms, tick);
+    return () => stop();
+  }
+  // Fake timers may come meanwhile, and could not stop this one.
+  const { clearInterval } = globalThis;
+  const handle = setInterval(callback, ms);
+  unrefTimer(handle);
+  return () => clearInterval(handle);
+}
+
+function unrefTimer(handle: unknown): void {
+  if (typeof handle === "number") globals.Deno?.unrefTimer(handle);
+  else (handle as { unref?(): void } | undefined)?.unref?.();
 }
 
 /** `startTimer`, but under fake timers `callback` is called for each clock, the fake one and the real one. */

@@ -1,9 +1,6 @@
 import type { Call, Outcome, Watch } from "../calls/call.ts";
 import { beforeCallers, type Emit } from "./events.ts";
-
-interface WatchedJob {
-  readonly holder: { catchUp(): void } | undefined;
-}
+import type { PoolJob } from "./pool_job.ts";
 
 /** Times one attempt for the observers, and reports it once: a batch, once for each item. All is on the host's clock. */
 export class AttemptWatch implements Watch {
@@ -16,7 +13,7 @@ export class AttemptWatch implements Watch {
 
   readonly #emit: Emit;
   readonly #call: Call;
-  readonly #job: WatchedJob | undefined;
+  readonly #job: PoolJob | undefined;
   readonly #queuedAt: number;
   #startedAt = 0;
   #outcome: Outcome | undefined;
@@ -26,7 +23,7 @@ export class AttemptWatch implements Watch {
   #owed = Infinity;
 
   /** A call that ends before any attempt has no `job`. */
-  constructor(emit: Emit, call: Call, job?: WatchedJob) {
+  constructor(emit: Emit, call: Call, job?: PoolJob) {
     this.#emit = emit;
     this.#call = call;
     this.#job = job;
@@ -39,7 +36,13 @@ export class AttemptWatch implements Watch {
    */
   begin(workerId: number, at: number): number {
     this.workerId = workerId;
-    return this.#startedAt = Math.max(at, this.sentAt);
+    this.#startedAt = Math.max(at, this.sentAt);
+    return this.#startedAt;
+  }
+
+  /** The host's guess was wrong: the job has been taken back before it started. */
+  neverBegan(): void {
+    this.workerId = undefined;
   }
 
   /** An item has ended, `ranFor` after the start of its batch. */
@@ -55,12 +58,12 @@ export class AttemptWatch implements Watch {
     const now = job && this.ranFor === undefined ? performance.now() : this.#queuedAt;
     const finish = (): void => {
       // It may have ended in its worker long ago, with others after it.
-      job?.holder?.catchUp();
+      job?.worker?.receiver.catchUp();
       if (this.#owed > 0) this.#report(outcome, this.ranFor === undefined ? now : this.#startedAt + this.ranFor);
       this.workerId = undefined;
       while (this.#owed > 0) this.#report(outcome, now);
     };
-    if (job?.holder) beforeCallers(finish);
+    if (job?.worker) beforeCallers(finish);
     else finish();
   }
 

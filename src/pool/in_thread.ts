@@ -25,7 +25,7 @@ export function spawnInThread(
   const deliver = (): void => {
     server ??= registry.serve(inbox.shift() as Init, { post: toHost, contextOf });
     for (const message of inbox.splice(0)) server.link.accept(message);
-    server.wake();
+    server.runLoop.wake();
   };
 
   Promise.resolve(registry.load()).then((loaded) => {
@@ -37,11 +37,17 @@ export function spawnInThread(
     mustBeAsked: true,
     canBeForced: true,
     reportsExit: false,
-    // Not in a microtask, or a loop of awaited tasks would starve timers and I/O.
-    post: (message, transfer) => void (inbox.push(clone(message, transfer)) === 1 && nextTurn(deliver)),
+    post(message, transfer): void {
+      inbox.push(clone(message, transfer));
+      // Not in a microtask, or a loop of awaited tasks would starve timers and I/O.
+      if (inbox.length === 1) nextTurn(deliver);
+    },
     keepAlive(isWanted): void {
       if (isWanted) stopKeepingAlive ??= keepProgramAlive();
-      else stopKeepingAlive = void stopKeepingAlive?.();
+      else {
+        stopKeepingAlive?.();
+        stopKeepingAlive = undefined;
+      }
     },
     terminate: () => Promise.resolve(),
   };

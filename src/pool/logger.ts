@@ -31,6 +31,11 @@ export class Logger implements ExecutorLogger {
     if (this.enabled) this.write(level, message);
   }
 
+  /** For `enabledExecution`, which the caller checks first, as making the message takes time. */
+  taskEnded(workerId: number, call: { readonly name: string; readonly id: unknown }, how: string): void {
+    this.write("debug", `worker ${workerId}: task "${call.name}" (#${call.id}) ${how}`);
+  }
+
   readonly warnOnce = (message: string): void => {
     if (!this.#warned.has(message)) this.write("warn", message);
     this.#warned.add(message);

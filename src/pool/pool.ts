@@ -4,73 +4,73 @@ import { closedError } from "../calls/open_calls.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { startRemedy, withoutScript } from "../platform/module_url.ts";
 import { messageOf } from "../values/error_codec.ts";
-import type { PoolContext } from "./pool_job.ts";
-import { PoolWorker, type WorkerEvents } from "./pool_worker.ts";
+import type { PoolBackend } from "./pool_backend.ts";
+import { PoolWorker } from "./pool_worker.ts";
 
 /** These bound the threads: how many more than `parallelism` may be stuck, draining, and tearing down. */
 const SPARE_STUCK = 4;
 const SPARE_DRAINING = 4;
 const SPARE_TEARING_DOWN = 16;
 /** This many workers in a row that crash before any task count as a failure to start. */
-const MAX_BARREN_CRASHES = 3;
+const MAX_EARLY_CRASHES = 3;
 /** After a failure to start, a pool that has other workers does not try again for this long. */
 const START_BACKOFF_MS = 1000;
 /** The idle timeout of a worker that would keep the program alive. */
 const PINNING_IDLE_MS = 1000;
 
 /** Decides how many workers there are: it starts, replaces and retires them. */
-export class Pool implements WorkerEvents {
-  /** Replaced and never changed, so that a worker may come or go while it is iterated. */
+export class Pool {
+  /** ReinService and never changed, so that a worker may come or go while it is iterated. */
   workers: readonly PoolWorker[] = [];
   /** How many workers have crashed or been killed. */
   restarts = 0;
 
-  readonly #context: PoolContext;
-  /** How many places are kept filled. Demand raises it, and idleness lowers it. */
+  readonly #backend: PoolBackend;
+  /** How many workers are kept in service. Demand raises it, and idleness lowers it. */
   #size: number;
   #lastId = 0;
-  #barrenCrashes = 0;
+  #earlyCrashes = 0;
   /** While it is set no worker joins the others, so that a broken module causes no loop. */
   #stopBackoff: (() => void) | undefined;
   #stopSweep: (() => void) | undefined;
   #started: Deferred<void> | undefined;
   #lastIdToStart = 0;
-  #stopped: Deferred<void> | undefined;
+  #closed: Deferred<void> | undefined;
 
-  constructor(context: PoolContext) {
-    this.#context = context;
-    this.#size = context.config.minWorkers;
+  constructor(backend: PoolBackend) {
+    this.#backend = backend;
+    this.#size = backend.config.minWorkers;
   }
 
   /** Whether more work could make it start no more workers. */
   get isFull(): boolean {
-    return this.#size === this.#context.config.maxWorkers;
+    return this.#size === this.#backend.config.maxWorkers;
   }
 
   /** Starts the workers that are needed. */
   grow(): void {
-    const { scheduler, loop, calls, config: { minWorkers, maxWorkers } } = this.#context;
+    const { scheduler, calls, config: { minWorkers, maxWorkers } } = this.#backend;
     const ready = scheduler.workers.length;
-    if (ready === maxWorkers) return void (scheduler.expect(0) && loop.request());
-    let placed = this.#count(({ hasPlace }) => hasPlace);
-    if (placed === 0) this.#endBackoff();
-    const mayGrow = !this.#stopBackoff && !this.#stopped;
-    if (scheduler.expect((mayGrow ? maxWorkers : placed) - ready)) loop.request();
+    if (ready === maxWorkers) return this.#expect(0);
+    let inService = this.#count(({ isInService }) => isInService);
+    if (inService === 0) this.#endBackoff();
+    const mayGrow = !this.#stopBackoff && !this.#closed;
+    this.#expect((mayGrow ? maxWorkers : inService) - ready);
     const kept = calls.status === "open" ? this.#size : 0;
-    const needed = scheduler.demand && Math.max(ready + scheduler.demand, minWorkers);
+    const needed = scheduler.demand === 0 ? 0 : Math.max(ready + scheduler.demand, minWorkers);
     if (mayGrow) this.#size = Math.min(Math.max(kept, needed), maxWorkers);
-    for (; mayGrow && placed < this.#size; placed++) {
-      this.workers = [...this.workers, new PoolWorker(++this.#lastId, this.#context, this)];
+    for (; mayGrow && inService < this.#size; inService++) {
+      this.workers = [...this.workers, new PoolWorker(++this.#lastId, this.#backend)];
     }
-    for (const worker of this.workers) if (!worker.isLaunched && worker.hasPlace) this.#launch(worker);
+    for (const worker of this.workers) if (!worker.isLaunched && worker.isInService) this.#launch(worker);
   }
 
-  /** Fills every place, and returns the workers that have one. */
+  /** Grows to its full size, and returns the workers in service. */
   fill(): PoolWorker[] {
     this.#endBackoff();
-    this.#size = this.#context.config.maxWorkers;
+    this.#size = this.#backend.config.maxWorkers;
     this.grow();
-    return this.workers.filter(({ hasPlace }) => hasPlace);
+    return this.workers.filter(({ isInService }) => isInService);
   }
 
   /** Resolves when all workers are ready. */
@@ -82,67 +82,79 @@ export class Pool implements WorkerEvents {
   }
 
   /** Resolves when all workers are gone or abandoned. Gracefully, each is torn down once it is idle. */
-  stop(force: boolean): Promise<void> {
+  close(force: boolean): Promise<void> {
     this.#stopSweep?.();
     this.#endBackoff();
-    this.#started = void this.#started?.reject(closedError("start the workers"));
-    const { promise } = this.#stopped ??= deferred();
-    if (force) { for (const worker of this.workers) worker.discard(); }
+    this.#failStart(closedError("start the workers"));
+    const { promise } = this.#closed ??= deferred();
+    if (force) this.workers.forEach((worker) => worker.killSilently());
     return promise;
   }
 
   /** Moves each worker on in its life cycle, and replaces those that have left. */
   maintain(): void {
-    const { source, maxWorkers } = this.#context.config;
-    for (const worker of this.workers) worker.review(this.#stopped !== undefined);
+    const { source, maxWorkers } = this.#backend.config;
+    for (const worker of this.workers) worker.review(this.#closed !== undefined);
     // In the calling thread, workers would share their module.
     const mayDrain = source !== undefined && this.#count(isDraining) < maxWorkers + SPARE_DRAINING;
     for (const { load } of this.workers) load.isReplaceable = mayDrain;
     if (this.workers.some(isGone)) this.workers = this.workers.filter((worker) => !isGone(worker));
     this.grow();
     if (this.#started && !this.workers.some(({ id, state }) => state === "starting" && id <= this.#lastIdToStart)) {
-      this.#started = void this.#started.resolve();
+      this.#started.resolve();
+      this.#started = undefined;
     }
-    if (this.#stopped && this.workers.every(({ state }) => state === "abandoned")) this.#stopped.resolve();
+    if (this.#closed && this.workers.every(({ state }) => state === "abandoned")) this.#closed.resolve();
   }
 
   /** Call it when the host returns to its event loop. */
   rest(now: number, isAwaited: boolean): void {
     for (const worker of this.workers) {
-      worker.keepAlive(isAwaited || (this.#stopped !== undefined && worker.state !== "abandoned"));
+      worker.keepAlive(isAwaited || (this.#closed !== undefined && worker.state !== "abandoned"));
     }
     if (!this.#stopSweep) this.#sweep(now);
   }
 
+  /** Returns the error for those who waited for the worker. */
   failedToStart(worker: PoolWorker, cause: unknown): Error {
-    const { scheduler, loop, config: { source, startup, logger } } = this.#context;
+    const { scheduler, loop, config: { source, startup, logger } } = this.#backend;
     const url = typeof source === "string" ? source : "";
     const where = url ? `from ${url}` : source ? 'from the "worker" function' : "in the calling thread";
-    const message = `Cannot start a worker ${where}: ${withoutScript(messageOf(cause))}\n${
-      startRemedy(url, startup.servedBy, cause)
-    }`
-      .trim();
+    const remedy = startRemedy(url, startup.servedBy, cause);
+    const message = `Cannot start a worker ${where}: ${withoutScript(messageOf(cause))}\n${remedy}`.trim();
     const error = new WorkerStartError(message, { cause });
     logger.event("error", `worker ${worker.id} failed. ${message}`);
-    this.#stopBackoff ??= startBackgroundTimer(START_BACKOFF_MS, () => (this.#endBackoff(), loop.request()));
-    this.#barrenCrashes = 0;
-    this.#size = this.#count(({ hasPlace }) => hasPlace);
-    this.#started = void this.#started?.reject(error);
+    this.#stopBackoff ??= startBackgroundTimer(START_BACKOFF_MS, () => {
+      this.#endBackoff();
+      loop.request();
+    });
+    this.#earlyCrashes = 0;
+    this.#size = this.#count(({ isInService }) => isInService);
+    this.#failStart(error);
     // Otherwise some worker may yet run them.
-    if (this.#size === 0) { for (const { call } of scheduler.waitingJobs()) call.refuse(error); }
+    if (this.#size === 0) scheduler.waitingJobs().forEach(({ call }) => call.refuse(error));
     return error;
   }
 
-  lost(worker: PoolWorker, cause: unknown, isBarren: boolean): void {
+  /** A worker has crashed or been killed. */
+  lost(worker: PoolWorker, cause: unknown, hadNoTask: boolean): void {
     this.restarts++;
-    if (!isBarren) this.#barrenCrashes = 0;
-    else if (++this.#barrenCrashes >= MAX_BARREN_CRASHES || this.#stopBackoff) {
-      this.failedToStart(worker, cause);
-    }
+    this.#earlyCrashes = hadNoTask ? this.#earlyCrashes + 1 : 0;
+    if (hadNoTask && (this.#earlyCrashes >= MAX_EARLY_CRASHES || this.#stopBackoff)) this.failedToStart(worker, cause);
+  }
+
+  #expect(workers: number): void {
+    if (this.#backend.scheduler.expect(workers)) this.#backend.loop.request();
+  }
+
+  #failStart(error: Error): void {
+    this.#started?.reject(error);
+    this.#started = undefined;
   }
 
   #endBackoff(): void {
-    this.#stopBackoff = void this.#stopBackoff?.();
+    this.#stopBackoff?.();
+    this.#stopBackoff = undefined;
   }
 
   #count(test: (worker: PoolWorker) => boolean): number {
@@ -152,12 +164,13 @@ export class Pool implements WorkerEvents {
   }
 
   #launch(worker: PoolWorker): void {
-    const { source, maxWorkers } = this.#context.config;
+    const { source, maxWorkers } = this.#backend.config;
     // In the calling thread, a setup must not overlap the teardown of the same module.
     if (this.#count(({ isTearingDown }) => isTearingDown) >= (source ? maxWorkers + SPARE_TEARING_DOWN : 1)) return;
     const stuck = this.#count(({ isStuck }) => isStuck);
-    if (stuck + this.#count((other) => other.hasPlace && other.isLaunched) < maxWorkers + SPARE_STUCK) worker.launch();
-    else if (!this.workers.some((other) => other.isStuck && other.state === "stopping")) {
+    if (stuck + this.#count((other) => other.isInService && other.isLaunched) < maxWorkers + SPARE_STUCK) {
+      worker.launch();
+    } else if (!this.workers.some((other) => other.isStuck && other.state === "stopping")) {
       const remedy = "Call context.throwIfCancelled() in long loops.";
       worker.launch(new Error(`${stuck} are stuck in loops that this runtime cannot stop. ${remedy}`));
     }
@@ -165,13 +178,14 @@ export class Pool implements WorkerEvents {
 
   /** Retires the workers that have been idle too long, and comes back when the next one will have been. */
   #sweep(now: number): void {
-    const { scheduler, config: { minWorkers, idleTimeout } } = this.#context;
+    const { scheduler, config: { minWorkers, idleTimeout } } = this.#backend;
     let soonest = Infinity;
-    for (const worker of this.#started || this.#stopped ? [] : this.workers) {
+    for (const worker of this.#started || this.#closed ? [] : this.workers) {
       const { state, load, pinsProgram } = worker;
       if (state !== "ready" || !load.isIdle || load.pinned.size > 0) continue;
       if (scheduler.workers.length <= minWorkers && !pinsProgram) continue;
-      const due = (load.movedAt ??= now) + Math.min(idleTimeout, pinsProgram ? PINNING_IDLE_MS : Infinity);
+      load.movedAt ??= now;
+      const due = load.movedAt + Math.min(idleTimeout, pinsProgram ? PINNING_IDLE_MS : Infinity);
       // Never at once, so that the caller of `start` or of the last task finds its worker.
       if (this.#stopSweep && due <= now) {
         worker.retire("it is idle");

@@ -8,20 +8,23 @@ import { Room } from "../scheduler/room.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
 import { AttemptWatch } from "./attempt_watch.ts";
 import type { Config } from "./config.ts";
-import { HostLoop, type HostLoopClient, type Port } from "./host_loop.ts";
+import { HostLoop } from "./host_loop.ts";
+import { KeyWaits } from "./key_waits.ts";
 import { Pool } from "./pool.ts";
-import { contextsOfJobs, type PoolContext, PoolJob } from "./pool_job.ts";
+import { contextsOfJobs, PoolJob } from "./pool_job.ts";
+import { cutRunningBatch } from "./sent_batches.ts";
 
 /** The one key that all tasks of a sequential executor share. */
 const SEQUENTIAL_KEY = 0;
 const MAX_ESTIMATES = 10_000;
 
 /** Runs calls on a pool of workers. Each attempt becomes a job for the scheduler, and the pool provides the workers. */
-export class PoolBackend implements Backend, PoolContext, HostLoopClient {
+export class PoolBackend implements Backend {
   readonly config: Config;
   readonly calls: OpenCalls;
   readonly scheduler: Scheduler<PoolJob>;
   readonly loop: HostLoop = new HostLoop(this);
+  readonly keyWaits: KeyWaits = new KeyWaits(this);
   readonly pool: Pool;
   readonly concurrency: number;
   readonly runsHere: boolean;
@@ -40,18 +43,16 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     this.loop.request();
   }
 
-  get ports(): readonly Port[] {
-    return this.pool.workers;
-  }
-
   get isBusy(): boolean {
     return this.calls.isBusy || this.#room.isAwaited;
   }
 
+  /** Whether a thread is left over for the host to spin on. */
   get hasFreeCore(): boolean {
     return this.scheduler.running < this.config.cores;
   }
 
+  /** Acts on what has changed since the last turn of the host's loop. */
   advance(now: number): void {
     this.scheduler.observe(now);
     this.scheduler.dispatch();
@@ -59,7 +60,9 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     this.#room.check();
   }
 
+  /** The host is about to return to its event loop. */
   rest(now: number): void {
+    this.keyWaits.review();
     this.pool.rest(now, this.isBusy);
   }
 
@@ -91,7 +94,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
 
   /** The tasks that it can run, once a worker is ready. */
   taskNames(): string[] {
-    const names = new Set(this.pool.workers.flatMap(({ jobs }) => [...jobs.taskIndexes.keys()]));
+    const names = new Set(this.pool.workers.flatMap(({ sender }) => [...sender.taskIndexes.keys()]));
     return [...names].filter((name) => !this.calls.refusalOf(name));
   }
 
@@ -108,7 +111,7 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     if (refusal) throw refusal;
     return await Promise.all(
       this.pool.fill().map(({ id }) => {
-        // A sequential executor has one worker, and nothing may jump its line.
+        // A sequential executor has one worker, and nothing may jump its queue.
         const place = this.config.sequential ? {} : { priority: Infinity, workerId: id };
         return this.calls.launch(new Call(this.calls, name, input, { ...DEFAULT_SETTINGS, ...place }), undefined);
       }),
@@ -118,21 +121,25 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
   attempt(call: Call): void {
     const { workerId } = call.settings;
     this.loop.request();
-    const job = call.attempt = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);
-    if (this.config.observe) call.watch = job.watch = new AttemptWatch(this.config.observe, call, job);
+    const job = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);
+    call.attempt = job;
+    if (this.config.observe) {
+      job.watch = new AttemptWatch(this.config.observe, call, job);
+      call.watch = job.watch;
+    }
     if (this.runsHere) contextsOfJobs.set(job, currentContext());
     const worker = workerId === undefined ? undefined : this.pool.workers.find(({ id }) => id === workerId);
     const mayGo = this.scheduler.add(job, worker?.load);
-    if (job.priority > 0) { for (const { jobs } of this.pool.workers) jobs.cutBatch(); }
+    if (job.priority > 0) this.pool.workers.forEach(cutRunningBatch);
     if (mayGo) this.scheduler.dispatch();
-    if (call.prepared?.transfer && !job.holder) call.detachTransfer();
+    if (call.prepared?.transfer && job.state === "queued") call.detachTransfer();
     if (!this.pool.isFull) this.pool.grow();
   }
 
   ended(call: Call, outcome: Outcome | undefined): void {
     if (outcome && this.config.observe) (call.watch ?? new AttemptWatch(this.config.observe, call)).end(outcome);
     const key = call.settings.retry && this.#keyOf(call.settings);
-    if (key !== undefined) this.scheduler.lines.release(key, call);
+    if (key !== undefined) this.scheduler.keys.release(key, call);
     this.loop.request();
   }
 
@@ -143,12 +150,12 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
 
   beginClosing(): void {
     this.#room.rejectAll(closedError("wait for capacity"));
-    for (const { jobs } of this.pool.workers) jobs.announceClosing();
+    for (const { sender } of this.pool.workers) sender.announceClosing();
   }
 
   stop(force: boolean): Promise<void> {
     this.loop.request();
-    return this.pool.stop(force);
+    return this.pool.close(force);
   }
 
   #keyOf(settings: Settings): Key | undefined {
@@ -160,7 +167,8 @@ export class PoolBackend implements Backend, PoolContext, HostLoopClient {
     if (estimate) return estimate;
     // Without a registry any name gets this far, and a server may be sent new ones without end.
     if (this.#estimates.size >= MAX_ESTIMATES) this.#estimates.clear();
-    this.#estimates.set(name, estimate = new TimeEstimate());
+    estimate = new TimeEstimate();
+    this.#estimates.set(name, estimate);
     return estimate;
   }
 }

@@ -1,85 +1,101 @@
-import { TimeoutError, WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
+import { WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
-import { GREETING, HELLO } from "../base/protocol_version.ts";
+import { HELLO } from "../base/protocol_version.ts";
+import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { whenLockIsFree } from "../platform/thread/end_lock.ts";
 import { print } from "../platform/thread/output.ts";
-import { spawnThread, threadTraits } from "../platform/thread/spawn.ts";
+import { threadTraits } from "../platform/thread/spawn.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
-import { WorkerExit } from "../platform/thread/worker_threads.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
-import { cloneError } from "../values/clone.ts";
 import { decodeError, messageOf } from "../values/error_codec.ts";
 import { TransferredStreams } from "../values/transferred_streams.ts";
 import { startDeadline } from "../wire/deadline.ts";
 import { createLinkMemory, Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
+import { SentSharedData } from "../wire/sent_shared_data.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
-import { spawnInThread } from "./in_thread.ts";
-import { contextsOfJobs, type PoolContext, type PoolJob } from "./pool_job.ts";
-import { SentJobs } from "./sent_jobs.ts";
+import { TicketTable } from "../wire/ticket_table.ts";
+import { BlockWatch } from "./block_watch.ts";
+import { answerHello, causeOfFailedStart, spawn, startTimeoutError } from "./handshake.ts";
+import { JobReceiver } from "./job_receiver.ts";
+import { JobSender } from "./job_sender.ts";
+import { takeJobsFrom } from "./lost_jobs.ts";
+import type { PoolBackend } from "./pool_backend.ts";
+import type { PoolJob } from "./pool_job.ts";
 
-/** How long a worker has to end before it is abandoned. A process is certain to, but freeing its memory takes a while. */
+/** How long the pool waits for a thread to exit. Then it goes on without it. */
 const GRACE_MS = 500;
-const PROCESS_GRACE_MS = 10_000;
+/** How long freeing a large heap may take. A process is certain to exit, so the pool waits this long for one. */
+const SLOWEST_EXIT_MS = 10_000;
 
 /**
  * starting ─▶ ready ─▶ draining ─▶ stopping ─▶ abandoned ─▶ gone. A worker may skip states, and never goes back.
  *
- * It has a place in the pool while it is starting or ready, and tasks until it is abandoned. It has the keys of those
- * tasks until they are known to have ended.
+ * It is in service while it is starting or ready, and has tasks until it is abandoned. It has the keys of those tasks until
+ * they are known to have ended.
  */
 export type WorkerState = "starting" | "ready" | "draining" | "stopping" | "abandoned" | "gone";
 
-/** What a worker tells its pool. */
-export interface WorkerEvents {
-  /** Returns the error for those who waited for it. */
-  failedToStart(worker: PoolWorker, cause: unknown): Error;
-  /** It has crashed or been killed. `isBarren` says that it never had a task. */
-  lost(worker: PoolWorker, cause: unknown, isBarren: boolean): void;
+/** Why a worker stops, unless it is retired. */
+interface Loss {
+  readonly what: "crashed" | "was stopped";
+  readonly cause: unknown;
 }
 
-/** The life cycle of one worker, as the host sees it. */
+/**
+ * The life cycle of one worker, as the host sees it. The host *retires* a worker that has no job, and *kills* one that has
+ * to end anyway. Either way its thread should then *exit*, and it is *abandoned* if that is not seen in time.
+ */
 export class PoolWorker {
   readonly id: number;
+  readonly backend: PoolBackend;
   readonly link: Link;
-  readonly jobs: SentJobs;
+  /** Absent without shared memory. */
+  readonly flags: TaskFlags | undefined;
+  /** The jobs that it has been sent. */
+  readonly jobs: TicketTable<PoolJob>;
+  readonly sharedData: SentSharedData;
+  readonly sender: JobSender;
+  readonly receiver: JobReceiver;
   readonly load: WorkerLoad<PoolJob>;
+  /** Absent in the calling thread, which cannot be blocked while the host runs. */
+  readonly blockWatch: BlockWatch | undefined;
   state: WorkerState = "starting";
   /** Whether `launch` has been called. The pool puts that off while too many others have yet to end. */
   isLaunched = false;
 
-  readonly #context: PoolContext;
-  readonly #events: WorkerEvents;
   readonly #memory: Protocol.Init["memory"];
   readonly #streams: TransferredStreams | undefined;
   #thread: Thread | undefined;
   /** Each state has at most one deadline. */
   #stopDeadline: (() => void) | undefined;
+  #stopStuckWarning: (() => void) | undefined;
   #hasSaidHello = false;
-  /** Why it stops, unless it is retired in good order. */
-  #loss: { what: string; cause: unknown } | undefined;
+  #loss: Loss | undefined;
   #lastWords: Protocol.LastWords | undefined;
   #lockName: string | undefined;
 
-  constructor(id: number, context: PoolContext, events: WorkerEvents) {
-    const { sharedMemory, tasksPerWorker, source } = context.config;
-    this.id = id;
-    this.#context = context;
-    this.#events = events;
-    this.#memory = sharedMemory ? { link: createLinkMemory(), flags: createFlagMemory(tasksPerWorker) } : undefined;
-    this.#streams = source === undefined ? undefined : new TransferredStreams();
+  constructor(id: number, backend: PoolBackend) {
+    const { sharedMemory, tasksPerWorker, source, recycleAfter } = backend.config;
+    const hasOwnThread = source !== undefined;
     const post: Thread["post"] = (message, transfer) => this.#thread?.post(message, transfer);
+    this.id = id;
+    this.backend = backend;
+    this.#memory = sharedMemory ? { link: createLinkMemory(), flags: createFlagMemory(tasksPerWorker) } : undefined;
+    this.#streams = hasOwnThread ? new TransferredStreams() : undefined;
     this.link = new Link("host", this.#memory?.link, post, this.#receive.bind(this), this.#streams);
-    const flags = this.#memory && new TaskFlags(this.#memory.flags);
-    this.jobs = new SentJobs(id, context, this.link, flags, ({ call }) => {
-      const cause = new Error(`task "${call.name}" went on for ${context.config.killAfter} ms after it was cancelled`);
-      this.#stop(cause, "was stopped");
-    });
-    this.load = this.jobs.load;
-    this.load.isReplaceable = source !== undefined;
+    this.flags = this.#memory && new TaskFlags(this.#memory.flags);
+    this.jobs = new TicketTable(tasksPerWorker);
+    this.sharedData = new SentSharedData(this.link);
+    this.sender = new JobSender(this);
+    this.receiver = new JobReceiver(this);
+    this.load = backend.scheduler.createLoad(this.sender, recycleAfter);
+    this.load.isReplaceable = hasOwnThread;
+    this.blockWatch = hasOwnThread ? new BlockWatch(this) : undefined;
   }
 
-  get hasPlace(): boolean {
+  /** Whether it counts towards `parallelism`. */
+  get isInService(): boolean {
     return this.state === "starting" || this.state === "ready";
   }
 
@@ -90,6 +106,11 @@ export class PoolWorker {
   /** Whether it should have ended, and nothing but the end of its own code can make it. */
   get isStuck(): boolean {
     return (this.state === "abandoned" || this.#loss !== undefined) && this.#thread?.canBeForced === false;
+  }
+
+  /** Whether all that it has sent arrives even if it is killed in a loop, which shows what it had started. */
+  get isHeardOutWhenKilled(): boolean {
+    return this.#thread?.mustBeAsked === false;
   }
 
   get pid(): number | undefined {
@@ -106,244 +127,269 @@ export class PoolWorker {
 
   /** Starts its thread, or fails with `obstacle`. */
   launch(obstacle?: Error): void {
-    const { source, registry, workerName: name, startup, memoryLimitMb, startTimeout, logger } = this.#context.config;
-    const { loop } = this.#context;
+    const { loop, config } = this.backend;
     this.isLaunched = true;
-    this.#within(startTimeout, () => {
-      const why = this.#hasSaidHello || startup.servedBy
-        ? "its setup or a top-level await is still running"
-        : "it has not called defineTasks";
-      this.#stop(new TimeoutError(`It was not ready within the startTimeout of ${startTimeout} ms: ${why}`));
-    });
+    this.#within(config.startTimeout, () => this.kill(startTimeoutError(config, this.#hasSaidHello)));
     const events: ThreadEvents = {
-      message: (data) => data === HELLO ? this.#initialize() : loop.wake(this.link, data),
+      message: (data) => data === HELLO ? this.#onHello() : loop.wake(this.link, data),
       unreadable: (cause) => {
         this.link.acceptUnreadable(cause);
-        if (!threadTraits(startup).surviveUnreadable) this.#stop(cause);
+        if (!threadTraits(config.startup).surviveUnreadable) this.kill(cause);
         loop.wake();
       },
-      ended: (cause, isDrained) => this.#ended(cause, isDrained),
+      ended: (cause, isDrained) => this.#onExit(cause, isDrained),
     };
     try {
       if (obstacle) throw obstacle;
-      const options = {
-        name,
-        startup,
-        memoryLimitMb,
-        greeting: GREETING,
-        needsLastMail: !this.#memory,
-        warn: logger.warnOnce,
-      };
-      this.#thread = source === undefined
-        ? spawnInThread(registry!, events, (ticket) => contextsOfJobs.get(this.jobs.find(ticket)!))
-        : spawnThread(source, options, events);
+      this.#thread = spawn(this, events);
       // The user's function may have closed the executor.
-      if (this.state === "gone") this.#terminate();
+      if (this.state === "gone") this.#dropThread();
     } catch (cause) {
-      microtask(() => this.#ended(cause, true));
+      microtask(() => this.#onExit(cause, true));
     }
   }
 
   /** Makes the transitions that its jobs call for. `isClosing` says that no more will come. */
   review(isClosing: boolean): void {
     const { load } = this;
-    if (this.state === "ready") {
-      const isUsedUp = load.isUsedUp && load.hasRoomForPinned && !load.pinned.peek()?.isBroadcast;
-      if (isUsedUp || isClosing) this.#enter("draining");
+    if (this.state === "ready" && (isClosing || this.#isDueForRecycling)) this.#enter("draining");
+    switch (this.state) {
+      case "starting":
+        if (isClosing && !this.#hasSaidHello) this.killSilently();
+        return;
+      case "draining":
+        if (load.isIdle) return this.retire(isClosing ? "the executor is closing" : "it has reached recycleAfter");
+        if (isClosing && !this.#stopDeadline) this.#boundWaitForCancelled();
+        return;
+      case "abandoned":
+        if (load.isIdle && !this.isStuck) return this.#enter("gone");
+        if (!this.#stopDeadline) this.#boundWaitsForKeys();
     }
-    if (this.state === "draining" && load.isIdle) {
-      this.retire(isClosing ? "the executor is closing" : "it has reached recycleAfter");
-    } else if (this.state === "draining" && isClosing && !this.#stopDeadline) {
-      const giveUp = (): void => this.#stop(new Error("a cancelled task held up the close"), "was stopped");
-      this.#within(this.#context.config.startTimeout, giveUp);
-    } else if (this.state === "starting" && isClosing && !this.#hasSaidHello) this.discard();
-    else if (this.state === "abandoned" && load.isIdle && !this.isStuck) this.#enter("gone");
-    else if (this.state === "abandoned" && !this.#stopDeadline) this.#boundWaitsForKeys();
   }
 
   /** Tears down a worker that has no job. */
   retire(why: string): void {
-    const { startTimeout, logger } = this.#context.config;
+    const { startTimeout, logger } = this.backend.config;
     logger.event("info", `worker ${this.id} stops: ${why}`);
     this.#enter("stopping");
     this.link.send(Protocol.STOP);
     this.#within(startTimeout, () => {
       logger.write("warn", `worker ${this.id} did not finish its teardown within ${startTimeout} ms`);
-      this.#end();
+      this.#makeExit(true);
     });
   }
 
-  /** Ends the worker, and waits for nothing. Its calls have ended. */
-  discard(): void {
+  /** The worker has to end, because of `cause`. */
+  kill(cause: unknown, what: Loss["what"] = "crashed"): void {
+    if (this.#recordLoss({ what, cause })) this.#makeExit(this.#hasSaidHello);
+  }
+
+  /** Kills a worker whose calls have ended. It reports nothing, and waits for nothing. */
+  killSilently(): void {
     if (this.#hasSaidHello) this.link.send(Protocol.ABORT);
-    this.#release("gone", true);
+    this.#giveUpJobs("gone", true);
+  }
+
+  /** A used-up worker is replaced once another job could start in it. */
+  get #isDueForRecycling(): boolean {
+    const { load } = this;
+    return load.isUsedUp && load.freeByLending > 0 && !load.pinned.peek()?.isBroadcast;
   }
 
   #enter(state: WorkerState): void {
-    const { observe, maxWorkers, tasksPerWorker } = this.#context.config, workerId = this.id;
-    const isLeaving = state !== "draining" && (this.state === "ready" || this.state === "draining");
-    const news = state === "stopping" && this.#loss ? "crashed" : isLeaving ? "retired" : state === "ready" && state;
-    if (news) observe?.({ type: "worker", time: performance.now(), workerId, state: news, maxWorkers, tasksPerWorker });
-    if (this.state === "ready") this.#context.scheduler.close(this.load);
+    const { scheduler, loop } = this.backend;
+    this.#tellObservers(state);
+    if (this.state === "ready") scheduler.close(this.load);
     this.state = state;
-    this.#stopDeadline = void this.#stopDeadline?.();
-    if (state === "ready") this.#context.scheduler.open(this.load);
-    if (state === "gone") this.#terminate();
-    this.#context.loop.request();
+    this.#clearDeadline();
+    if (state === "ready") scheduler.open(this.load);
+    else if (state !== "draining") this.blockWatch?.stop();
+    if (state === "gone") this.#dropThread();
+    loop.request();
+  }
+
+  #tellObservers(next: WorkerState): void {
+    const { observe, maxWorkers, tasksPerWorker } = this.backend.config;
+    if (!observe || next === "draining") return;
+    const tell = (state: "ready" | "crashed" | "retired"): void =>
+      observe({ type: "worker", time: performance.now(), workerId: this.id, state, maxWorkers, tasksPerWorker });
+    if (next === "ready") tell("ready");
+    else if (next === "stopping" && this.#loss) tell("crashed");
+    else if (this.state === "ready" || this.state === "draining") tell("retired");
   }
 
   #within(ms: number, expire: () => void): void {
-    this.#stopDeadline?.();
+    this.#clearDeadline();
     // A worker needs its host to start and to end.
-    this.#stopDeadline = startDeadline(this.link, ms, expire, this.#context.loop, true);
+    this.#stopDeadline = startDeadline(this.link, ms, expire, this.backend.loop, true);
   }
 
-  #initialize(): void {
+  #clearDeadline(): void {
+    this.#stopDeadline?.();
+    this.#stopDeadline = undefined;
+  }
+
+  // What the worker says.
+
+  #onHello(): void {
     if (this.state !== "starting" || this.#hasSaidHello) return;
     this.#hasSaidHello = true;
-    const { source, registry, tasksPerWorker, setupInput, observe } = this.#context.config;
-    const entryUrl = typeof source === "string" ? source : undefined;
-    const init: Protocol.Init = {
-      type: HELLO,
-      workerId: this.id,
-      tasksPerWorker,
-      memory: this.#memory,
-      entryUrl,
-      registryUrl: registry?.url ?? entryUrl,
-      taskNames: registry && !registry.servedBy ? [...registry.runners.keys()] : undefined,
-      takesOutput: this.#thread!.printsThroughHost,
-      isObserved: !!observe,
-    };
-    this.jobs.lastStart = performance.now();
+    this.receiver.lastStart = performance.now();
     try {
-      this.#thread!.post(init);
-      this.link.send(Protocol.SETUP, 0, 0, setupInput);
-    } catch (cause) {
-      this.#ended(cloneError("setupInput", "setup", cause, setupInput), true);
+      answerHello(this, this.#thread!, this.#memory);
+    } catch (error) {
+      this.#onExit(error, true);
     }
   }
 
   #receive(kind: number, ticket: number, number: number, value: unknown): void {
-    const { errors, logger } = this.#context.config;
     switch (kind & Protocol.KIND_MASK) {
       case Protocol.READY:
-        if (this.state !== "starting") return;
-        (value as string[]).forEach((name, index) => this.jobs.taskIndexes.set(name, index));
-        logger.event("info", `worker ${this.id} started`);
-        return this.#enter("ready");
+        return this.#onReady(value as string[]);
       case Protocol.OUTPUT:
         return print(number, value);
+      case Protocol.PONG:
+        return this.blockWatch?.answered();
       case Protocol.LOCKED:
-        return void (this.#lockName = value as string);
-      case Protocol.STOPPED:
-        if (value) this.#teardownFailed(kind & Protocol.UNREADABLE ? value : decodeError(value, errors));
-        return this.#end(false);
-      case Protocol.ENDING: {
-        if (kind & Protocol.UNREADABLE) return this.#ended(value, true);
-        const { failure, goesOn } = this.#lastWords = value as Protocol.LastWords;
-        const cause = failure && decodeError(failure, errors);
-        if (failure && this.isTearingDown) this.#teardownFailed(cause);
-        if (failure) this.#lose(cause);
-        if (goesOn && !this.load.isIdle) this.#release("abandoned", true);
-        else if (!this.#thread?.reportsExit) this.#ended(cause, true);
-        // A native call can hold up its exit.
-        else startDeadline(this.link, GRACE_MS, () => this.#abandon(), this.#context.loop, true);
+        this.#lockName = value as string;
         return;
-      }
+      case Protocol.STOPPED:
+        if (value) {
+          this.#warnOfTeardown(kind & Protocol.UNREADABLE ? value : decodeError(value, this.backend.config.errors));
+        }
+        return this.#makeExit(false);
+      case Protocol.ENDING:
+        if (kind & Protocol.UNREADABLE) return this.#onExit(value, true);
+        return this.#onLastWords(value as Protocol.LastWords);
       default:
         // A task that has ended its worker may run on for a moment, and must not seem to have succeeded.
-        if (this.#lastWords?.goesOn !== false) this.jobs.receive(kind, ticket, number, value);
+        if (this.#lastWords?.goesOn !== false) this.receiver.receive(kind, ticket, number, value);
     }
   }
 
-  #teardownFailed(cause: unknown): void {
-    this.#context.config.logger.write("warn", `the teardown of worker ${this.id} failed: ${messageOf(cause)}`);
+  #onReady(taskNames: string[]): void {
+    if (this.state !== "starting") return;
+    taskNames.forEach((name, index) => this.sender.taskIndexes.set(name, index));
+    this.backend.config.logger.event("info", `worker ${this.id} started`);
+    this.#enter("ready");
   }
 
-  /** The worker has to end, because of `cause`. */
-  #stop(cause: unknown, what?: string): void {
-    if (this.#lose(cause, what)) this.#end();
+  #onLastWords(words: Protocol.LastWords): void {
+    this.#lastWords = words;
+    const cause = words.failure && decodeError(words.failure, this.backend.config.errors);
+    if (words.failure) {
+      if (this.isTearingDown) this.#warnOfTeardown(cause);
+      this.#recordLoss({ what: "crashed", cause });
+    }
+    if (words.goesOn && !this.load.isIdle) this.#giveUpJobs("abandoned", true);
+    else if (!this.#thread?.reportsExit) this.#onExit(cause, true);
+    // A native call can hold up its exit.
+    else this.#within(this.#grace, () => this.#abandon());
   }
 
-  /** Takes it out of service because of `cause`. Returns false if it already was. */
-  #lose(cause: unknown, what = "crashed"): boolean {
-    const { state, load } = this;
-    if (!this.hasPlace && state !== "draining") return false;
-    this.#loss = { what, cause };
+  #warnOfTeardown(cause: unknown): void {
+    this.backend.config.logger.write("warn", `the teardown of worker ${this.id} failed: ${messageOf(cause)}`);
+  }
+
+  // How it ends.
+
+  get #grace(): number {
+    return this.pid ? SLOWEST_EXIT_MS : GRACE_MS;
+  }
+
+  /** Takes it out of service, and tells the pool why. Returns false if it was stopping already. */
+  #recordLoss(loss: Loss): boolean {
+    const { state, load, backend: { pool, config } } = this;
+    const { what, cause } = loss;
+    if (!this.isInService && state !== "draining") return false;
+    this.#loss = loss;
     this.#enter("stopping");
     if (state === "starting") {
-      const hasRunOut = cause instanceof WorkerExit && cause.exitCode === 0 && !this.#hasSaidHello;
-      const error = this.#events.failedToStart(
-        this,
-        hasRunOut ? new Error("The module ended without calling defineTasks") : cause,
-      );
+      const error = pool.failedToStart(this, causeOfFailedStart(cause, this.#hasSaidHello));
       for (const { call } of load.jobs()) call.refuse(error);
-    } else {
-      const names = load.active.toArray().flatMap((job) => job.isCancelled ? [] : `"${job.call.name}"`).join(", ");
-      const line = `worker ${this.id} ${what}${names && ` while running ${names}`}: ${messageOf(cause)}`;
-      this.#context.config.logger.event(what === "crashed" ? "error" : "warn", line);
-      this.#events.lost(this, cause, load.isIdle && this.jobs.executed === 0);
+      return true;
     }
+    const awaited = load.active.toArray().filter((job) => job.state !== "cancelling");
+    const names = awaited.map(({ call }) => `"${call.name}"`).join(", ");
+    const line = `worker ${this.id} ${what}${names && ` while running ${names}`}: ${messageOf(cause)}`;
+    config.logger.event(what === "crashed" ? "error" : "warn", line);
+    pool.lost(this, cause, load.isIdle && this.receiver.executed === 0);
     return true;
   }
 
-  /** Ends the thread. Where force gives no proof that it has ended, one that may be running something is asked. */
-  #end(mayBeBusy = this.#hasSaidHello): void {
-    if (this.state === "stopping") this.#within(this.pid ? PROCESS_GRACE_MS : GRACE_MS, () => this.#abandon());
+  /** Where force gives no proof that the thread has ended, one that may be running something is asked to end. */
+  #makeExit(mayBeBusy: boolean): void {
+    if (this.state === "stopping") this.#within(this.#grace, () => this.#abandon());
     if (mayBeBusy && this.#thread?.mustBeAsked) this.link.send(Protocol.ABORT);
-    else this.#thread?.terminate().then(() => this.#ended(undefined, true));
+    else this.#thread?.terminate().then(() => this.#onExit(undefined, true));
   }
 
   /** It runs nothing any more. `isDrained` says that all that it sent has arrived. */
-  #ended(cause: unknown, isDrained: boolean): void {
+  #onExit(cause: unknown, isDrained: boolean): void {
+    this.#stopStuckWarning?.();
     this.link.salvage();
-    this.#lose(cause);
-    if (this.state === "abandoned") this.#context.config.logger.event("info", `abandoned worker ${this.id} has ended`);
-    this.#release("gone", isDrained);
+    this.#recordLoss({ what: "crashed", cause });
+    if (this.state === "abandoned") this.backend.config.logger.event("info", `abandoned worker ${this.id} has ended`);
+    this.#giveUpJobs("gone", isDrained);
   }
 
-  /** It has not ended in time. */
+  /** It has not exited in time. */
   #abandon(): void {
     if (this.state === "abandoned" || this.state === "gone") return;
-    this.#lose(new Error("The worker began to exit"));
-    const thread = this.#thread;
-    if (!thread?.mustBeAsked || !thread.canBeForced) {
-      const why = "it is in a loop or a native call that this runtime cannot stop";
-      this.#context.config.logger.write("warn", `worker ${this.id} is abandoned: ${why}`);
-    }
-    if (thread?.canBeForced) thread.terminate();
-    if (this.#lockName) whenLockIsFree(this.#lockName).then(() => this.#ended(undefined, false), () => {});
-    this.#release("abandoned", false);
+    this.#recordLoss({ what: "crashed", cause: new Error("The worker began to exit") });
+    this.#warnIfStuck();
+    if (this.#thread?.canBeForced) this.#thread.terminate().then(this.#stopStuckWarning);
+    if (this.#lockName) whenLockIsFree(this.#lockName).then(() => this.#onExit(undefined, false), () => {});
+    this.#giveUpJobs("abandoned", false);
   }
 
-  /** Decides the fate of its jobs, by evidence alone. */
-  #release(state: "abandoned" | "gone", isDrained: boolean): void {
+  #warnIfStuck(): void {
+    const warn = (): void => {
+      const why = "it is in a loop or a native call that this runtime cannot stop";
+      this.backend.config.logger.write("warn", `worker ${this.id} is abandoned: ${why}`);
+    };
+    const { mustBeAsked, canBeForced } = this.#thread ?? {};
+    // It has not answered, and there is no other way to end it. Or it is a process, which has had its time.
+    if ((mustBeAsked && !canBeForced) || this.pid) warn();
+    // It is being terminated, and may only be freeing its memory.
+    else if (!mustBeAsked) this.#stopStuckWarning = startBackgroundTimer(SLOWEST_EXIT_MS, warn);
+  }
+
+  /** Enters a state in which it has no tasks, and decides the fate of those that it had by evidence alone. */
+  #giveUpJobs(state: "abandoned" | "gone", isDrained: boolean): void {
     if (this.state === "gone") return;
     const exit = this.#thread?.exit;
     this.#enter(state);
     const { what, cause } = this.#loss ?? {};
-    const heard = this.#lastWords ?? (isDrained ? "everything" : "not everything");
-    for (const call of this.jobs.giveUp(heard, state === "gone")) {
+    const lost = takeJobsFrom(this, this.#lastWords ?? (isDrained ? "everything" : "not everything"));
+    this.sharedData.clear();
+    for (const call of lost) {
       const message = `Worker ${this.id} ${what} while running task "${call.name}": ${messageOf(cause)}`;
       call.fail(Object.assign(new WorkerCrashedError(message, { taskName: call.name, cause }), exit), undefined);
     }
     this.#streams?.fail(`worker ${this.id} has ended`);
   }
 
+  /** A close waits for cancelled tasks for `startTimeout` at most, whatever `killAfter` is. */
+  #boundWaitForCancelled(): void {
+    const giveUp = (): void => this.kill(new Error("a cancelled task held up the close"), "was stopped");
+    this.#within(this.backend.config.startTimeout, giveUp);
+  }
+
   /** Tasks that wait for a key of an abandoned worker do so for `startTimeout` at most. */
   #boundWaitsForKeys(): void {
-    const { scheduler, config: { startTimeout } } = this.#context;
-    const waiting = (): PoolJob[] => this.load.jobs().flatMap(({ key }) => scheduler.lines.waitingJobs(key));
+    const { scheduler, config: { startTimeout } } = this.backend;
+    const waiting = (): PoolJob[] => this.load.jobs().flatMap(({ key }) => scheduler.keys.waitingJobs(key));
     if (waiting().length === 0) return;
     this.#within(startTimeout, () => {
-      this.#stopDeadline = undefined;
+      this.#clearDeadline();
       const why = `an earlier task of its key may still be running in worker ${this.id}, which has not been seen ` +
         `to end within the startTimeout of ${startTimeout} ms`;
       for (const { call } of waiting()) call.refuse(new WorkerStartError(`Cannot start task "${call.name}": ${why}`));
     });
   }
 
-  #terminate(): void {
+  #dropThread(): void {
     this.#thread?.terminate();
     this.#thread?.keepAlive(false);
     this.#thread = undefined;

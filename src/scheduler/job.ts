@@ -1,4 +1,5 @@
 import type { Call } from "../calls/call.ts";
+import type { WorkerLoad } from "./worker_load.ts";
 
 /** Equal keys run on one worker, in order. */
 export type Key = string | number;
@@ -11,9 +12,14 @@ export const BULKY_WEIGHT = 200;
 /** A value that takes more milliseconds than this to post is large. */
 const LARGE = 0.15;
 
-/** One large value behind another keeps the worker fed, and more of them in flight only slow the copying. */
+/**
+ * What an input adds to its task's weight, from the milliseconds that posting it took. One large value behind another keeps
+ * the worker fed, and more of them in flight only slow the copying.
+ */
 export function weightOfPosting(ms: number): number {
-  return Math.ceil(Math.max(2000 * ms + BULKY_WEIGHT, ms > LARGE ? AHEAD_BUDGET / 2 : 0));
+  if (ms === 0) return 0;
+  const postingAndReading = Math.ceil(2 * 1000 * ms) + BULKY_WEIGHT;
+  return ms > LARGE ? Math.max(postingAndReading, AHEAD_BUDGET / 2) : postingAndReading;
 }
 
 /** How long the tasks of one name take. */
@@ -30,12 +36,28 @@ export class TimeEstimate {
   }
 }
 
-/** Something that holds jobs. A job is in at most one at a time. */
-export interface Place {
-  remove(job: Job): void;
+/**
+ * - `queued`: no worker has it.
+ * - `ahead`: it waits in a busy worker, from where it can be recalled. Users see it as queued.
+ * - `running`: it has a place in a worker.
+ * - `suspended`: its task waits for the host, as a generator does for its listener. It may lend its place.
+ * - `cancelling`: nobody waits for it, but its worker may still be running it. It keeps its place and its key.
+ * - `done`: it is certain to run no more.
+ */
+export type JobState = "queued" | SentState | "done";
+
+/** The states in which a worker has the job. */
+export type SentState = "ahead" | "running" | "suspended" | "cancelling";
+
+/** A list or a queue of jobs. A job is in at most one at a time. */
+export interface Container<J extends Job> {
+  /** The worker that has been sent these jobs, if any has. */
+  readonly load?: WorkerLoad<J> | undefined;
+  push(job: J): void;
+  remove(job: J): void;
 }
 
-/** One attempt at a call, as the scheduler sees it. It carries the links of its place, so that no node is allocated. */
+/** One attempt at a call, as the scheduler sees it. */
 export class Job {
   readonly call: Call;
   readonly priority: number;
@@ -43,20 +65,48 @@ export class Job {
   readonly estimate: TimeEstimate;
   /** Breaks ties between equal priorities. */
   order = 0;
-  place: Place | undefined;
+  /** Its share of its worker's load, in microseconds. */
+  weight = 0;
+
+  // Containers keep their links in the job, so that they allocate no node.
+  container: Container<this> | undefined;
   previous: this | undefined;
   next: this | undefined;
   heapIndex = -1;
-  /** Its share of its worker's load, in microseconds. */
-  weight = 0;
-  /** Nobody waits for it any more, but it may still be running. */
-  isCancelled = false;
+
+  #state: JobState = "queued";
 
   constructor(call: Call, key: Key | undefined, estimate: TimeEstimate) {
     this.call = call;
     this.priority = call.settings.priority;
     this.key = key;
     this.estimate = estimate;
+  }
+
+  get state(): JobState {
+    return this.#state;
+  }
+
+  /** The load of the worker that has been sent it. */
+  get load(): WorkerLoad<this> | undefined {
+    return this.container?.load;
+  }
+
+  /** Whether its worker may start it, or has. A cancelling job keeps the turn that it had, or gets one in due course. */
+  get hasTurn(): boolean {
+    const { load } = this;
+    return load !== undefined && this.container === load.active;
+  }
+
+  /** The only way in which its state changes. The counts of jobs by state follow from it. */
+  moveTo(state: JobState, container: Container<this> | undefined): void {
+    this.load?.count(this.#state as SentState, -1);
+    if (container !== this.container) {
+      this.container?.remove(this);
+      container?.push(this);
+    }
+    this.#state = state;
+    this.load?.count(state as SentState, 1);
   }
 
   /** What holds the key from one attempt to the next, if there may be another. */

@@ -1,14 +1,15 @@
-import type { Job, Place } from "./job.ts";
+import type { Container, Job } from "./job.ts";
+import type { WorkerLoad } from "./worker_load.ts";
 
 /** Jobs in a row, with O(1) removal from anywhere. */
-export class JobList<J extends Job, Owner = undefined> implements Place {
-  readonly owner: Owner;
+export class JobList<J extends Job> implements Container<J> {
+  readonly load: WorkerLoad<J> | undefined;
   first: J | undefined;
   last: J | undefined;
   size = 0;
 
-  constructor(owner: Owner) {
-    this.owner = owner;
+  constructor(load?: WorkerLoad<J>) {
+    this.load = load;
   }
 
   push(job: J): void {
@@ -25,7 +26,9 @@ export class JobList<J extends Job, Owner = undefined> implements Place {
     else this.first = next;
     if (next) next.previous = previous;
     else this.last = previous;
-    job.place = job.previous = job.next = undefined;
+    job.container = undefined;
+    job.previous = undefined;
+    job.next = undefined;
     this.size--;
   }
 
@@ -36,7 +39,7 @@ export class JobList<J extends Job, Owner = undefined> implements Place {
   }
 
   #insert(job: J, previous: J | undefined, next: J | undefined): void {
-    job.place = this;
+    job.container = this;
     job.previous = previous;
     job.next = next;
     if (previous) previous.next = job;

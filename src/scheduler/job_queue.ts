@@ -1,12 +1,12 @@
-import { type Job, type Place, precedes } from "./job.ts";
+import { type Container, type Job, precedes } from "./job.ts";
 import { JobList } from "./job_list.ts";
 
 /**
  * Jobs by priority and then by order. The usual job, which belongs at the end, goes in a list at O(1). Any other goes in
  * a binary heap at O(log n).
  */
-export class JobQueue<J extends Job> implements Place {
-  readonly #list = new JobList<J>(undefined);
+export class JobQueue<J extends Job> implements Container<J> {
+  readonly #list = new JobList<J>();
   readonly #heap: J[] = [];
 
   get size(): number {
@@ -22,14 +22,14 @@ export class JobQueue<J extends Job> implements Place {
   push(job: J): void {
     const { last } = this.#list;
     if (job.priority === 0 && (!last || last.order < job.order)) return this.#list.push(job);
-    job.place = this;
+    job.container = this;
     this.#settle(job, this.#heap.length);
   }
 
   remove(job: J): void {
     const filler = this.#heap.pop()!;
     if (filler !== job) this.#settle(filler, job.heapIndex);
-    job.place = undefined;
+    job.container = undefined;
   }
 
   /** In no particular order. */
@@ -40,16 +40,24 @@ export class JobQueue<J extends Job> implements Place {
   /** Puts `job` in the heap, moving the gap at `index` up or down to where it belongs. */
   #settle(job: J, index: number): void {
     const heap = this.#heap;
-    while (index > 0 && precedes(job, heap[(index - 1) >> 1])) index = this.#move((index - 1) >> 1, index);
-    for (let child; (child = 2 * index + 1) < heap.length; index = this.#move(child, index)) {
+    while (index > 0) {
+      const parent = (index - 1) >> 1;
+      if (!precedes(job, heap[parent])) break;
+      this.#put(heap[parent], index);
+      index = parent;
+    }
+    while (2 * index + 1 < heap.length) {
+      let child = 2 * index + 1;
       if (child + 1 < heap.length && precedes(heap[child + 1], heap[child])) child++;
       if (precedes(job, heap[child])) break;
+      this.#put(heap[child], index);
+      index = child;
     }
-    (heap[index] = job).heapIndex = index;
+    this.#put(job, index);
   }
 
-  #move(from: number, to: number): number {
-    (this.#heap[to] = this.#heap[from]).heapIndex = to;
-    return from;
+  #put(job: J, index: number): void {
+    this.#heap[index] = job;
+    job.heapIndex = index;
   }
 }

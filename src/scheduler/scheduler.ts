@@ -1,8 +1,7 @@
-import { type Job, type Key, precedes } from "./job.ts";
-import type { JobList } from "./job_list.ts";
+import { AHEAD_BUDGET, type Container, type Job, type Key, precedes } from "./job.ts";
 import { JobQueue } from "./job_queue.ts";
-import { KeyLines } from "./key_queues.ts";
-import type { WorkerLoad } from "./worker_load.ts";
+import { KeyQueues } from "./key_queues.ts";
+import { type Endpoint, PoolTotals, WorkerLoad } from "./worker_load.ts";
 
 /** A worker that has not moved on for this long loses the jobs that wait in it. */
 const STALL_MS = 20;
@@ -10,28 +9,30 @@ const STALL_MS = 20;
 const LONG_QUEUE = 32;
 
 /**
- * Decides which job goes to which worker, and when. It knows neither `Worker` nor the clock.
+ * Decides which job goes to which worker, and when. It knows neither `Worker` nor the clock, and it alone changes the
+ * state of a job. Nothing is sent except in `dispatch`.
  *
- * A job waits in the line of its key, then in the queue, and then is active in a worker. To spare a worker the wait for
- * its next job, short jobs are also sent ahead to busy ones. Those still count as queued, and are recalled for an idle
- * worker, a higher priority or a cancellation. Nothing is sent except in `dispatch`.
+ * A job waits for the turn of its key, then in the queue, and then runs in a worker. To spare a worker the wait for its
+ * next job, short jobs are also sent ahead to busy ones. Those are recalled for an idle worker, a higher priority or a
+ * cancellation.
+ *
+ * The host may be waiting for another job before it lets a suspended one go on. So a suspended job lends its place to a
+ * job that could otherwise never start: one that only its worker may run, or any once suspended jobs hold every place.
  */
 export class Scheduler<J extends Job> {
   /** The workers that take jobs. Others may still hold some. */
   readonly workers: WorkerLoad<J>[] = [];
-  readonly lines: KeyLines<J> = new KeyLines((job) => this.#enqueue(job));
-  /** The active jobs that have not been cancelled. */
-  running = 0;
+  readonly keys: KeyQueues<J> = new KeyQueues((job) => this.#enqueue(job));
 
+  readonly #totals = new PoolTotals();
   readonly #tasksPerWorker: number;
-  readonly #maxRunning: number;
+  readonly #maxPlaces: number;
   readonly #onRefused: (job: J, error: unknown) => void;
   readonly #queue = new JobQueue<J>();
   /** Jobs of new keys that wait for a new worker, since every worker has a key already, and a key never moves. */
   readonly #parked = new JobQueue<J>();
   #expectedWorkers = 0;
   #lastOrder = 0;
-  #aheadCount = 0;
   /** All jobs that are ahead have this priority, so that none of them can overtake a higher one. */
   #aheadPriority = 0;
   #isDispatching = false;
@@ -39,37 +40,41 @@ export class Scheduler<J extends Job> {
   /** `onRefused` gets a job that has ended because sending it threw. */
   constructor(maxWorkers: number, tasksPerWorker: number, onRefused: (job: J, error: unknown) => void) {
     this.#tasksPerWorker = tasksPerWorker;
-    this.#maxRunning = maxWorkers * tasksPerWorker;
+    this.#maxPlaces = maxWorkers * tasksPerWorker;
     this.#onRefused = onRefused;
+  }
+
+  /** The jobs that users see as running. */
+  get running(): number {
+    return this.#totals.running + this.#totals.suspended;
   }
 
   /** The jobs that any worker could start. */
   get demand(): number {
-    return this.#queue.size + this.#parked.size + this.#aheadCount;
+    return this.#queue.size + this.#parked.size + this.#totals.ahead;
   }
 
   /** How many more jobs could run at once, in the expected workers too. */
   get free(): number {
-    const free = this.workers.reduce((sum, worker) => sum + worker.free, this.#expectedWorkers * this.#tasksPerWorker);
-    return Math.max(Math.min(free, this.#maxRunning - this.running), 0);
+    const isLending = this.#isLending;
+    let free = this.#expectedWorkers * this.#tasksPerWorker;
+    for (const worker of this.workers) free += isLending ? worker.freeByLending : worker.free;
+    return isLending ? free : Math.min(free, this.#placesLeft);
   }
 
   /** Whether a new job with this key would have to wait for nothing but its worker's start. */
   couldStart(key: Key | undefined): boolean {
-    if (key !== undefined && this.lines.isBusy(key)) return false;
+    if (key !== undefined && this.keys.isBusy(key)) return false;
     const home = this.#homeOf(key);
-    return home ? home.free > home.pinned.size : this.free > this.demand;
+    return home ? home.freeByLending > home.pinned.size : this.free > this.demand;
   }
 
   /** The jobs that belong to no worker yet. */
   waitingJobs(): J[] {
-    return [...this.#queue.toArray(), ...this.#parked.toArray(), ...this.lines.waitingJobs()];
+    return [...this.#queue.toArray(), ...this.#parked.toArray(), ...this.keys.waitingJobs()];
   }
 
-  /** The worker that has been sent `job`. */
-  workerOf(job: J): WorkerLoad<J> | undefined {
-    return (job.place as JobList<J, WorkerLoad<J> | undefined> | undefined)?.owner;
-  }
+  // Workers come and go.
 
   /** Says how many more workers are starting or could be started. Returns whether jobs may have waited for one in vain. */
   expect(workers: number): boolean {
@@ -77,6 +82,11 @@ export class Scheduler<J extends Job> {
     this.#expectedWorkers = workers;
     if (isFewer) this.#unpark();
     return isFewer;
+  }
+
+  /** The picture of a new worker, which is recycled after `quota` jobs. It gets none before `open`. */
+  createLoad(endpoint: Endpoint<J>, quota: number): WorkerLoad<J> {
+    return new WorkerLoad(endpoint, this.#tasksPerWorker, quota, this.#totals);
   }
 
   /** Lets a worker take jobs. */
@@ -89,72 +99,77 @@ export class Scheduler<J extends Job> {
   close(worker: WorkerLoad<J>): void {
     this.workers.splice(this.workers.indexOf(worker), 1);
     this.#expectedWorkers++;
-    for (const job of worker.pinned.toArray()) if (!job.isBroadcast) this.requeue(job);
+    for (const job of worker.pinned.toArray()) if (!job.isBroadcast) this.#enqueue(job);
   }
+
+  // The events in the life of a job.
 
   /**
    * Takes a new job, for one `worker` if it is a broadcast. Returns whether a `dispatch` could send it, which it cannot
    * while the job waits in a row behind another.
    */
   add(job: J, worker?: WorkerLoad<J>): boolean {
-    // Each item of a batch has a place in the order, which it keeps if it moves to another job.
+    // Each item of a batch has a number in the order, which it keeps if it moves to another job.
     job.order = job.call.batch?.order ?? this.#lastOrder + 1;
     this.#lastOrder += job.call.size;
     if (job.key === undefined) this.#enqueue(job, worker);
-    else this.lines.enter(job.key, job);
+    else this.keys.enter(job.key, job);
     return job.previous === undefined;
+  }
+
+  /** The task of a running job waits for the host. */
+  suspend(job: J): void {
+    const worker = job.load!;
+    job.moveTo("suspended", worker.active);
+    // However short it was measured, it may now take any time, so nothing waits behind it any more.
+    worker.weigh(job, AHEAD_BUDGET);
+    this.recallAhead(worker);
+  }
+
+  /** A suspended job goes on. It does not wait for a place, as its thread runs one thing at a time anyway. */
+  resume(job: J): void {
+    job.moveTo("running", job.container);
+  }
+
+  /** Nobody waits for `job` any more. It is done if it is certain not to have started, and otherwise cancelling. */
+  cancel(job: J): void {
+    const worker = job.load;
+    if (!worker) return this.finish(job);
+    // First those behind it, or the worker could start one between now and being killed.
+    if (job.hasTurn) this.recallAhead(worker);
+    job.moveTo("cancelling", job.container);
+    if (worker.endpoint.recall(job)) this.takeBack(job);
+    else this.recallAhead(worker);
+  }
+
+  /** The worker of `job` is lost, but may still be running it. The job holds its key until `finish`. */
+  abandon(job: J): void {
+    job.moveTo("cancelling", job.container);
+  }
+
+  /** `job` is certain never to start where it is. It is queued again, unless nobody waits for it. */
+  takeBack(job: J): void {
+    if (job.load) job.load.quota++;
+    if (job.state === "cancelling") this.finish(job);
+    else this.#enqueue(job);
   }
 
   /** `job` is certain to run no more. */
   finish(job: J): void {
-    this.#takeOut(job);
-    if (job.key !== undefined) this.lines.leave(job.key, job);
+    this.#moveOut(job, "done", undefined);
+    if (job.key !== undefined) this.keys.leave(job.key, job);
   }
 
-  /** `job` is certain never to start where it is. */
-  requeue(job: J): void {
-    const worker = this.workerOf(job);
-    if (worker) worker.quota++;
-    if (job.isCancelled) return this.finish(job);
-    this.#takeOut(job);
-    this.#enqueue(job);
-  }
-
-  /** Removes a job, and returns true, unless it may have started. Then it stays, as cancelled, until `finish`. */
-  withdraw(job: J): boolean {
-    const worker = this.workerOf(job);
-    // First those behind it, or the worker could start one between now and being killed.
-    if (worker && job.place === worker.active) this.recallAhead(worker);
-    if (worker && !worker.endpoint.recall(job)) {
-      this.markCancelled(job);
-      this.recallAhead(worker);
-      return false;
-    }
-    if (worker) worker.quota++;
-    this.finish(job);
-    return true;
-  }
-
-  /** Nobody waits any more for `job`, which a worker holds. It keeps its key. */
-  markCancelled(job: J): void {
-    const worker = this.workerOf(job)!;
-    job.isCancelled = true;
-    worker.cancelled++;
-    if (job.place === worker.active) this.running--;
-  }
-
-  /** Queues `job` again if it was sent ahead and can be recalled, and with it those behind it. Returns whether any was. */
-  holdBack(job: J): boolean {
-    const worker = this.workerOf(job);
-    return worker !== undefined && job.place === worker.ahead && this.recallAhead(worker);
-  }
-
-  /** Queues the jobs that wait in a worker again: from the back, since the worker takes from the front. Returns whether it got any. */
+  /** Takes back jobs that wait in a worker: from the back, since the worker takes from the front. Returns whether it got any. */
   recallAhead(worker: WorkerLoad<J>, most = Infinity): boolean {
-    const { ahead, endpoint } = worker;
-    const before = ahead.size;
-    for (let job; before - ahead.size < most && (job = ahead.last) && endpoint.recall(job);) this.requeue(job);
-    return ahead.size < before;
+    let count = 0;
+    while (count < most) {
+      const job = worker.ahead.last;
+      if (!job || !worker.endpoint.recall(job)) break;
+      this.takeBack(job);
+      count++;
+    }
+    return count > 0;
   }
 
   /** Tells the time, so that jobs do not wait behind one that takes far longer than expected. */
@@ -171,122 +186,141 @@ export class Scheduler<J extends Job> {
   dispatch(): void {
     if (this.#isDispatching) return;
     this.#isDispatching = true;
-    while (this.#startNext() || this.#sendAhead());
+    let hasMoved = true;
+    while (hasMoved) hasMoved = this.#startNext() || this.#sendAhead();
     this.#isDispatching = false;
   }
 
+  // Choosing a worker.
+
+  /** The last jobs of a recycled worker count against its replacement. */
+  get #placesLeft(): number {
+    return Math.max(this.#maxPlaces - this.#totals.takenPlaces, 0);
+  }
+
+  /** Whether suspended jobs hold every place that the pool has or could get. */
+  get #isLending(): boolean {
+    const { suspendedPlaces } = this.#totals;
+    if (suspendedPlaces === 0) return false;
+    const reachablePlaces = (this.workers.length + this.#expectedWorkers) * this.#tasksPerWorker;
+    return suspendedPlaces >= Math.min(reachablePlaces, this.#maxPlaces);
+  }
+
+  /** Whether `worker` may start a job of the common queue. */
+  #isOpen(worker: WorkerLoad<J>): boolean {
+    if (worker.isUsedUp) return false;
+    if (this.#isLending) return worker.freeByLending > 0;
+    if (worker.free === 0 || this.#placesLeft === 0) return false;
+    // Jobs do not double up while they could have a new worker.
+    return worker.isIdle || this.demand > this.#expectedWorkers * worker.active.size;
+  }
+
+  /** Whether `worker` may start `job`, which no other worker may run. */
+  #mayStartPinned(job: J, worker: WorkerLoad<J>): boolean {
+    if (worker.freeByLending === 0 || (worker.isUsedUp && !job.isBroadcast)) return false;
+    return this.#placesLeft > 0 || worker.counts.suspended > 0 || this.#isLending;
+  }
+
+  /** Takes one step towards starting a job. Returns false if there is none to take. */
+  #startNext(): boolean {
+    const next = this.#queue.peek();
+    let best: WorkerLoad<J> | undefined;
+    for (const worker of this.workers) {
+      const isOpen = this.#isOpen(worker);
+      const pinned = worker.pinned.peek();
+      if (pinned && this.#mayStartPinned(pinned, worker) && !(isOpen && next && precedes(next, pinned))) {
+        this.#send(pinned, worker, "running");
+        return true;
+      }
+      if (isOpen && (!best || suitsBetter(worker, best, next?.key))) best = worker;
+    }
+    if (!best) return false;
+
+    const aheadJobsGoFirst = this.#totals.ahead > 0 && (!next || next.priority < this.#aheadPriority);
+    if (aheadJobsGoFirst && this.#recallForFreeWorker()) return true;
+    if (!next) return false;
+
+    const waitsForNewWorker = next.key !== undefined && best.keyCount > 0 && this.#expectedWorkers > 0;
+    if (waitsForNewWorker) next.moveTo("queued", this.#parked);
+    else this.#send(next, best, "running");
+    return true;
+  }
+
+  /** Queues the later half of some worker's waiting jobs again. */
+  #recallForFreeWorker(): boolean {
+    return this.workers.some((worker) => this.recallAhead(worker, Math.ceil(worker.ahead.size / 2)));
+  }
+
+  /** Returns whether it sent a job. */
+  #sendAhead(): boolean {
+    const job = this.#queue.peek();
+    if (!job?.mayGoAhead || (this.#totals.ahead > 0 && job.priority !== this.#aheadPriority)) return false;
+    let best: WorkerLoad<J> | undefined;
+    for (const worker of this.workers) {
+      if (worker.takesAhead(job) && (!best || worker.weight < best.weight)) best = worker;
+    }
+    if (!best || (best.endpoint.ahead === "on request" && this.demand < LONG_QUEUE)) return false;
+    this.#aheadPriority = job.priority;
+    this.#send(job, best, "ahead");
+    return true;
+  }
+
+  // Moving jobs.
+
   #homeOf(key: Key | undefined): WorkerLoad<J> | undefined {
-    const id = key === undefined ? undefined : this.lines.workerOf(key);
+    const id = key === undefined ? undefined : this.keys.workerOf(key);
     return id === undefined ? undefined : this.workers.find(({ endpoint }) => endpoint.id === id);
   }
 
   #enqueue(job: J, home = this.#homeOf(job.key)): void {
-    (home?.pinned ?? this.#queue).push(job);
-    if (this.#aheadCount === 0 || job.priority <= this.#aheadPriority) return;
+    this.#moveOut(job, "queued", home?.pinned ?? this.#queue);
+    if (this.#totals.ahead === 0 || job.priority <= this.#aheadPriority) return;
     for (const worker of this.workers) this.recallAhead(worker);
   }
 
   #unpark(): void {
-    for (let job; (job = this.#parked.peek());) this.requeue(job);
+    while (this.#parked.size > 0) this.#enqueue(this.#parked.peek()!);
   }
 
-  #startNext(): boolean {
-    // The last jobs of a recycled worker count against its replacement.
-    const isFull = this.running >= this.#maxRunning;
-    const next = this.#queue.peek();
-    let best: WorkerLoad<J> | undefined;
-    for (const worker of this.workers) {
-      const isOpen = !isFull && this.#isOpen(worker);
-      const own = worker.pinned.peek();
-      const mayGo = own && worker.hasRoomForPinned && (!worker.isUsedUp || own.isBroadcast) &&
-        (!isFull || (worker.paused.size > 0 && this.#maxRunning > 1));
-      if (mayGo && !(isOpen && next && precedes(next, own))) return this.#send(own, worker, false);
-      if (!isOpen) continue;
-      const lead = best ? best.active.size - worker.active.size : 1;
-      if (lead > 0 || (lead === 0 && next?.key !== undefined && worker.keys < best!.keys)) best = worker;
-    }
-    if (!best) return false;
-    if (this.#aheadCount > 0 && (!next || next.priority < this.#aheadPriority) && this.#takeOver()) return true;
-    if (!next) return false;
-    if (next.key === undefined || best.keys === 0 || this.#expectedWorkers === 0) return this.#send(next, best, false);
-    next.place!.remove(next);
-    this.#parked.push(next);
-    return true;
-  }
-
-  /** Whether it may start a job of the common queue. Jobs do not double up while they could have a new worker. */
-  #isOpen(worker: WorkerLoad<J>): boolean {
-    return worker.free > 0 && !worker.isUsedUp &&
-      (worker.isIdle || this.demand > this.#expectedWorkers * worker.active.size);
-  }
-
-  /** Queues the later half of some worker's waiting jobs again, for one that is free. */
-  #takeOver(): boolean {
-    return this.workers.some((worker) => this.recallAhead(worker, Math.ceil(worker.ahead.size / 2)));
-  }
-
-  #sendAhead(): boolean {
-    const job = this.#queue.peek();
-    if (!job?.mayGoAhead || (this.#aheadCount > 0 && job.priority !== this.#aheadPriority)) return false;
-    let best: WorkerLoad<J> | undefined;
-    for (const worker of this.workers) {
-      if (worker.takesAhead(job) && !(best && best.weight <= worker.weight)) best = worker;
-    }
-    if (!best || (best.endpoint.ahead === "on request" && this.demand < LONG_QUEUE)) return false;
-    return this.#send(job, best, true);
-  }
-
-  #send(job: J, worker: WorkerLoad<J>, isAhead: boolean): true {
-    job.place!.remove(job);
+  #send(job: J, worker: WorkerLoad<J>, state: "running" | "ahead"): void {
+    job.moveTo(state, state === "ahead" ? worker.ahead : worker.active);
+    if (state === "running") worker.moveOn();
     worker.quota--;
-    worker.weight += job.weight = worker.weightOf(job);
-    if (isAhead) {
-      worker.ahead.push(job);
-      this.#aheadCount++;
-      this.#aheadPriority = job.priority;
-    } else {
-      this.#activate(job, worker);
-    }
+    worker.weigh(job, worker.weightOf(job));
     if (job.key !== undefined) {
-      if (this.lines.workerOf(job.key) !== worker.endpoint.id) worker.keys++;
-      this.lines.bind(job.key, worker.endpoint.id);
+      if (this.keys.workerOf(job.key) !== worker.endpoint.id) worker.keyCount++;
+      this.keys.bind(job.key, worker.endpoint.id);
     }
+    // A getter in the input may end the call, so the job may have left the worker again by the time this returns.
     try {
-      const extra = worker.endpoint.send(job, isAhead);
-      if (extra === 0 || this.workerOf(job) !== worker) return true;
-      job.weight += extra;
-      worker.weight += extra;
+      const extraWeight = worker.endpoint.send(job);
+      if (job.load === worker) worker.weigh(job, job.weight + extraWeight);
     } catch (error) {
-      if (this.workerOf(job) !== worker) return true;
+      if (job.load !== worker) return;
       worker.quota++;
       this.finish(job);
       this.#onRefused(job, error);
     }
-    return true;
   }
 
-  #activate(job: J, worker: WorkerLoad<J>): void {
-    worker.active.push(job);
-    worker.moveOn();
-    if (!job.isCancelled) this.running++;
-  }
-
-  /** Takes `job` from wherever it is. If it was active, the next that waits in its worker is now. */
-  #takeOut(job: J): void {
-    const worker = this.workerOf(job);
-    const wasAhead = job.place === worker?.ahead;
-    job.place?.remove(job);
+  /** Moves `job` to where no worker has it. If that frees a place, the next job that waits in its worker has its turn. */
+  #moveOut(job: J, state: "queued" | "done", container: Container<J> | undefined): void {
+    const { load: worker, hasTurn } = job;
+    job.moveTo(state, container);
     if (!worker) return;
-    worker.weight -= job.weight;
-    if (job.isCancelled) worker.cancelled--;
-    if (wasAhead) return void this.#aheadCount--;
-    if (!job.isCancelled) this.running--;
-    if (worker.paused.size > 0) worker.paused.delete(job);
+    worker.weigh(job, 0);
+    worker.endpoint.release(job);
+    if (!hasTurn) return;
+
     const next = worker.ahead.first;
-    if (!next) return worker.moveOn();
-    worker.ahead.remove(next);
-    this.#aheadCount--;
-    this.#activate(next, worker);
-    worker.endpoint.activate(next);
+    next?.moveTo(next.state === "ahead" ? "running" : "cancelling", worker.active);
+    worker.moveOn();
+    if (next) worker.endpoint.activate(next);
   }
+}
+
+/** A job goes to the worker with the fewest, and a new key to the one of those with the fewest keys. */
+function suitsBetter<J extends Job>(worker: WorkerLoad<J>, other: WorkerLoad<J>, key: Key | undefined): boolean {
+  if (worker.active.size !== other.active.size) return worker.active.size < other.active.size;
+  return key !== undefined && worker.keyCount < other.keyCount;
 }

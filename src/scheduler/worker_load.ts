@@ -1,5 +1,5 @@
 import { MAX_AHEAD } from "../wire/protocol.ts";
-import { AHEAD_BUDGET, type Job } from "./job.ts";
+import { AHEAD_BUDGET, type Job, type SentState } from "./job.ts";
 import { JobList } from "./job_list.ts";
 import { JobQueue } from "./job_queue.ts";
 
@@ -13,46 +13,66 @@ export interface Endpoint<J extends Job> {
   readonly ahead: "never" | "recallable" | "on request";
   /** Whether it has yet to read so much that more should not be sent ahead. */
   readonly isCongested: boolean;
-  /** Gives it the job, or throws. Returns the microseconds of load that sending added. */
-  send(job: J, isAhead: boolean): number;
-  /** Takes the job back, if it is certain not to have started. */
+  /** Gives it a job that has become `running` or `ahead`, or throws. Returns the microseconds of load that sending added. */
+  send(job: J): number;
+  /** Returns whether the job has not started, and now never will in this worker. */
   recall(job: J): boolean;
-  /** A job that was sent ahead has become active. */
+  /** A job that was sent ahead has got its turn. */
   activate(job: J): void;
+  /** The job has left this worker, for whatever reason. */
+  release(job: J): void;
 }
 
-/** The scheduler's picture of one worker. */
+/** How many jobs are in each of the states in which a worker has them. */
+export class JobCounts implements Record<SentState, number> {
+  ahead = 0;
+  running = 0;
+  suspended = 0;
+  cancelling = 0;
+}
+
+/** The sums over all workers of a pool, those that take no more jobs included. */
+export class PoolTotals extends JobCounts {
+  takenPlaces = 0;
+  suspendedPlaces = 0;
+}
+
+/**
+ * The scheduler's picture of one worker. It has `capacity` places, and each job that has its turn takes one. A suspended
+ * job may lend its place, and then shares it with the borrower, also once it runs again.
+ */
 export class WorkerLoad<J extends Job> {
   readonly endpoint: Endpoint<J>;
-  /** The jobs that count as running. */
-  readonly active: JobList<J, this> = new JobList(this);
-  /** The jobs that the worker holds for later. They count as queued. */
-  readonly ahead: JobList<J, this> = new JobList(this);
+  /** The jobs that have their turn, in the order in which they got it. */
+  readonly active: JobList<J> = new JobList(this);
+  /** The jobs that the worker holds for later. There are some only while `active` fills its places exactly. */
+  readonly ahead: JobList<J> = new JobList(this);
   /** Queued jobs that only this worker may run: those of its keys, and broadcasts. */
   readonly pinned: JobQueue<J> = new JobQueue();
-  /** The active generators that wait for their listener. */
-  readonly paused: Set<J> = new Set();
+  readonly counts: JobCounts = new JobCounts();
   /** How many more jobs it may be given before it is recycled. */
   quota: number;
-  /** Whether another worker could take its place while it still has jobs. */
+  /** Whether another worker could take over while it still has jobs. */
   isReplaceable = false;
   /** The sum of the weights of its jobs. */
   weight = 0;
-  /** Its cancelled jobs. While there is one, it may be killed, and so gets nothing new. */
-  cancelled = 0;
   /** How many keys it has been given, so that new ones spread evenly. */
-  keys = 0;
+  keyCount = 0;
   /** It is taking much longer than expected, so nothing is sent ahead until it finishes something. */
   isStalled = false;
+  /** Something other than a task holds its thread, so it gets no job until it answers. */
+  isBlocked = false;
   /** When a job was last seen to start or end, or `undefined` if one has since the clock was last read. */
   movedAt: number | undefined;
   readonly #capacity: number;
+  readonly #totals: PoolTotals;
   #isFull = false;
 
-  constructor(endpoint: Endpoint<J>, capacity: number, quota: number) {
+  constructor(endpoint: Endpoint<J>, capacity: number, quota: number, totals: PoolTotals) {
     this.endpoint = endpoint;
     this.#capacity = capacity;
     this.quota = quota;
+    this.#totals = totals;
   }
 
   get isIdle(): boolean {
@@ -61,12 +81,14 @@ export class WorkerLoad<J extends Job> {
 
   /** How many more jobs it could run at once. */
   get free(): number {
-    return this.cancelled > 0 ? 0 : Math.max(this.#capacity - this.active.size, 0);
+    return this.#isInDoubt ? 0 : Math.max(this.#capacity - this.active.size, 0);
   }
 
-  /** A pinned job may run beside a paused generator, whose listener may be waiting for that very job. */
-  get hasRoomForPinned(): boolean {
-    return this.cancelled === 0 && this.active.size - this.paused.size < this.#capacity;
+  /** How many more jobs it could run at once if its suspended ones lent their places. */
+  get freeByLending(): number {
+    // A borrower would have to wait behind the jobs that were sent ahead, until they have come back.
+    if (this.#isInDoubt || this.ahead.size > 0) return 0;
+    return Math.max(this.#capacity - this.counts.running, 0);
   }
 
   /** Whether it has had its share of jobs. One that cannot be replaced meanwhile goes on until it is idle. */
@@ -76,7 +98,15 @@ export class WorkerLoad<J extends Job> {
 
   /** In the order in which the worker got them, and then the pinned ones. */
   jobs(): J[] {
-    return [this.active, this.ahead, this.pinned].flatMap((place) => place.toArray());
+    return [this.active, this.ahead, this.pinned].flatMap((container) => container.toArray());
+  }
+
+  /** Counts one of its jobs into a state or out of it. Only `Job.moveTo` calls it. */
+  count(state: SentState, change: 1 | -1): void {
+    this.#countPlaces(-1);
+    this.counts[state] += change;
+    this.#totals[state] += change;
+    this.#countPlaces(1);
   }
 
   weightOf({ call, estimate }: J): number {
@@ -85,11 +115,17 @@ export class WorkerLoad<J extends Job> {
     return isRisky || call.sink ? AHEAD_BUDGET : weight;
   }
 
+  /** Changes the weight of one of its jobs. */
+  weigh(job: J, weight: number): void {
+    this.weight += weight - job.weight;
+    job.weight = weight;
+  }
+
   takesAhead(job: J): boolean {
-    // Once full, it waits until it is half empty, so that it is refilled in batches.
+    // Once full, it waits until it is half empty, so that it is refilled with many jobs at a time.
     const share = this.#isFull ? 0.5 : 1;
     this.#isFull = this.weight >= share * AHEAD_BUDGET || this.ahead.size >= share * MAX_AHEAD;
-    if (this.#isFull || this.isStalled || this.cancelled > 0 || this.quota <= 0) return false;
+    if (this.#isFull || this.isStalled || this.#isInDoubt || this.quota <= 0) return false;
     if (this.active.size !== this.#capacity || this.pinned.size > 0 || this.endpoint.isCongested) return false;
     const { ahead } = this.endpoint;
     return ahead === "recallable" || (ahead === "on request" && this.weightOf(job) < AHEAD_BUDGET);
@@ -100,5 +136,16 @@ export class WorkerLoad<J extends Job> {
     this.movedAt = undefined;
     this.isStalled = false;
     if (this.ahead.size === 0) this.#isFull = false;
+  }
+
+  /** Whether it may have to be killed, and so gets nothing new. */
+  get #isInDoubt(): boolean {
+    return this.isBlocked || this.counts.cancelling > 0;
+  }
+
+  #countPlaces(sign: 1 | -1): void {
+    const { running, suspended } = this.counts;
+    this.#totals.takenPlaces += sign * Math.min(running + suspended, this.#capacity);
+    this.#totals.suspendedPlaces += sign * Math.min(suspended, this.#capacity);
   }
 }

@@ -36,5 +36,8 @@ export function startDeadline(
     reader.wake();
   };
   step();
-  return () => stopTimer = void stopTimer?.();
+  return () => {
+    stopTimer?.();
+    stopTimer = undefined;
+  };
 }

@@ -24,6 +24,8 @@ const HAS_STREAMS = 0x800_0000;
 /** The link's own flag, for a message whose value is a pair: the value, and the Buffers in it. */
 const HAS_BUFFERS = 0x1000_0000;
 const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS;
+/** How many times as long as posting a value its reading may take, with the collection of garbage that it causes. */
+const SLOWEST_READING = 30;
 
 type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
 type WithBuffers = [value: unknown, buffers: Uint8Array[]];
@@ -46,6 +48,8 @@ export class Link {
   readonly inbound: RingReader | undefined;
   /** How many messages have brought frames. */
   messageCount = 0;
+  /** Until this time the other side may be busy reading a bulky value. */
+  mayBeReadingUntil = 0;
   readonly #outbound: RingWriter | undefined;
   readonly #post: Post;
   readonly #receive: Receiver;
@@ -99,7 +103,11 @@ export class Link {
     this.#isWriting = true;
     try {
       if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
-      return this.#writeBulky(kind, ticket, number, value, transfer);
+      const start = performance.now();
+      this.#writeBulky(kind, ticket, number, value, transfer);
+      const end = performance.now();
+      this.mayBeReadingUntil = Math.max(this.mayBeReadingUntil, end + SLOWEST_READING * (end - start));
+      return end - start;
     } finally {
       this.#isWriting = false;
       if (this.#postponed.length > 0) this.#writePostponed();
@@ -196,8 +204,7 @@ export class Link {
     return packet.write(kind, ticket, number, value);
   }
 
-  #writeBulky(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): number {
-    const start = performance.now();
+  #writeBulky(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
     if (transfer) checkBeforeTransfer(value, transfer);
     if (transfer?.some(isStream)) {
       kind |= HAS_STREAMS;
@@ -205,13 +212,9 @@ export class Link {
     }
     if (clonesObjectsSlowly() && !transfer && mayNest(value)) {
       const bytes = (this.#encodingLarge ??= new FastPath()).try(() => ByteEncoder.encodeLarge(value));
-      if (bytes) {
-        this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
-        return performance.now() - start;
-      }
+      if (bytes) return this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
     }
     this.#postClone(kind, ticket, number, value, transfer);
-    return performance.now() - start;
   }
 
   #writePostponed(): void {

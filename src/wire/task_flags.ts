@@ -7,14 +7,15 @@
 //   RECALLED   the host swaps it for OFFERED, and owns the task again only if that succeeds
 //   CANCELLED  the host swaps it for STARTED, and a synchronous loop can see it
 //
-// Because the word holds the ticket, the frame of a recalled task cannot claim a later task that has the same slot.
+// Because the word holds the ticket, the frame of a recalled task cannot claim a later task that has the same slot. A
+// task that has started can do without its word: it then learns of its cancellation by a frame alone.
 //
 // A batch has a second word, in the second half of the memory, for the race between starting an item and cutting it off.
 //
 //   word = ticket × 1024 + the items that have started, the first included, cut to 32 bits
 //
 // The worker raises it by one before each further item, and the host swaps it for CUT, which leaves the rest to the host.
-import { MAX_AHEAD } from "./protocol.ts";
+import { slotCount } from "./ticket_table.ts";
 
 const OFFERED = 0;
 const STARTED = 1;
@@ -24,14 +25,6 @@ const CUT = 0;
 
 /** The most items in a batch. */
 export const MAX_ITEMS = 1023;
-
-/** Tickets wrap here, so that a word stays a small integer. */
-export const TICKET_MASK = 0xfffffff;
-
-/** A power of two that is larger than the number of tasks that one worker can hold. */
-export function slotCount(tasksPerWorker: number): number {
-  return 2 ** (32 - Math.clz32(tasksPerWorker + MAX_AHEAD));
-}
 
 export function createFlagMemory(tasksPerWorker: number): SharedArrayBuffer {
   return new SharedArrayBuffer(8 * slotCount(tasksPerWorker));

@@ -54,7 +54,7 @@ export function nameForWorkers(entryUrl: string): string {
       "Cannot create AsyncExecutor: this thread is a worker that runs the same module, so workers would multiply " +
         "without end. Create the executor inside `if (isMainThread) { … }`.",
     );
-  if (Number(depth) >= MAX_DEPTH || (ownUrl === entryUrl && !boot.server?.isBusy)) throw refusal();
+  if (Number(depth) >= MAX_DEPTH || (ownUrl === entryUrl && !boot.server?.runLoop.isBusy)) throw refusal();
   if (ownUrl === undefined && entryUrl === "" && !boot.server && mayListenForGreeting()) boot.suspicion = refusal();
   return `${PREFIX}${Number(depth) + 1}:${entryUrl}`;
 }
@@ -73,7 +73,10 @@ function listen(boot: Boot, isOurs: boolean): void {
   const early: (() => void)[] = [];
   let hasSaidHello = isOurs;
   let hasInit = false;
-  const whenServing = (deliver: () => void): void => boot.server ? deliver() : void (hasInit && early.push(deliver));
+  const whenServing = (deliver: () => void): void => {
+    if (boot.server) deliver();
+    else if (hasInit) early.push(deliver);
+  };
   scope.listen((message) => {
     if (message === GREETING) {
       if (!hasSaidHello) sayHello(boot, scope);
@@ -89,7 +92,7 @@ function listen(boot: Boot, isOurs: boolean): void {
 function sayHello(boot: Boot, scope: Scope): void {
   if (!entry) watchEntryModule("");
   scope.watchEnd((failure) => {
-    if (boot.server) return boot.server.sayLastWords(failure);
+    if (boot.server) return boot.server.lifeCycle.sayLastWords(failure);
     // The module is still loading. The host takes frames that come as messages on either lane.
     const words: LastWords = { running: [], failure: failure && encodeCause(failure.cause), goesOn: false };
     new Link("worker", undefined, scope.post, () => {}).send(ENDING, 0, 0, words);
@@ -102,7 +105,7 @@ async function serve(boot: Boot, scope: Scope, init: Init): Promise<void> {
   const loaded = threadRecord().loaded ?? (init.entryUrl && (entry ?? whenEvaluated(init.entryUrl)));
   if (loaded) await loaded.catch(() => new Promise<void>(nextTurn));
   boot.server = chooseRegistry(boot.registries, init).serve(init, scope);
-  if (boot.suspicion) boot.server.sayLastWords({ cause: boot.suspicion });
+  if (boot.suspicion) boot.server.lifeCycle.sayLastWords({ cause: boot.suspicion });
 }
 
 function chooseRegistry(registries: ServedRegistry[], { registryUrl, taskNames }: Init): ServedRegistry {

@@ -1,5 +1,6 @@
 import type { CancellationToken } from "../toolkit/cancellation/token.ts";
 import { type AsyncTaskChannel, checkTransfer } from "../wire/channel.ts";
+import type { ServedTask } from "./served_task.ts";
 
 /**
  * What a task is given besides its input. It receives `In` and sends `Out` on its channel, and reports `Progress`; the
@@ -22,23 +23,13 @@ export interface WorkerContext<In = unknown, Out = unknown, Progress = unknown> 
   transfer(...objects: object[]): void;
 }
 
-/** What stands behind a context. */
-export interface ContextSource {
-  readonly token: CancellationToken;
-  readonly channel: AsyncTaskChannel;
-  readonly host: { readonly workerId: number };
-  checkCancelled(): boolean;
-  reportProgress(value: unknown): void;
-  transferWithNext(objects: readonly object[]): void;
-}
-
 /** The face of a task that its own code sees. Everything in it is made on first use. */
 export class Context implements WorkerContext {
-  readonly #task: ContextSource;
+  readonly #task: ServedTask;
   #throwIfCancelled: (() => void) | undefined;
   #reportProgress: ((value: unknown) => void) | undefined;
 
-  constructor(task: ContextSource) {
+  constructor(task: ServedTask) {
     this.#task = task;
   }
 
@@ -57,7 +48,7 @@ export class Context implements WorkerContext {
   }
 
   get workerId(): number {
-    return this.#task.host.workerId;
+    return this.#task.server.init.workerId;
   }
 
   get throwIfCancelled(): () => void {

@@ -3,18 +3,20 @@ import { nextTurn } from "../platform/event_loop.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
 import { GENERATOR, MAY_STREAM, STREAMED } from "../wire/protocol.ts";
 import type { ServedTask } from "./served_task.ts";
-import type { TaskSet } from "./task_set.ts";
 
 /** Whether the values of `returned` have to be streamed. A caller that takes either kind of task is told if so. */
-export function beginsStream(task: ServedTask, returned: unknown, { tasks }: TaskSet): boolean {
+export function beginsStream(task: ServedTask, returned: unknown): boolean {
+  if (task.isStreaming) return false;
   if (task.kind & STREAMED) return true;
   if (!(task.kind & MAY_STREAM) || !isGenerator(returned)) return false;
-  task.host.link.send(GENERATOR, task.ticket, 0, isGeneratorFunction(tasks[task.name]));
+  const { link, registry } = task.server;
+  link.send(GENERATOR, task.ticket, 0, isGeneratorFunction(registry.tasks[task.name]));
   return true;
 }
 
 /** Sends the values of a generator task for as long as the caller gives credit. Stopping early runs its `finally`. */
 export async function streamValues(task: ServedTask, returned: unknown): Promise<void> {
+  task.isStreaming = true;
   const values = Object(returned) as Partial<AsyncGenerator & Generator>;
   if (typeof values.next !== "function") {
     throw new TypeError(`Cannot stream task "${task.name}": it is not a generator. Call it with run().`);

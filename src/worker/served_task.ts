@@ -1,27 +1,16 @@
 import { CancelledError } from "../base/errors.ts";
 import { CancellationToken } from "../toolkit/cancellation/token.ts";
 import { cloneError } from "../values/clone.ts";
-import type { ErrorClass } from "../values/error_classes.ts";
 import { encodeCause, encodeError } from "../values/error_codec.ts";
 import { Channel } from "../wire/channel.ts";
-import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
-import type { TaskFlags } from "../wire/task_flags.ts";
-import type { ContextSource } from "./context.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
+import type { Server } from "./server.ts";
 import type { TaskRunner } from "./task_set.ts";
 
-/** What a task needs of the server that runs it. */
-export interface TaskHost {
-  readonly workerId: number;
-  readonly link: Link;
-  readonly flags: TaskFlags | undefined;
-  readonly errors: readonly ErrorClass[];
-}
-
 /** One task in a worker, from the arrival of its frame to its end: its cancellation, and all that it sends. */
-export class ServedTask implements ContextSource {
-  readonly host: TaskHost;
+export class ServedTask {
+  readonly server: Server;
   readonly ticket: number;
   /** The kind of its frame, for the flags. */
   readonly kind: number;
@@ -34,6 +23,8 @@ export class ServedTask implements ContextSource {
   itemsStarted = 0;
   isRunning = false;
   isCancelled = false;
+  /** Whether it has returned a generator, whose values are its outcome. */
+  isStreaming = false;
   /** How many more values a generator may yield. */
   credit = 0;
   /** Resumes a generator that waits for credit. */
@@ -45,8 +36,8 @@ export class ServedTask implements ContextSource {
   #progress: ProgressThrottle | undefined;
   #transfer: Set<object> | undefined;
 
-  constructor(host: TaskHost, ticket: number, kind: number, name: string, run: TaskRunner, input: unknown) {
-    this.host = host;
+  constructor(server: Server, ticket: number, kind: number, name: string, run: TaskRunner, input: unknown) {
+    this.server = server;
     this.ticket = ticket;
     this.kind = kind;
     this.name = name;
@@ -83,9 +74,9 @@ export class ServedTask implements ContextSource {
 
   /** Looks at the shared flag too, so that it works without the event loop. */
   checkCancelled(): boolean {
-    if (!this.isCancelled && this.host.flags?.isCancelled(this.ticket)) {
+    if (!this.isCancelled && this.server.flags?.isCancelled(this.ticket)) {
       // The reason was sent before the flag was set. It is out of reach only if it had to go as a message.
-      this.host.link.drain();
+      this.server.link.drain();
       if (!this.isCancelled) this.cancel(new CancelledError());
     }
     return this.isCancelled;
@@ -104,7 +95,10 @@ export class ServedTask implements ContextSource {
   }
 
   transferWithNext(objects: readonly object[]): void {
-    for (const object of objects) (this.#transfer ??= new Set()).add(object);
+    for (const object of objects) {
+      this.#transfer ??= new Set();
+      this.#transfer.add(object);
+    }
   }
 
   /** Throws `CloneError` if the value cannot be sent. */
@@ -113,11 +107,18 @@ export class ServedTask implements ContextSource {
   }
 
   /** The task for the next item of its batch, unless there is none or the host has cut the batch short. */
-  claimNextItem(run: TaskRunner): ServedTask | undefined {
-    const { items, itemsStarted, host, ticket } = this;
-    if (itemsStarted === items!.length || !host.flags!.claimItem(ticket, itemsStarted + 1)) return undefined;
-    const next = new ServedTask(host, ticket, this.kind, this.name, run, items![itemsStarted]);
-    items![itemsStarted] = undefined;
+  claimNextItem(): ServedTask | undefined {
+    const { items, itemsStarted, server, ticket, name } = this;
+    if (!items || itemsStarted === items.length || !server.flags!.claimItem(ticket, itemsStarted + 1)) return undefined;
+    const next = new ServedTask(
+      server,
+      ticket,
+      this.kind,
+      name,
+      server.registry.runners.get(name)!,
+      items[itemsStarted],
+    );
+    items[itemsStarted] = undefined;
     next.items = items;
     next.itemsStarted = itemsStarted + 1;
     return next;
@@ -128,8 +129,11 @@ export class ServedTask implements ContextSource {
     this.#hasEnded = true;
     this.#channel?.close();
     this.#progress?.flush();
-    const { link, errors } = this.host;
-    if (this.isCancelled) return void link.write(Protocol.DROPPED | flags, this.ticket, executionTime);
+    const { link, registry: { errors } } = this.server;
+    if (this.isCancelled) {
+      link.write(Protocol.DROPPED | flags, this.ticket, executionTime);
+      return;
+    }
     try {
       if (isSuccess) link.write(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
       else link.write(Protocol.FAILURE | flags, this.ticket, executionTime, encodeError(outcome, errors));
@@ -147,7 +151,7 @@ export class ServedTask implements ContextSource {
 
   #send(kind: number, role: string, value: unknown, transfer?: readonly object[]): void {
     try {
-      this.host.link.send(kind, this.ticket, 0, value, transfer);
+      this.server.link.send(kind, this.ticket, 0, value, transfer);
     } catch (cause) {
       throw cloneError(role, this.name, cause, value);
     }
@@ -157,10 +161,11 @@ export class ServedTask implements ContextSource {
     if (this.kind & Protocol.REMOTE) {
       throw new TypeError(`Task "${this.name}" used its channel, which cannot cross machines. Use reportProgress.`);
     }
-    const channel = this.#channel = new Channel({
+    const channel = new Channel({
       send: (message, transfer) => this.#send(Protocol.MESSAGE, "message", message, transfer),
-      poll: () => void this.host.link.drain(),
+      poll: () => this.server.link.drain(),
     });
+    this.#channel = channel;
     if (this.#hasEnded || this.isCancelled) channel.close();
     else if (this.#isClosing) this.executorIsClosing();
     return channel;

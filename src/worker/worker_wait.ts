@@ -38,7 +38,8 @@ export class WorkerWait {
     this.#idleSince ??= now;
     if (!this.#isInDemand) return false;
     if (!(this.#maySpin && this.#spinning.try(() => spin(this.#hasNews))) && mayBlock()) this.#ring.wait(LINGER_MS);
-    return this.#isInDemand = this.#ring.hasFrames;
+    this.#isInDemand = this.#ring.hasFrames;
+    return this.#isInDemand;
   }
 
   /** Asks for the doorbell. Returns false, and stays awake, if frames came meanwhile. */

@@ -9,16 +9,20 @@ export class Clock {
   #restore = [];
 
   constructor(random) {
-    this.#replace(globalThis, "setTimeout", (callback, ms = 0) => {
-      const timer = { callback, due: this.now + ms, keepsAlive: true, unref: () => timer.keepsAlive = false };
-      this.timers.add(timer);
-      return timer;
-    });
+    this.#replace(globalThis, "setTimeout", (callback, ms = 0) => this.#add(callback, ms));
+    this.#replace(globalThis, "setInterval", (callback, ms) => this.#add(callback, ms, ms));
     this.#replace(globalThis, "clearTimeout", (timer) => this.timers.delete(timer));
+    this.#replace(globalThis, "clearInterval", (timer) => this.timers.delete(timer));
     // It creeps, so that a spinning wait ends.
     this.#replace(performance, "now", () => (this.activity++, this.now += 0.002));
     this.#replace(Date, "now", () => random() * 1e12);
     this.#replace(Atomics, "wait", () => "timed-out");
+  }
+
+  #add(callback, ms, period) {
+    const timer = { callback, period, due: this.now + ms, keepsAlive: true, unref: () => timer.keepsAlive = false };
+    this.timers.add(timer);
+    return timer;
   }
 
   #replace(owner, name, stub) {
@@ -36,8 +40,9 @@ export class Clock {
     let next;
     for (const timer of this.timers) if (!next || timer.due < next.due) next = timer;
     if (!next || next.due > this.now + within) return false;
-    this.timers.delete(next);
     this.now = Math.max(this.now, next.due);
+    if (next.period) next.due = this.now + next.period;
+    else this.timers.delete(next);
     next.callback();
     return true;
   }

@@ -55,7 +55,7 @@ export class SimulatedWorker {
   /** Ends it as an uncaught error does. */
   crash() {
     if (!this.#server) return;
-    this.#server.sayLastWords({ cause: new Error("crash") });
+    this.#server.lifeCycle.sayLastWords({ cause: new Error("crash") });
     this.die();
   }
 

@@ -4,13 +4,12 @@ import { DEFAULT_SETTINGS } from "../../src/calls/settings.ts";
 import { Job, precedes, TimeEstimate } from "../../src/scheduler/job.ts";
 import { JobQueue } from "../../src/scheduler/job_queue.ts";
 import { Scheduler } from "../../src/scheduler/scheduler.ts";
-import { WorkerLoad } from "../../src/scheduler/worker_load.ts";
 
 /** A scheduler with two workers that start nothing, and `count` short jobs. */
 function dispatched(ahead, count) {
   const scheduler = new Scheduler(2, 1, assert.fail);
-  const endpoint = { ahead, send: () => 0, recall: () => ahead === "recallable", activate() {} };
-  for (const id of [1, 2]) scheduler.open(new WorkerLoad({ ...endpoint, id }, 1, Infinity));
+  const endpoint = { ahead, send: () => 0, recall: () => ahead === "recallable", activate() {}, release() {} };
+  for (const id of [1, 2]) scheduler.open(scheduler.createLoad({ ...endpoint, id }, Infinity));
   const estimate = new TimeEstimate();
   estimate.record(10);
   for (let n = 0; n < count; n++) scheduler.add(new Job({ settings: DEFAULT_SETTINGS, size: 1 }, undefined, estimate));
@@ -40,7 +39,7 @@ test("a queue of a million jobs gives them up in order, with a few looks at each
   const queue = new JobQueue();
   const jobs = [];
   class Counted {
-    place;
+    container;
     previous;
     next;
     heapIndex = -1;
@@ -53,11 +52,11 @@ test("a queue of a million jobs gives them up in order, with a few looks at each
     }
   }
   for (let order = 0; order < SIZE; order++) queue.push(jobs[order] = new Counted(order));
-  for (let order = 0; order < SIZE; order += 7) jobs[order].place.remove(jobs[order]);
+  for (let order = 0; order < SIZE; order += 7) jobs[order].container.remove(jobs[order]);
   let taken = 0;
   for (let previous, job; (job = queue.peek()); previous = job, taken++) {
     if (previous && !precedes(previous, job)) assert.fail(`${job.order} came after ${previous.order}`);
-    job.place.remove(job);
+    job.container.remove(job);
   }
   assert.equal(taken, SIZE - Math.ceil(SIZE / 7));
   assert.ok(looks < SIZE * 2 * Math.log2(SIZE), `${looks / SIZE} looks at each`);

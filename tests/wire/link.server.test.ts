@@ -6,7 +6,8 @@ import { MAX_FRAME_SIZE } from "../../src/wire/frames.ts";
 import { createLinkMemory, Link } from "../../src/wire/link.ts";
 import { KIND_MASK, MESSAGE, UNREADABLE } from "../../src/wire/protocol.ts";
 import { ASLEEP, CAPACITY, POLLING, RING_SIZE, RingReader, RingWriter } from "../../src/wire/ring.ts";
-import { createFlagMemory, slotCount, TaskFlags } from "../../src/wire/task_flags.ts";
+import { createFlagMemory, TaskFlags } from "../../src/wire/task_flags.ts";
+import { slotCount } from "../../src/wire/ticket_table.ts";
 import { runtime } from "../support/runtime.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
 
@@ -103,8 +104,8 @@ test("a frame of any size may start at any distance from the end of the ring", (
     assert.deepEqual(values, [valueOfFrameSize(size)]);
     written += size;
   };
-  for (const size of [50, 51, 4000, MAX_FRAME_SIZE]) {
-    for (const distance of [0, 1, 2, 19, 20, 21, size - 1, size, size + 1]) {
+  for (const size of [52, 53, 4000, MAX_FRAME_SIZE]) {
+    for (const distance of [0, 1, 2, 21, 22, 23, size - 1, size, size + 1]) {
       const target = (Math.floor(written / CAPACITY) + 2) * CAPACITY - distance;
       while (target - written > 8000) pass(7000);
       pass(target - written);
@@ -117,7 +118,7 @@ test("a frame of any size may start at any distance from the end of the ring", (
 test("a full ring refuses frames, overwrites none, and takes more once it is read", () => {
   const memory = new SharedArrayBuffer(RING_SIZE);
   const [writer, reader] = [new RingWriter(memory, 0), new RingReader(memory, 0)];
-  for (const size of [50, 999, MAX_FRAME_SIZE, 5001]) {
+  for (const size of [52, 999, MAX_FRAME_SIZE, 5001]) {
     let count = 0;
     while (writer.write(MESSAGE, count, 0, valueOfFrameSize(size))) count++;
     assert.equal(count, Math.floor((CAPACITY - MAX_FRAME_SIZE) / size) + 1);

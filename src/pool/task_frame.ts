@@ -1,0 +1,67 @@
+// The TASK frame of a job, and the frames that have to go with it.
+import { visibleInput } from "../calls/prepared_input.ts";
+import { cloneError } from "../values/clone.ts";
+import type { Link } from "../wire/link.ts";
+import * as Protocol from "../wire/protocol.ts";
+import type { PoolJob } from "./pool_job.ts";
+import type { PoolWorker } from "./pool_worker.ts";
+
+/** Beside a task of this many microseconds, or a pause of this many milliseconds, one more message costs nothing. */
+const LONG_TASK = 1000;
+const LONG_PAUSE_MS = 20;
+
+/** `index` is that of the task's name. Returns the milliseconds spent on a bulky input. Throws `CloneError`. */
+export function writeTask(worker: PoolWorker, job: PoolJob, index: number): number {
+  const { link } = worker;
+  const { prepared, sink, input, name } = job.call;
+  job.startReport = needsStartReport(worker, job) ? "awaited" : "unasked";
+  const kind = kindOf(worker, job);
+  if (prepared) worker.sharedData.provide(prepared.shared, name);
+  if (prepared?.transfer) job.resendsLeft = -1;
+  writeHeldMessages(link, job, "before the task");
+  let postingMs;
+  try {
+    postingMs = link.write(kind, job.ticket, index, prepared ? prepared.value : input, prepared?.transfer);
+  } catch (cause) {
+    throw cloneError("input", name, cause, prepared ? visibleInput(prepared) : input);
+  }
+  if (sink) link.write(Protocol.CREDIT, job.ticket, sink.buffer);
+  return postingMs;
+}
+
+/** Writes the channel messages that the caller has sent while the job had no turn in a worker. */
+export function writeHeldMessages(link: Link, job: PoolJob, when: "before the task" | "after the task"): void {
+  const held = job.call.outbox?.held;
+  if (!held?.length) return;
+  job.resendsLeft = -1;
+  const isEarly = when === "before the task" ? 1 : 0;
+  for (const copy of held.splice(0)) link.writeCopy(Protocol.MESSAGE, job.ticket, isEarly, copy);
+}
+
+/** Whether the host has to be told when the task starts. Without flags that costs a message, so short tasks go without. */
+function needsStartReport({ flags, load, backend, receiver }: PoolWorker, job: PoolJob): boolean {
+  const { tasksPerWorker, startup, source } = backend.config;
+  if (job.call.settings.timeout !== Infinity) return true;
+  if (flags) return false;
+  // It may have to wait among other tasks, or its process be killed at any moment.
+  if (tasksPerWorker > 1 || load.active.size > 1 || startup.isProcess) return true;
+  if (source === undefined || !job.hasTurn) return false;
+  // The worker may have become blocked.
+  return job.estimate.microseconds >= LONG_TASK || performance.now() - receiver.lastHeard >= LONG_PAUSE_MS;
+}
+
+function kindOf({ backend: { scheduler, config } }: PoolWorker, job: PoolJob): number {
+  const { settings, prepared, sink, mayStream } = job.call;
+  let kind = Protocol.TASK;
+  if (mayStream) kind |= Protocol.MAY_STREAM;
+  else if (sink) kind |= Protocol.STREAMED;
+  if (settings.isSpread) kind |= Protocol.SPREAD;
+  if (settings.onProgress) kind |= Protocol.WATCHED;
+  if (settings.isRemote) kind |= Protocol.REMOTE;
+  if (prepared?.shared.length) kind |= Protocol.PACKED;
+  if (job.startReport === "awaited") kind |= Protocol.REPORT_START;
+  if (job.key !== undefined) kind |= Protocol.KEYED;
+  if (job.state === "ahead") kind |= Protocol.AHEAD;
+  else if (scheduler.running < config.cores) kind |= Protocol.MAY_SPIN;
+  return kind;
+}

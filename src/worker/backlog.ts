@@ -1,0 +1,105 @@
+import { Deque } from "../base/deque.ts";
+import { cloneError } from "../values/clone.ts";
+import type { PackedInput } from "../values/packed_input.ts";
+import * as Protocol from "../wire/protocol.ts";
+import { ServedTask } from "./served_task.ts";
+import type { Server } from "./server.ts";
+import type { TaskRunner } from "./task_set.ts";
+
+const NO_ITEMS = { ticket: -1, inputs: [] as unknown[] };
+
+/** The tasks that have arrived in a worker and not started, in order. It puts each together from its frames. */
+export class Backlog {
+  readonly #server: Server;
+  readonly #names: string[];
+  readonly #runners: TaskRunner[];
+  readonly #waiting = new Deque<ServedTask>();
+  /** Channel messages that have come before the TASK frame of their task. */
+  #earlyMessages: { kind: number; ticket: number; value: unknown }[] = [];
+  /** The later items of a batch, which come before its TASK frame. */
+  #earlyItems = NO_ITEMS;
+  /** Whether it may have tasks that the host no longer wants to run here. */
+  #mustSweep = false;
+
+  constructor(server: Server) {
+    this.#server = server;
+    this.#names = [...server.registry.runners.keys()];
+    this.#runners = [...server.registry.runners.values()];
+  }
+
+  peek(): ServedTask | undefined {
+    return this.#waiting.peek();
+  }
+
+  shift(): ServedTask | undefined {
+    return this.#waiting.shift();
+  }
+
+  addEarlyMessage(kind: number, ticket: number, value: unknown): void {
+    this.#earlyMessages.push({ kind, ticket, value });
+  }
+
+  addEarlyItem(ticket: number, input: unknown): void {
+    if (ticket !== this.#earlyItems.ticket) this.#earlyItems = { ticket, inputs: [] };
+    this.#earlyItems.inputs.push(input);
+  }
+
+  /** Takes a TASK frame. A task whose input cannot be read fails when its turn comes. */
+  add(kind: number, ticket: number, index: number, value: unknown): void {
+    const server = this.#server;
+    const task = new ServedTask(server, ticket, kind, this.#names[index], this.#runnerOf(kind, index), value);
+    try {
+      if (kind & Protocol.UNREADABLE) throw cloneError("input", task.name, value);
+      // Now, because the SharedData of a task that is cancelled meanwhile may be released before it starts.
+      if (kind & Protocol.PACKED) task.input = server.sharedCopies.unpack(value as PackedInput, task.name);
+    } catch (error) {
+      task.run = () => Promise.reject(error);
+    }
+    this.#handOverEarlyFrames(task);
+    server.tasks.set(task);
+    this.#waiting.push(task);
+  }
+
+  requestSweep(): void {
+    this.#mustSweep = true;
+  }
+
+  /** Drops the tasks that are cancelled or recalled, and with them their inputs. The worker has `free` places. */
+  sweep(free: number): void {
+    if (!this.#mustSweep) return;
+    this.#mustSweep = false;
+    const { link, flags, tasks } = this.#server;
+    let kept = 0;
+    for (let left = this.#waiting.size; left > 0; left--) {
+      const task = this.#waiting.shift()!;
+      // The host may already count on those that could start now, and have sent them messages.
+      const hasTurn = kept < free || !(task.kind & Protocol.AHEAD);
+      const isWanted = flags ? flags.isOffered(task.ticket) : hasTurn && !task.isCancelled;
+      if (isWanted) {
+        this.#waiting.push(task);
+        kept++;
+      } else {
+        tasks.delete(task);
+        if (!flags) link.write(Protocol.RETURNED, task.ticket);
+      }
+    }
+    link.flush();
+  }
+
+  #runnerOf(kind: number, index: number): TaskRunner {
+    const runner = this.#runners[index];
+    if (!(kind & Protocol.SPREAD)) return runner;
+    const applier = this.#server.registry.appliers.get(this.#names[index]);
+    return applier ?? ((args, context) => runner((args as unknown[])[0], context));
+  }
+
+  /** Early frames with another ticket are those of a task that the host then failed to send. */
+  #handOverEarlyFrames(task: ServedTask): void {
+    if (this.#earlyMessages.length > 0) {
+      for (const { kind, ticket, value } of this.#earlyMessages) if (ticket === task.ticket) task.receive(kind, value);
+      this.#earlyMessages = [];
+    }
+    if (this.#earlyItems.ticket === task.ticket) task.items = this.#earlyItems.inputs;
+    this.#earlyItems = NO_ITEMS;
+  }
+}

@@ -1,0 +1,66 @@
+// Calling a task's function, and sending what comes of it.
+import { isThenable } from "../base/deferred.ts";
+import { MORE, REPORT_START } from "../wire/protocol.ts";
+import { Context } from "./context.ts";
+import { beginsStream, streamValues } from "./generator.ts";
+import type { ServedTask } from "./served_task.ts";
+
+/** Runs a task, and in a batch the items that follow it, until one has to be awaited. The rest then follow that one. */
+export function runTask(first: ServedTask, startedAt: number): void {
+  let task: ServedTask | undefined = first;
+  while (task) task = callFunction(task, startedAt);
+}
+
+/** Returns the next item of the batch, if this one has ended at once. */
+function callFunction(task: ServedTask, startedAt: number): ServedTask | undefined {
+  const { input } = task;
+  task.input = undefined;
+  task.isRunning = true;
+  if (task.isCancelled) return finish(task, false, undefined, startedAt);
+  if (task.kind & REPORT_START) task.server.link.flush();
+
+  let returned;
+  let pending: PromiseLike<unknown> | undefined;
+  try {
+    // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
+    returned = Reflect.apply(task.run, undefined, [input, new Context(task)]);
+    if (isThenable(returned)) pending = returned;
+    else if (beginsStream(task, returned)) pending = streamValues(task, returned);
+  } catch (error) {
+    return finish(task, false, error, startedAt);
+  }
+  if (!pending) return finish(task, true, returned, startedAt);
+  finishLater(task, pending, startedAt);
+  return undefined;
+}
+
+async function finishLater(task: ServedTask, pending: PromiseLike<unknown>, startedAt: number): Promise<void> {
+  let isSuccess = true;
+  let outcome;
+  try {
+    outcome = await pending;
+    // An async function may return a generator too.
+    if (beginsStream(task, outcome)) outcome = await streamValues(task, outcome);
+  } catch (error) {
+    isSuccess = false;
+    outcome = error;
+  }
+  const next = finish(task, isSuccess, outcome, startedAt);
+  if (next) runTask(next, startedAt);
+  task.server.runLoop.work();
+}
+
+/** Returns the next item of its batch. That is claimed first, so that the last outcome can say that it is the last. */
+function finish(task: ServedTask, isSuccess: boolean, outcome: unknown, startedAt: number): ServedTask | undefined {
+  const { link, tasks, runLoop, init } = task.server;
+  const next = task.claimNextItem();
+  if (next) {
+    tasks.set(next);
+    task.end(isSuccess, outcome, init.isObserved ? performance.now() - startedAt : 0, MORE);
+    link.flush();
+  } else {
+    task.end(isSuccess, outcome, performance.now() - startedAt, 0);
+    runLoop.ended(task);
+  }
+  return next;
+}
