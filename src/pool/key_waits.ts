@@ -50,12 +50,10 @@ export class KeyWaits {
     if (!waiter) return;
     const what = sequential ? "its turn on a sequential executor" : "its key";
     const remedy = sequential ? "run it on another executor" : "give it another key or none";
-    logger.warnOnce(
-      `task "${waiter.call.name}" has waited ${
-        WARN_AFTER_MS / 1000
-      } s for ${what}, which "${job.call.name}" holds while ` +
-        `it waits for its listener. If the listener awaits that task, neither will ever end: ${remedy}, or read the ` +
-        "whole stream first.",
-    );
+    const waited = `task "${waiter.call.name}" has waited ${WARN_AFTER_MS / 1000} s for ${what}`;
+    const holder = `"${job.call.name}" holds while it waits for its listener`;
+    const advice =
+      `If the listener awaits that task, neither will ever end: ${remedy}, or read the whole stream first.`;
+    logger.warnOnce(`${waited}, which ${holder}. ${advice}`);
   }
 }

@@ -20,7 +20,7 @@ const PINNING_IDLE_MS = 1000;
 
 /** Decides how many workers there are: it starts, replaces and retires them. */
 export class Pool {
-  /** ReinService and never changed, so that a worker may come or go while it is iterated. */
+  /** Replaced and never changed, so that a worker may come or go while it is iterated. */
   workers: readonly PoolWorker[] = [];
   /** How many workers have crashed or been killed. */
   restarts = 0;

@@ -7,6 +7,7 @@ import { defineTasks } from "../../src/tasks/define_tasks.ts";
 import { moduleTasks } from "../../src/tasks/module_tasks.ts";
 import { seeded } from "../support/random.ts";
 import { Clock } from "./clock.ts";
+import { watchJobStates } from "./job_states.ts";
 import { SimulatedWorker } from "./worker.ts";
 
 const never = () => new Promise(() => {});
@@ -18,7 +19,6 @@ export class History {
   /** What the program awaits. */
   pending = new Set();
   faults = [];
-  hasOpenLoop = false;
 
   constructor(seed, tally) {
     Object.assign(this, seeded(seed));
@@ -40,11 +40,14 @@ export class History {
       killAfter: pick(0, 50),
       startTimeout: pick(30_000, 3000),
     };
-    this.concurrency = this.options.sequential ? 1 : this.options.parallelism * this.options.tasksPerWorker;
   }
 
   async run() {
     const clock = this.clock = new Clock(this.random);
+    const stopWatching = watchJobStates((move, isAllowed) => {
+      this.#check(isAllowed, `a job went from ${move}`);
+      this.#count(move);
+    });
     try {
       const worker = () => {
         this.workers.push(new SimulatedWorker(this.isWebWorker, (worker) => this.#defineTasks(worker)));
@@ -62,6 +65,7 @@ export class History {
       this.#count("restart", restarts);
     } finally {
       clock.restore();
+      stopWatching();
     }
   }
 
@@ -263,6 +267,8 @@ export class History {
     this.#count(form);
     if (form === "stream") return { values: this.executor.stream(name, id, { buffer: 1 }) };
     const values = this.executor.with({ buffer: 1 })[name](id);
+    // A map on a closed executor never reads it.
+    values.ignore?.();
     return { values: form === "with" ? values : await values };
   }
 
@@ -298,6 +304,7 @@ export class History {
       "produce",
       "map",
       "loop",
+      "pipeline",
       "all",
     );
     if (action === "run") {
@@ -318,12 +325,9 @@ export class History {
       call?.execution.cancel(call.id);
     } else if (action === "produce") this.#await("a producer", this.#produce(options));
     else if (action === "map") this.#await("a map", this.#map(options));
-    else if (action === "loop" && !this.hasOpenLoop) {
-      this.#await(
-        "a loop",
-        this.#loop().finally(() => this.hasOpenLoop = false),
-      );
-    } else if (this.random() < 0.05) this.#await("close", executor.close({ force: pick(true, false) }));
+    else if (action === "loop") this.#await("a loop", this.#loop());
+    else if (action === "pipeline" && !this.options.sequential) this.#await("a pipeline", this.#pipeline());
+    else if (this.random() < 0.05) this.#await("close", executor.close({ force: pick(true, false) }));
     else if (this.random() < 0.3) this.#await("start or idle", executor[pick("start", "idle")]());
     else {
       const fields = { isBroadcast: true, allowedStarts: this.options.parallelism };
@@ -371,14 +375,20 @@ export class History {
     });
   }
 
-  /** With room to spare, a loop over a stream may await other tasks. */
+  /** A loop over a stream may await other tasks, unless those have to wait for the generator's end. */
   async #loop() {
-    this.hasOpenLoop = true;
     const { values } = await this.#startGenerator();
     for await (const n of values) {
-      if (this.concurrency > 1) await this.#submit("return", this.#drawOptions());
+      if (!this.options.sequential) await this.#submit("return", this.#drawOptions());
       if (n === 2 && this.random() < 0.3) break;
       this.#count("streamed");
     }
+  }
+
+  async #pipeline() {
+    const { values } = await this.#startGenerator();
+    const ids = values.map(() => this.#newCall("return", {}, { mayStartLate: true }).id);
+    await this.executor.map("work", ids).toArray();
+    this.#count("piped");
   }
 }

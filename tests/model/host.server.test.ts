@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { test } from "node:test";
 import { History } from "./history.ts";
+import { ALL_MOVES } from "./job_states.ts";
 
 const HISTORIES = Number(process.env.MODEL_HISTORIES ?? 200);
 const FIRST_SEED = Number(process.env.MODEL_SEED ?? 1);
@@ -18,7 +19,8 @@ test("in any history the guarantees and the order of keys hold, and nothing is l
   }
   const outcomes = ["ok", "thrown", "cancelled", "TIMEOUT", "QUEUE_FULL", "WORKER_CRASHED", "WORKER_START"];
   const forms = ["run", "call", "execute", "stream", "with", "awaited with"];
-  for (const event of [...outcomes, ...forms, "EXECUTOR_CLOSED", "key given up", "streamed", "restart"]) {
+  const others = ["EXECUTOR_CLOSED", "key given up", "streamed", "piped", "restart"];
+  for (const event of [...outcomes, ...forms, ...ALL_MOVES, ...others]) {
     assert.ok(tally[event] > 0, `no history had: ${event}`);
   }
 });
