@@ -1,5 +1,5 @@
 import { WorkerCrashedError } from "../base/errors.ts";
-import { messageOf } from "../values/error_codec.ts";
+import { messageOf } from "../values/error_classes.ts";
 
 /** Redis did not answer within `redisTimeout`, or refused commands for that long. The task may have run, or may still run. */
 export class QueueUnavailableError extends Error {

@@ -1,4 +1,5 @@
-import { cloneError, snapshot } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
+import { snapshot } from "../values/copy.ts";
 import { type PackedInput, packInput } from "../values/packed_input.ts";
 import type { SharedValue } from "../values/shared_data.ts";
 

@@ -18,6 +18,10 @@ export function nodeBuffer(): NodeBuffer {
   return bufferClass ??= builtin<{ Buffer: NodeBuffer }>("node:buffer")!.Buffer;
 }
 
+export function isBuffer(view: ArrayBufferView): boolean {
+  return hostProcess() !== undefined && nodeBuffer().isBuffer(view);
+}
+
 /** Whether `prototype` is that of `Buffer` itself. */
 export function isBufferPrototype(prototype: unknown): boolean {
   return hostProcess() !== undefined && prototype === nodeBuffer().prototype;

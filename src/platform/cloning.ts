@@ -1,4 +1,5 @@
 // Where the runtimes differ in structured cloning.
+import { isInstance } from "./realms.ts";
 import { builtin, hostProcess } from "./runtime.ts";
 
 type TypeTests = Record<"isProxy" | "isMap" | "isSet" | "isNativeError", (value: object) => boolean>;
@@ -11,13 +12,25 @@ interface Channels {
 let typeTests: TypeTests | undefined;
 
 /** Tests of what an object really is, whatever its prototype and realm. Browsers have none. */
-export function types(): TypeTests {
+function types(): TypeTests {
   return typeTests ??= builtin<TypeTests>("node:util/types")!;
 }
 
 /** Whether `value` is a Proxy, which structured cloning refuses. Browsers cannot tell, and say no. */
 export function isProxy(value: object): boolean {
   return hostProcess() !== undefined && types().isProxy(value);
+}
+
+export function isMap(object: object): boolean {
+  return hostProcess() ? types().isMap(object) : isInstance(object, Map);
+}
+
+export function isSet(object: object): boolean {
+  return hostProcess() ? types().isSet(object) : isInstance(object, Set);
+}
+
+export function isNativeError(object: object): boolean {
+  return hostProcess() ? types().isNativeError(object) : isInstance(object, Error);
 }
 
 /** 400 KB of arguments: V8 can write about 3,800 levels of nesting on its 1 MB stack, but read only 2,600. */

@@ -1,6 +1,7 @@
 // Node and Deno write many of their classes in JavaScript, such as URL and Headers. Their structured cloning takes
 // those for ordinary objects and delivers `{}`, where Bun and browsers throw.
 import { clone } from "./cloning.ts";
+import { tagOf } from "./realms.ts";
 
 /** The names of the classes that this runtime has been seen to copy. */
 const copiedClasses = /* @__PURE__ */ new Set<unknown>();
@@ -14,7 +15,7 @@ export function isPlatformObject(object: object): boolean {
 }
 
 /** Whether `object` is of a global class, and its copy would not be. The runtime is asked, as each version differs. */
-export function isHollow(object: object): boolean {
+export function arrivesEmpty(object: object): boolean {
   const name: unknown = Reflect.get(object, Symbol.toStringTag);
   if (typeof name !== "string" || copiedClasses.has(name) || /^(Map|Set)$|Array(Buffer)?$|^DataView$/.test(name)) {
     return false;
@@ -27,4 +28,12 @@ export function isHollow(object: object): boolean {
     // The runtime refuses it by itself.
   }
   return false;
+}
+
+/** Whether only threads can pass `object`, as a port or a Blob. Runtimes turn some into `{}` or a copy for a process. */
+export function isBoundToProcess(object: object): boolean {
+  const tag = tagOf(object);
+  // Deno would send a subclass of Blob without its bytes.
+  if (/^(SharedArrayBuffer$|Blob$|File$|WebAssembly\.)/.test(tag)) return true;
+  return tag !== "ArrayBuffer" && tag !== "BigInt" && isPlatformObject(object);
 }

@@ -1,7 +1,7 @@
 // The errors that a call fails with, from what its worker has or has not said.
 import { TimeoutError } from "../base/errors.ts";
 import type { Call } from "../calls/call.ts";
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import { decodeError, type KnownErrors } from "../values/error_codec.ts";
 import { KIND_MASK, RESULT, UNREADABLE } from "../wire/protocol.ts";
 

@@ -5,7 +5,7 @@ import { GREETING, HELLO } from "../base/protocol_version.ts";
 import { spawnThread } from "../platform/thread/spawn.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
 import { WorkerExit } from "../platform/thread/worker_threads.ts";
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import { type Init, SETUP } from "../wire/protocol.ts";
 import type { Config } from "./config.ts";
 import { spawnInThread } from "./in_thread.ts";

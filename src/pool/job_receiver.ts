@@ -1,8 +1,8 @@
 import { withCallerStack } from "../calls/caller.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { BULKY_WEIGHT } from "../scheduler/job.ts";
-import { cloneError } from "../values/clone.ts";
-import { messageOf } from "../values/error_codec.ts";
+import { cloneError } from "../values/clone_error.ts";
+import { messageOf } from "../values/error_classes.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { errorOf, isResult, timeoutError } from "./failures.ts";
 import { armTimeout } from "./job_deadlines.ts";

@@ -2,7 +2,8 @@ import { microtask } from "../base/microtask.ts";
 import { unknownTaskError } from "../calls/open_calls.ts";
 import { weightOfPosting } from "../scheduler/job.ts";
 import type { Endpoint } from "../scheduler/worker_load.ts";
-import { encodeReason, messageOf } from "../values/error_codec.ts";
+import { messageOf } from "../values/error_classes.ts";
+import { encodeReason } from "../values/error_codec.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { armKill } from "./job_deadlines.ts";
 import type { PoolBackend } from "./pool_backend.ts";
@@ -105,7 +106,8 @@ export class JobSender implements Endpoint<PoolJob> {
     if (job.call.batch) flags!.cutItems(job.ticket);
     if (job.activeSince !== undefined) armKill(this.#worker, job);
     // The reason goes first, so that a loop that sees the flag finds it.
-    link.send(Protocol.CANCEL, job.ticket, 0, encodeReason(reason));
+    link.writeSafely(Protocol.CANCEL, job.ticket, 0, encodeReason(reason, link.destination));
+    link.flush();
     flags?.cancel(job.ticket);
     if (logger.enabledExecution) logger.taskEnded(this.id, job.call, `was stopped: ${messageOf(reason)}`);
   }

@@ -3,7 +3,7 @@ import { WorkerStartError } from "../base/errors.ts";
 import { closedError } from "../calls/open_calls.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { startRemedy, withoutScript } from "../platform/module_url.ts";
-import { messageOf } from "../values/error_codec.ts";
+import { messageOf } from "../values/error_classes.ts";
 import type { PoolBackend } from "./pool_backend.ts";
 import { PoolWorker } from "./pool_worker.ts";
 

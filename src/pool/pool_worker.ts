@@ -7,7 +7,8 @@ import { print } from "../platform/thread/output.ts";
 import { threadTraits } from "../platform/thread/spawn.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
-import { decodeError, messageOf } from "../values/error_codec.ts";
+import { messageOf } from "../values/error_classes.ts";
+import { decodeError } from "../values/error_codec.ts";
 import { TransferredStreams } from "../values/transferred_streams.ts";
 import { startDeadline } from "../wire/deadline.ts";
 import { createLinkMemory, Link } from "../wire/link.ts";
@@ -76,14 +77,20 @@ export class PoolWorker {
   #lockName: string | undefined;
 
   constructor(id: number, backend: PoolBackend) {
-    const { sharedMemory, tasksPerWorker, source, recycleAfter } = backend.config;
+    const { sharedMemory, tasksPerWorker, source, startup, recycleAfter } = backend.config;
     const hasOwnThread = source !== undefined;
-    const post: Thread["post"] = (message, transfer) => this.#thread?.post(message, transfer);
     this.id = id;
     this.backend = backend;
     this.#memory = sharedMemory ? { link: createLinkMemory(), flags: createFlagMemory(tasksPerWorker) } : undefined;
     this.#streams = hasOwnThread ? new TransferredStreams() : undefined;
-    this.link = new Link("host", this.#memory?.link, post, this.#receive.bind(this), this.#streams);
+    this.link = new Link({
+      side: "host",
+      destination: startup.isProcess && hasOwnThread ? "process" : "thread",
+      memory: this.#memory?.link,
+      post: (message, transfer) => this.#thread?.post(message, transfer),
+      receive: this.#receive.bind(this),
+      streams: this.#streams,
+    });
     this.flags = this.#memory && new TaskFlags(this.#memory.flags);
     this.jobs = new TicketTable(tasksPerWorker);
     this.sharedData = new SentSharedData(this.link);

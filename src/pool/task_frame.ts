@@ -1,6 +1,6 @@
 // The TASK frame of a job, and the frames that have to go with it.
 import { visibleInput } from "../calls/prepared_input.ts";
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import type { PoolJob } from "./pool_job.ts";
@@ -35,7 +35,9 @@ export function writeHeldMessages(link: Link, job: PoolJob, when: "before the ta
   if (!held?.length) return;
   job.resendsLeft = -1;
   const isEarly = when === "before the task" ? 1 : 0;
-  for (const copy of held.splice(0)) link.writeCopy(Protocol.MESSAGE, job.ticket, isEarly, copy);
+  for (const { value, transfer } of held.splice(0)) {
+    link.writeSafely(Protocol.MESSAGE, job.ticket, isEarly, value, transfer);
+  }
 }
 
 /** Whether the host has to be told when the task starts. Without flags that costs a message, so short tasks go without. */

@@ -1,8 +1,10 @@
 // Structured cloning that keeps Buffers.
 import { restoreBuffer } from "../platform/buffer.ts";
-import { clone } from "../platform/cloning.ts";
-import { cloningSpoilsObjects } from "../platform/features.ts";
-import { type Survey, survey } from "./survey.ts";
+import { checkAttached, clone } from "../platform/cloning.ts";
+import { cloningSpoilsObjects, detachesBeforeCloning } from "../platform/features.ts";
+import { isInstance } from "../platform/realms.ts";
+import { findCulprit } from "./culprit.ts";
+import { type Destination, type Survey, survey, surveyStrictly } from "./survey.ts";
 
 /** A value with the objects in it that move instead of being copied. */
 export interface Payload {
@@ -10,21 +12,29 @@ export interface Payload {
   readonly transfer: readonly object[] | undefined;
 }
 
-/** As `survey`, but it throws if an object of the platform would arrive without its contents. */
-export function surveyStrictly(value: unknown, transfer: readonly object[] | undefined): Survey {
-  const found = survey(value, transfer);
-  if (found.hollow) throw new TypeError(`A ${found.hollow} cannot be copied`);
-  return found;
+/** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
+export function checkBeforeTransfer(value: unknown, transfer: readonly object[]): void {
+  for (const object of transfer) if (isInstance(object, ArrayBuffer)) checkAttached(object);
+  if (!detachesBeforeCloning()) return;
+  const culprit = findCulprit("value", value);
+  if (culprit) throw new TypeError(culprit);
 }
 
-/** Copies a value as a message would. What is to be transferred moves into the copy. */
-export function copyParcel(value: unknown, transfer: readonly object[] | undefined): Payload {
-  return cloningSpoilsObjects() ? cloneSurveyed(surveyStrictly(value, transfer)) : clone({ value, transfer }, transfer);
+/** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
+export function snapshot(value: unknown, transfer: readonly object[] | undefined): Payload {
+  if (transfer) checkBeforeTransfer(value, transfer);
+  if (!cloningSpoilsObjects()) return clone({ value, transfer }, transfer);
+  return cloneSurveyed(surveyStrictly(value, transfer, "thread"));
 }
 
-/** Copies a value of which a part is better than nothing: an object of the platform in it may become `{}`. */
-export function copyLeniently(value: unknown): unknown {
-  return cloningSpoilsObjects() ? cloneSurveyed(survey(value, undefined)).value : clone(value);
+/**
+ * Copies a value of which a part is better than nothing: an object of the platform in it may become `{}`. Throws unless
+ * the copy can be sent to `destination`.
+ */
+export function copyLeniently(value: unknown, destination: Destination): unknown {
+  if (!cloningSpoilsObjects()) return clone(value);
+  const copy = cloneSurveyed(survey(value, undefined, destination)).value;
+  return surveyStrictly(copy, undefined, destination).value;
 }
 
 function cloneSurveyed(found: Survey): Payload {

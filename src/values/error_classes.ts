@@ -65,3 +65,8 @@ export function reviveError({ base, name, message, stack }: ErrorBasics, type: E
 export function defineField(object: object, key: string, value: unknown, enumerable = true): void {
   Object.defineProperty(object, key, { value, enumerable, writable: true, configurable: true });
 }
+
+/** The message of a thrown value, for use in another error's message. */
+export function messageOf(thrown: unknown): string {
+  return orElse(() => String(isError(thrown) && thrown.name === "Error" ? thrown.message : thrown), UNSHOWABLE);
+}

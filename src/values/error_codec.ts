@@ -9,9 +9,10 @@ import {
   type ErrorClass,
   inspectError,
   isError,
+  messageOf,
   reviveError,
-  UNSHOWABLE,
 } from "./error_classes.ts";
+import type { Destination } from "./survey.ts";
 
 /** A plain value, an error by its index in the table, or a list with errors in it. */
 type Slot = { value: unknown } | { error: number } | { list: Slot[] };
@@ -34,12 +35,12 @@ export interface KnownErrors {
   readonly byName: readonly ErrorClass[];
 }
 
-/** Encodes a thrown value. Fields of an error that cannot be cloned are left out; any other such value throws. */
-export function encodeError(thrown: unknown, listed: readonly ErrorClass[] = []): EncodedError {
+/** Encodes a thrown value. Fields of an error that cannot be sent are left out; any other such value throws. */
+export function encodeError(thrown: unknown, to: Destination, listed: readonly ErrorClass[] = []): EncodedError {
   const indexes = new Map<Error, number>();
   const toSlot = (value: unknown): Slot => {
     if (Array.isArray(value) && value.some(isError)) return { list: Array.from(value, toSlot) };
-    if (!isError(value)) return { value: typeof value === "string" ? value : copyLeniently(value) };
+    if (!isError(value)) return { value: typeof value === "string" ? value : copyLeniently(value, to) };
     if (!indexes.has(value)) indexes.set(value, indexes.size);
     return { error: indexes.get(value)! };
   };
@@ -72,8 +73,16 @@ function toRecord(error: Error, listed: readonly ErrorClass[], toSlot: (value: u
   return record;
 }
 
+/** It never throws. If the user's classes keep the error from being made again, it returns a `CloneError`. */
 export function decodeError(encoded: unknown, known: KnownErrors = { byIndex: [], byName: [] }): unknown {
-  const { root, table } = encoded as EncodedError;
+  try {
+    return restore(encoded as EncodedError, known);
+  } catch (cause) {
+    return new CloneError(`Cannot restore an error that another thread has sent: ${messageOf(cause)}`, { cause });
+  }
+}
+
+function restore({ root, table }: EncodedError, known: KnownErrors): unknown {
   const errors = table.map((record) => instantiate(record, known));
   const fromSlot = (slot: Slot): unknown =>
     "error" in slot ? errors[slot.error] : "list" in slot ? slot.list.map(fromSlot) : slot.value;
@@ -91,21 +100,16 @@ function instantiate(record: ErrorRecord, known: KnownErrors): Error {
 }
 
 /** `encodeError` for a cause or reason, where a description will do for a value that cannot be cloned. */
-export function encodeCause(cause: unknown, listed?: readonly ErrorClass[]): EncodedError {
+export function encodeCause(cause: unknown, to: Destination, listed?: readonly ErrorClass[]): EncodedError {
   try {
-    return encodeError(cause, listed);
+    return encodeError(cause, to, listed);
   } catch (error) {
-    return encodeError(new CloneError(`The cause, of type ${typeof cause}, cannot be cloned: ${messageOf(error)}`));
+    return encodeError(new CloneError(`The cause, of type ${typeof cause}, cannot be cloned: ${messageOf(error)}`), to);
   }
 }
 
 /** `encodeCause` without stacks, which could make a reason too large for the ring, where a synchronous loop finds it. */
-export function encodeReason(reason: unknown): EncodedError {
-  const { root, table } = encodeCause(reason);
+export function encodeReason(reason: unknown, to: Destination): EncodedError {
+  const { root, table } = encodeCause(reason, to);
   return { root, table: table.map((record) => ({ ...record, stack: `${record.name}: ${record.message}` })) };
-}
-
-/** The message of a thrown value, for use in another error's message. */
-export function messageOf(thrown: unknown): string {
-  return orElse(() => String(isError(thrown) && thrown.name === "Error" ? thrown.message : thrown), UNSHOWABLE);
 }

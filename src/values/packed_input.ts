@@ -1,10 +1,11 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
 import { orElse } from "../base/untrusted.ts";
-import { hasGetter, isProxy } from "../platform/cloning.ts";
-import { isPlainObject } from "../platform/realms.ts";
+import { forEachChild, shallowCopy } from "./containers.ts";
+import { type ContainerKind, isObject, isPlain, kindOf } from "./kinds.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
+import { rewrite, type Rewriter, search } from "./walk.ts";
 
-type Container = Record<string, unknown>;
+type Container = Record<PropertyKey, unknown>;
 
 /**
  * The input, then three entries for each gap that a SharedData left: the container, the key and the id. Cloning keeps
@@ -18,33 +19,33 @@ interface Packing {
   readonly values: SharedValue[];
 }
 
-interface Node {
-  readonly original: Container;
-  readonly referrers: Place[];
-  copy: Container | undefined;
-}
-
-interface Place {
-  readonly node: Node;
-  readonly key: string;
-}
+/** Has the containers copied that lead to a SharedData, which itself stays in its place for now. */
+const COPY_HOLDERS: Rewriter = {
+  enters: (_, kind) => isPlain(kind),
+  replace: (object, kind) => kind === "SharedData" ? object : undefined,
+};
 
 /** Returns `undefined` if the input holds no SharedData. The input itself is left as it is. */
 export function packInput(input: unknown): Packing | undefined {
   if (!isObject(input) || !isSharedDataInUse()) return undefined;
-  if (!isContainer(input)) {
-    if (!(input instanceof SharedData)) return undefined;
-    const shared = SharedData.internals.valueBehind(input);
+  const kind = kindOf(input);
+  if (kind === "SharedData") {
+    const shared = SharedData.internals.valueBehind(input as SharedData<unknown>);
     return { packed: [undefined, null, "", shared.id], values: [shared] };
   }
-  const found = findInFields(input);
-  if (found?.length === 0) return undefined;
-  return found ? packFields(input, found) : packGraph(input);
+  if (!isPlain(kind) || !holdsSharedData(input)) return undefined;
+  // The usual input needs no record of which container holds which.
+  if (isFlat(input, kind)) {
+    const copy = shallowCopy(input, kind);
+    return leaveGaps(copy, [copy]);
+  }
+  const { value, copies } = rewrite(input, COPY_HOLDERS);
+  return leaveGaps(value, copies);
 }
 
 /** Whether `input` has to be packed, or searching it fails. */
 export function mayHoldSharedData(input: unknown): boolean {
-  return isObject(input) && isSharedDataInUse() && orElse(() => packInput(input) !== undefined, true);
+  return isObject(input) && isSharedDataInUse() && orElse(() => holdsSharedData(input), true);
 }
 
 export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown): unknown {
@@ -55,99 +56,29 @@ export function unpackInput(packed: PackedInput, lookUp: (id: number) => unknown
   return packed[0];
 }
 
-function isContainer(value: object): value is Container {
-  return !isProxy(value) && (Array.isArray(value) || isPlainObject(value));
+function holdsSharedData(input: object): boolean {
+  return search(input, (_, kind) => kind === "SharedData" ? "stop" : isPlain(kind) ? "enter" : "skip");
 }
 
-/** The keys of the SharedData in the usual input, which has no container in it. For any other it is `undefined`. */
-function findInFields(input: Container): string[] | undefined {
-  const found = [];
-  for (const key of Object.keys(input)) {
-    const child = fieldOf(input, key);
-    if (!isObject(child)) continue;
-    if (isContainer(child)) return undefined;
-    if (child instanceof SharedData) found.push(key);
+function isFlat(input: object, kind: ContainerKind): boolean {
+  let holdsContainer = false;
+  forEachChild(input, kind, (child) => holdsContainer ||= isObject(child) && isPlain(kindOf(child)));
+  return !holdsContainer;
+}
+
+/** Takes the SharedData out of `copies`, which are containers in `input`. */
+function leaveGaps(input: object, copies: object[]): Packing {
+  const packed: PackedInput = [input];
+  const values: SharedValue[] = [];
+  for (const copy of copies) {
+    forEachChild(copy, Array.isArray(copy) ? "array" : "plain object", (child, key) => {
+      if (!isObject(child) || kindOf(child) !== "SharedData") return;
+      const shared = SharedData.internals.valueBehind(child as SharedData<unknown>);
+      (copy as Container)[key] = undefined;
+      packed.push(copy, key, shared.id);
+      values.push(shared);
+    });
   }
-  return found;
-}
-
-function packFields(input: Container, keys: string[]): Packing {
-  const copy = shallowCopy(input);
-  return leaveGaps(copy, keys.map((key) => ({ node: { copy }, key })));
-}
-
-function packGraph(input: Container): Packing | undefined {
-  const root: Node = { original: input, referrers: [], copy: undefined };
-  const found = findSharedData(root);
-  if (found.length === 0) return undefined;
-  copyAncestors(found.map(({ node }) => node));
-  return leaveGaps(root.copy, found);
-}
-
-function leaveGaps(input: unknown, places: { node: Pick<Node, "copy">; key: string }[]): Packing {
-  // Both arrays are kept while the task waits, and one that grows by `push` takes several times the memory.
-  const packed = new Array(1 + 3 * places.length) as PackedInput;
-  packed[0] = input;
-  const values = places.map(({ node: { copy }, key }, i) => {
-    const shared = SharedData.internals.valueBehind(copy![key] as SharedData<unknown>);
-    copy![key] = undefined;
-    packed[3 * i + 1] = copy;
-    packed[3 * i + 2] = key;
-    packed[3 * i + 3] = shared.id;
-    return shared;
-  });
-  return { packed, values };
-}
-
-function findSharedData(root: Node): Place[] {
-  const found: Place[] = [];
-  const pending = [root];
-  let nodes: Map<object, Node> | undefined;
-  for (let node; (node = pending.pop());) {
-    for (const key of Object.keys(node.original)) {
-      const child = fieldOf(node.original, key);
-      if (!isObject(child)) continue;
-      if (!isContainer(child)) {
-        if (child instanceof SharedData) found.push({ node, key });
-      } else if (nodes?.has(child) || holdsObjects(child)) {
-        nodes ??= new Map().set(root.original, root);
-        if (!nodes.has(child)) {
-          pending.push(nodes.set(child, { original: child, referrers: [], copy: undefined }).get(child)!);
-        }
-        nodes.get(child)!.referrers.push({ node, key });
-      }
-    }
-  }
-  return found;
-}
-
-/** Only the clone may run a getter. */
-function fieldOf(container: Container, key: string): unknown {
-  return hasGetter(container, key) ? undefined : container[key];
-}
-
-function isObject(value: unknown): value is object {
-  return typeof value === "object" && value !== null;
-}
-
-/** Most containers of a large input hold none, and then need no node. */
-function holdsObjects(container: Container): boolean {
-  if (Array.isArray(container)) return Object.values(container).some(isObject);
-  for (const key in container) if (isObject(fieldOf(container, key))) return true;
-  return false;
-}
-
-function shallowCopy(original: Container): Container {
-  return Array.isArray(original) ? Object.assign(new Array(original.length), original as Container) : { ...original };
-}
-
-/** Copies the given containers and all that lead to them, and no others. */
-function copyAncestors(holders: Node[]): void {
-  const ancestors = new Set(holders);
-  // The set grows while it is iterated.
-  for (const node of ancestors) {
-    node.copy = shallowCopy(node.original);
-    for (const referrer of node.referrers) ancestors.add(referrer.node);
-  }
-  for (const { copy, referrers } of ancestors) for (const { node, key } of referrers) node.copy![key] = copy;
+  // Both arrays are kept while the task waits, and one that has grown by `push` takes several times the memory.
+  return { packed: packed.slice() as PackedInput, values: values.slice() };
 }

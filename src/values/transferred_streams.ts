@@ -1,9 +1,9 @@
 // A transferred stream is a pipe between two threads. When one of them ends, no runtime tells the other end.
 import { deferred } from "../base/deferred.ts";
 import { ChannelClosedError } from "../base/errors.ts";
-import { isInstance, isPlainObject, tagOf, webStreams } from "../platform/realms.ts";
+import { tagOf, webStreams } from "../platform/realms.ts";
 import { raceSignal, waitFor } from "../toolkit/cancellation/wait.ts";
-import { defineField } from "./error_classes.ts";
+import { rewrite } from "./walk.ts";
 
 /** What a worker sent before its end is taken to have arrived once nothing has come for this long. */
 const SILENCE_MS = 100;
@@ -18,30 +18,12 @@ export function isStream(value: object): boolean {
 export class TransferredStreams {
   #controller: AbortController | undefined;
 
-  /** Replaces each stream in `root`, which must be the caller's own copy, by one that can be made to fail. */
-  watch<T extends object>(root: T, isFromWorker: boolean): T {
+  /** Returns `root` with each stream in it replaced by one that can be made to fail. */
+  watch<T>(root: T, isFromWorker: boolean): T {
     const { signal } = this.#controller ??= new AbortController();
-    // It grows while it is iterated.
-    const found = new Map<object, object>([[root, root]]);
-    const visit = (value: unknown): unknown => {
-      if (typeof value !== "object" || value === null || ArrayBuffer.isView(value)) return value;
-      if (!found.has(value)) found.set(value, isStream(value) ? relay(value, signal, isFromWorker) : value);
-      return found.get(value);
-    };
-    for (const holder of found.keys()) {
-      if (isInstance(holder, Map) || isInstance(holder, Set)) {
-        const entries = [...holder.entries()];
-        holder.clear();
-        for (const [key, item] of entries) {
-          isInstance(holder, Map) ? holder.set(visit(key), visit(item)) : holder.add(visit(item));
-        }
-      } else if (Array.isArray(holder) || isPlainObject(holder)) {
-        for (const [key, item] of Object.entries(holder)) {
-          if (visit(item) !== item) defineField(holder, key, visit(item));
-        }
-      }
-    }
-    return root;
+    const replace = (object: object): object | undefined =>
+      isStream(object) ? relay(object, signal, isFromWorker) : undefined;
+    return rewrite(root, { enters: () => true, replace }).value;
   }
 
   fail(why: string): void {
@@ -82,11 +64,16 @@ async function fromWorker<T>(arrival: Promise<T>, ended: AbortSignal): Promise<T
 
 function relayReadable(source: ReadableStream, ended: AbortSignal, carriesOutput: boolean): ReadableStream {
   const reader = source.getReader();
-  const cancel = (reason: unknown): void => void reader.cancel(reason).catch(ignore);
+  const cancel = (reason: unknown): void => {
+    reader.cancel(reason).catch(ignore);
+  };
   let fail: (error: unknown) => void;
   return new (webStreams().ReadableStream)({
     start(controller): void {
-      fail = (error) => (controller.error(error), cancel(error));
+      fail = (error) => {
+        controller.error(error);
+        cancel(error);
+      };
       if (!carriesOutput) raceSignal(reader.closed, ended).catch(fail);
     },
     pull: (controller) =>
@@ -98,19 +85,37 @@ function relayReadable(source: ReadableStream, ended: AbortSignal, carriesOutput
 
 function relayWritable(sink: WritableStream, ended: AbortSignal, carriesOutput: boolean): WritableStream {
   const writer = sink.getWriter();
-  const abort = (reason: unknown): void => void writer.abort(reason).catch(ignore);
+  const abort = (reason: unknown): void => {
+    writer.abort(reason).catch(ignore);
+  };
   const pass = (step: Promise<void>): Promise<void> => carriesOutput ? step : raceSignal(step, ended);
   let fail: (error: unknown) => void;
-  let next = deferred();
-  const expectNext = (): void => void (carriesOutput && fromWorker((next = deferred()).promise, ended).catch(fail));
+  let nextStep = deferred();
+  const expectStep = (): void => {
+    if (!carriesOutput) return;
+    nextStep = deferred();
+    fromWorker(nextStep.promise, ended).catch(fail);
+  };
   return new (webStreams().WritableStream)({
     start(controller): void {
-      fail = (error) => (controller.error(error), abort(error));
+      fail = (error) => {
+        controller.error(error);
+        abort(error);
+      };
       pass(writer.closed).catch(fail);
-      expectNext();
+      expectStep();
     },
-    write: (chunk) => (next.resolve(), pass(writer.write(chunk)).then(expectNext)),
-    close: () => (next.resolve(), pass(writer.close())),
-    abort: (reason) => (next.resolve(), abort(reason)),
+    write(chunk): Promise<void> {
+      nextStep.resolve();
+      return pass(writer.write(chunk)).then(expectStep);
+    },
+    close(): Promise<void> {
+      nextStep.resolve();
+      return pass(writer.close());
+    },
+    abort(reason): void {
+      nextStep.resolve();
+      abort(reason);
+    },
   });
 }

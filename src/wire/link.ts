@@ -4,9 +4,10 @@ import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
-import { checkBeforeTransfer, type Payload, snapshot } from "../values/clone.ts";
-import { surveyStrictly } from "../values/copy.ts";
-import { messageOf } from "../values/error_codec.ts";
+import { checkBeforeTransfer, type Payload, snapshot } from "../values/copy.ts";
+import { messageOf } from "../values/error_classes.ts";
+import { mayBeUnreadable } from "../values/readability.ts";
+import { type Destination, surveyStrictly } from "../values/survey.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 import { isPacket, PacketReader, PacketWriter } from "./packet.ts";
@@ -15,7 +16,7 @@ import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 
 /** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
 const MARK = 0x7a5c;
-/** The link's own kind of frame, which says what frame the next message is. */
+/** The link's own kind of frame, which says what frame the next message is. Without a value, it takes that back. */
 const NOTICE = 0xff;
 /** The link's own flag, for a message whose value is a buffer in the byte format. */
 const ENCODED = 0x400_0000;
@@ -31,6 +32,18 @@ type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, 
 type WithBuffers = [value: unknown, buffers: Uint8Array[]];
 type Post = (message: unknown, transfer?: readonly object[]) => void;
 
+export interface LinkOptions {
+  readonly side: "host" | "worker";
+  /** What the other side is. */
+  readonly destination: Destination;
+  /** For the rings. Without it, the link is on the message lane. */
+  readonly memory?: SharedArrayBuffer | undefined;
+  readonly post: Post;
+  readonly receive: Receiver;
+  /** Only on the host's side. */
+  readonly streams?: TransferredStreams | undefined;
+}
+
 function mayNest(value: unknown): boolean {
   return typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
 }
@@ -44,6 +57,7 @@ export function createLinkMemory(): SharedArrayBuffer {
  * there is no shared memory. Any other value goes as a message of its own, and frames arrive in order either way.
  */
 export class Link {
+  readonly destination: Destination;
   /** The incoming ring, by which the owner says whether it sleeps. Absent on the message lane. */
   readonly inbound: RingReader | undefined;
   /** How many messages have brought frames. */
@@ -66,21 +80,13 @@ export class Link {
   #owesFlush = false;
   #owesUrgentFlush = false;
 
-  constructor(
-    side: "host" | "worker",
-    memory: SharedArrayBuffer | undefined,
-    post: Post,
-    receive: Receiver,
-    streams?: TransferredStreams,
-  ) {
+  constructor({ side, destination, memory, post, receive, streams }: LinkOptions) {
+    this.destination = destination;
     this.inbound = memory && new RingReader(memory, side === "host" ? 0 : RING_SIZE);
     this.#outbound = memory && new RingWriter(memory, side === "host" ? RING_SIZE : 0);
     this.#post = post;
     this.#streams = streams;
-    this.#receive = (kind, ticket, number, value) => {
-      if (kind === NOTICE) this.#notice = { kind: value as number, ticket, number };
-      else receive(kind, ticket, number, value);
-    };
+    this.#receive = receive;
   }
 
   /** Whether frames that can wait had better, so that neither they nor urgent ones overflow into messages. */
@@ -124,8 +130,8 @@ export class Link {
     return isWritten;
   }
 
-  /** As `write`, for a value that has been cloned once. If it fails now, at the limit of nesting, the receiver is told. */
-  writeCopy(kind: number, ticket: number, number: number, { value, transfer }: Payload): void {
+  /** As `write`, but it never throws. If the value cannot be cloned, the receiver gets the frame as UNREADABLE. */
+  writeSafely(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
     try {
       this.write(kind, ticket, number, value, transfer);
     } catch (cause) {
@@ -162,13 +168,17 @@ export class Link {
     }
     if (!Array.isArray(message) || message[0] !== MARK) return;
     let [, kind, ticket, number, value] = message as Posted;
+    if (kind === NOTICE) {
+      this.#notice = value === undefined ? undefined : { kind: value as number, ticket, number };
+      return;
+    }
     this.drain();
     if (kind & ENCODED) value = new ByteDecoder(value as ArrayBuffer).decode(0);
     if (kind & HAS_BUFFERS) {
       (value as WithBuffers)[1].forEach(restoreBuffer);
       [value] = value as WithBuffers;
     }
-    if (kind & HAS_STREAMS && this.#streams) [value] = this.#streams.watch([value], true);
+    if (kind & HAS_STREAMS && this.#streams) value = this.#streams.watch(value, true);
     this.#deliverPosted(kind, ticket, number, value);
   }
 
@@ -197,7 +207,9 @@ export class Link {
 
   #writeBytes(kind: number, ticket: number, number: number, value: unknown): boolean {
     if (this.#outbound) {
-      return this.#outbound.write(kind, ticket, number, value) && (this.#owesFlush = this.#owesUrgentFlush = true);
+      const isWritten = this.#outbound.write(kind, ticket, number, value);
+      if (isWritten) this.#owesFlush = this.#owesUrgentFlush = true;
+      return isWritten;
     }
     const packet = this.#packetWriter ??= new PacketWriter();
     if (packet.isFull) this.#postPacket();
@@ -218,7 +230,9 @@ export class Link {
   }
 
   #writePostponed(): void {
-    for (const frame of this.#postponed.splice(0)) this.writeCopy(...frame);
+    for (const [kind, ticket, number, { value, transfer }] of this.#postponed.splice(0)) {
+      this.writeSafely(kind, ticket, number, value, transfer);
+    }
     this.flush();
   }
 
@@ -227,23 +241,34 @@ export class Link {
   }
 
   #postClone(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
-    const mayBeDeep = mayNest(value);
+    const mayDeafen = deepMessageDeafens() && mayNest(value);
+    kind |= BULKY;
     if (cloningSpoilsObjects() && (transfer || typeof value === "object")) {
-      const found = surveyStrictly(value, transfer);
+      const found = surveyStrictly(value, transfer, this.destination);
       ({ value, transfer } = found);
       if (found.buffers.length > 0) {
         kind |= HAS_BUFFERS;
         value = [value, found.buffers] satisfies WithBuffers;
       }
     }
-    // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand.
-    const mayBeUnreadable = typeof value === "object";
-    if (mayBeUnreadable && !this.#writeBytes(NOTICE, ticket, number, kind)) {
-      this.#postFrame(NOTICE, ticket, number, kind);
+    const post = (): void => this.#postFrame(kind, ticket, number, value, transfer);
+    if (!mayBeUnreadable(value)) return post();
+
+    // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand. The
+    // notice is the message just before it, as a task may post an empty or unreadable one of its own.
+    this.#postNotice(ticket, number, kind);
+    try {
+      if (mayDeafen) postOnShortStack(post);
+      else post();
+    } catch (error) {
+      this.#postNotice(ticket, number, undefined);
+      throw error;
     }
-    if (deepMessageDeafens() && mayBeDeep) {
-      postOnShortStack(() => this.#postFrame(kind | BULKY, ticket, number, value, transfer));
-    } else this.#postFrame(kind | BULKY, ticket, number, value, transfer);
+  }
+
+  #postNotice(ticket: number, number: number, kind: number | undefined): void {
+    this.#postPacket();
+    this.#post([MARK, NOTICE, ticket, number, kind] satisfies Posted);
   }
 
   #postFrame(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {

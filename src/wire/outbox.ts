@@ -1,4 +1,5 @@
-import { cloneError, type Payload, snapshot } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
+import { type Payload, snapshot } from "../values/copy.ts";
 import type { Wire } from "./channel.ts";
 
 /** The caller's wire of a channel. It keeps messages until their task has a worker. */

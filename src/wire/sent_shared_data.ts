@@ -1,4 +1,4 @@
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import type { SharedValue } from "../values/shared_data.ts";
 import type { Link } from "./link.ts";
 import { RELEASE, SHARE } from "./protocol.ts";

@@ -1,5 +1,5 @@
 import { Deque } from "../base/deque.ts";
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import type { PackedInput } from "../values/packed_input.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { ServedTask } from "./served_task.ts";

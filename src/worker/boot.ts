@@ -94,8 +94,15 @@ function sayHello(boot: Boot, scope: Scope): void {
   scope.watchEnd((failure) => {
     if (boot.server) return boot.server.lifeCycle.sayLastWords(failure);
     // The module is still loading. The host takes frames that come as messages on either lane.
-    const words: LastWords = { running: [], failure: failure && encodeCause(failure.cause), goesOn: false };
-    new Link("worker", undefined, scope.post, () => {}).send(ENDING, 0, 0, words);
+    const destination = scope.isProcess ? "process" : "thread";
+    const link = new Link({ side: "worker", destination, post: scope.post, receive() {} });
+    const words: LastWords = {
+      running: [],
+      failure: failure && encodeCause(failure.cause, destination),
+      goesOn: false,
+    };
+    link.writeSafely(ENDING, 0, 0, words);
+    link.flush();
   });
   scope.post(HELLO);
 }

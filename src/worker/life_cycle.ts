@@ -1,6 +1,6 @@
 import { nextTurn } from "../platform/event_loop.ts";
 import { holdLockUntilEnd } from "../platform/thread/end_lock.ts";
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import * as Protocol from "../wire/protocol.ts";
 import type { Server } from "./server.ts";
@@ -53,10 +53,11 @@ export class LifeCycle {
     try {
       await registry.hooks.teardown?.();
     } catch (cause) {
-      failure = encodeCause(cause, registry.errors);
+      failure = encodeCause(cause, link.destination, registry.errors);
     }
     await scope.flushOutput?.();
-    link.send(Protocol.STOPPED, 0, 0, failure);
+    link.writeSafely(Protocol.STOPPED, 0, 0, failure);
+    link.flush();
   }
 
   /** The host wants the worker to end now. */
@@ -73,10 +74,11 @@ export class LifeCycle {
     this.#state = "ended";
     const words: Protocol.LastWords = {
       running: tasks.values().filter(({ isRunning }) => isRunning).map(({ ticket }) => ticket),
-      failure: failure && encodeCause(failure.cause, registry.errors),
+      failure: failure && encodeCause(failure.cause, link.destination, registry.errors),
       goesOn: !scope.halt,
     };
-    link.send(Protocol.ENDING, 0, 0, words);
+    link.writeSafely(Protocol.ENDING, 0, 0, words);
+    link.flush();
     link.flushUrgently();
   }
 

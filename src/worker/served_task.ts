@@ -1,6 +1,6 @@
 import { CancelledError } from "../base/errors.ts";
 import { CancellationToken } from "../toolkit/cancellation/token.ts";
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import { encodeCause, encodeError } from "../values/error_codec.ts";
 import { Channel } from "../wire/channel.ts";
 import * as Protocol from "../wire/protocol.ts";
@@ -136,10 +136,15 @@ export class ServedTask {
     }
     try {
       if (isSuccess) link.write(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
-      else link.write(Protocol.FAILURE | flags, this.ticket, executionTime, encodeError(outcome, errors));
+      else {link.write(
+          Protocol.FAILURE | flags,
+          this.ticket,
+          executionTime,
+          encodeError(outcome, link.destination, errors),
+        );}
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
-      link.write(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error));
+      link.writeSafely(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error, link.destination));
     }
   }
 

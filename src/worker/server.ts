@@ -35,7 +35,13 @@ export class Server {
     this.init = init;
     this.registry = registry;
     this.scope = scope;
-    this.link = new Link("worker", init.memory?.link, scope.post, this.#receive.bind(this));
+    this.link = new Link({
+      side: "worker",
+      destination: scope.isProcess ? "process" : "thread",
+      memory: init.memory?.link,
+      post: scope.post,
+      receive: this.#receive.bind(this),
+    });
     this.flags = init.memory && new TaskFlags(init.memory.flags);
     this.tasks = new TicketTable(init.tasksPerWorker);
     this.backlog = new Backlog(this);

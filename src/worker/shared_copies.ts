@@ -1,4 +1,4 @@
-import { cloneError } from "../values/clone.ts";
+import { cloneError } from "../values/clone_error.ts";
 import { type PackedInput, unpackInput } from "../values/packed_input.ts";
 import { SharedData } from "../values/shared_data.ts";
 

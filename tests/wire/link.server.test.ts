@@ -11,21 +11,19 @@ import { slotCount } from "../../src/wire/ticket_table.ts";
 import { runtime } from "../support/runtime.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
 
+const createLink = (side, memory, post, receive) => new Link({ side, destination: "thread", memory, post, receive });
+
 /** Both ends of a link in one thread. Messages wait in `mail` until the test delivers them. */
 function connect(isShared) {
   const memory = isShared ? createLinkMemory() : undefined;
   const [mail, received] = [[], []];
-  const sender = new Link("host", memory, (message) => mail.push(structuredClone(message)), assert.fail);
-  const receiver = new Link(
-    "worker",
-    memory,
-    assert.fail,
-    (kind, ticket, number, value) => received.push({ kind, ticket, number, value }),
-  );
+  const sender = createLink("host", memory, (message) => mail.push(structuredClone(message)), assert.fail);
+  const receive = (kind, ticket, number, value) => received.push({ kind, ticket, number, value });
+  const receiver = createLink("worker", memory, assert.fail, receive);
   return { sender, receiver, mail, received };
 }
 
-/** A list of strings whose frame is exactly `size` bytes, from 50. */
+/** A list of strings whose frame is exactly `size` bytes, from 52. */
 function valueOfFrameSize(size) {
   const characters = size - 22 - 5 - 5 * 5;
   return [0, 1, 2, 3, 4].map((index) => `${index}`.repeat(Math.floor((characters + index) / 5)));
@@ -79,10 +77,10 @@ for (const lane of ["shared", "message"]) {
   test(`a message that cannot be read is pinned on its own frame [${lane}]`, () => {
     const { sender, receiver, mail, received } = connect(lane === "shared");
     sender.send(MESSAGE, 1, 0, new Set());
-    sender.send(MESSAGE, 2, 0, new Map());
+    sender.send(MESSAGE, 2, 0, /unreadable/);
     sender.send(MESSAGE, 3, 0, "after");
     for (const message of mail) {
-      if (message[4] instanceof Map) receiver.acceptUnreadable("cause");
+      if (message[4] instanceof RegExp) receiver.acceptUnreadable("cause");
       else receiver.accept(message);
     }
     receiver.drain();
@@ -171,8 +169,8 @@ test("what a task posts itself is no frame", () => {
 test("a side that sleeps again before the sender has counted its message still gets the next doorbell", () => {
   const memory = createLinkMemory();
   let messages = 0;
-  const receiver = new Link("worker", memory, assert.fail, () => {});
-  const sender = new Link("host", memory, (message) => {
+  const receiver = createLink("worker", memory, assert.fail, () => {});
+  const sender = createLink("host", memory, (message) => {
     messages++;
     receiver.accept(message);
     receiver.inbound.setState(ASLEEP);
@@ -217,3 +215,13 @@ if (runtime !== "bun") {
     }
   });
 }
+
+test("an empty message is taken for an unreadable frame only straight after its notice", () => {
+  const { sender, receiver, mail, received } = connect(true);
+  assert.throws(() => sender.send(MESSAGE, 1, 0, [/refused/, () => {}]));
+  mail.push(null);
+  sender.send(MESSAGE, 2, 0, /whole/);
+  mail.push(null);
+  for (const message of mail) receiver.accept(message);
+  assert.deepEqual(received.map(({ ticket, value }) => [ticket, value]), [[2, /whole/]]);
+});

@@ -1,7 +1,7 @@
 // What the `connection` option may be, and what can be wrong with it.
 import { badOption } from "../../base/checks.ts";
 import { isThenable } from "../../base/deferred.ts";
-import { messageOf } from "../../values/error_codec.ts";
+import { messageOf } from "../../values/error_classes.ts";
 
 /** A client of ioredis, or of another library that BullMQ adapts. */
 export interface UserClient {

@@ -1,5 +1,5 @@
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
-import { messageOf } from "../../values/error_codec.ts";
+import { messageOf } from "../../values/error_classes.ts";
 import { QueueUnavailableError } from "../errors.ts";
 import { remedyFor } from "./address.ts";
 import type { QueueConfig } from "./bullmq.ts";

@@ -1,6 +1,6 @@
 import { orElse } from "../../base/untrusted.ts";
 import { exponentialBackoff } from "../../toolkit/retry/backoff.ts";
-import { messageOf } from "../../values/error_codec.ts";
+import { messageOf } from "../../values/error_classes.ts";
 import { keepForOf, replyAddressOf } from "../format/documents.ts";
 import type { Backend, Job } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";

@@ -2,7 +2,7 @@ import { type Deferred, deferred } from "../../base/deferred.ts";
 import { unknownTaskError } from "../../calls/open_calls.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
-import { messageOf } from "../../values/error_codec.ts";
+import { messageOf } from "../../values/error_classes.ts";
 import { reasonOf, stalledError } from "../errors.ts";
 import { readJob, versionOf, writeParcel } from "../format/documents.ts";
 import { decodeValue } from "../format/value_decoder.ts";

@@ -4,7 +4,7 @@ import { CancelledError, ExecutorClosedError, QueueFullError } from "../../base/
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
 import type { LogLevel } from "../../pool/logger.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
-import { messageOf } from "../../values/error_codec.ts";
+import { messageOf } from "../../values/error_classes.ts";
 import { readParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";
 import { Connection } from "../redis/connection.ts";

@@ -1,8 +1,6 @@
 // Messages between processes, as bytes. Each is its length in six bytes, its form in one, and its body.
 import { nodeBuffer } from "../buffer.ts";
-import { clone, isProxy, types } from "../cloning.ts";
-import { isPlatformObject } from "../platform_objects.ts";
-import { tagOf } from "../realms.ts";
+import { clone } from "../cloning.ts";
 import { builtin, runtime } from "../runtime.ts";
 
 /** A worker's pipes, besides the standard three. The first is written while blocking, which rules out reading it. */
@@ -42,14 +40,13 @@ const CLONED = 1;
 /** A larger body is not worth copying behind its header. */
 const MAX_JOINED_SIZE = 16_384;
 
-/** Returns the pieces to write, and detaches `transfer`. Throws if `message` cannot leave this process. */
+/** Returns the pieces to write, and detaches `transfer`. Throws if `message` cannot be serialized. */
 export function toBytes(message: unknown, transfer: readonly object[] | undefined): Uint8Array[] {
   if (typeof message === "string" && !/[\u0100-\uffff]/.test(message)) {
     const bytes = withHeader(LATIN1, message.length, message.length);
     bytes.write(message, HEADER_SIZE, "latin1");
     return [bytes];
   }
-  refuseWhatIsBound([message, transfer]);
   const body = serialize(message);
   if (transfer) clone(0, transfer);
   if (body.length > MAX_JOINED_SIZE) return [withHeader(CLONED, body.length, 0), body];
@@ -117,28 +114,4 @@ function deserialize(bytes: Uint8Array): unknown {
   const deserializer = new v8.Deserializer(bytes);
   deserializer.readHeader();
   return deserializer.readValue();
-}
-
-/** Throws for an object that only threads can pass, such as a port or a Blob. Runtimes turn some into `{}` or a copy. */
-function refuseWhatIsBound(root: object): void {
-  // It grows while it is iterated.
-  const objects = new Set([root]);
-  const add = (value: unknown): unknown => typeof value === "object" && value && objects.add(value);
-  for (const object of objects) {
-    if (isProxy(object)) continue;
-    if (ArrayBuffer.isView(object)) add(object.buffer);
-    else if (types().isMap(object)) Map.prototype.forEach.call(object, (item, key) => (add(key), add(item)));
-    else if (types().isSet(object)) Set.prototype.forEach.call(object, add);
-    else if (Symbol.toStringTag in object && isBound(object)) {
-      throw new TypeError(`${object.constructor.name} objects cannot be sent to another process`);
-    } else if (types().isNativeError(object)) add(Object.getOwnPropertyDescriptor(object, "cause")?.value);
-    else Object.values(object).forEach(add);
-  }
-}
-
-function isBound(object: object): boolean {
-  const tag = tagOf(object);
-  // Deno would send a subclass of Blob without its bytes.
-  return /^(SharedArrayBuffer$|Blob$|File$|WebAssembly\.)/.test(tag) ||
-    (!/^(ArrayBuffer|BigInt)$/.test(tag) && isPlatformObject(object));
 }

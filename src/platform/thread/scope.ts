@@ -9,6 +9,8 @@ import type { ThreadRecord } from "./record.ts";
 import { equipPorts, type ParentPort, takeName, WorkerExit, type WorkerThreads } from "./worker_threads.ts";
 
 interface Port {
+  /** Whether it leads to another process. */
+  readonly isProcess?: boolean;
   post(message: unknown, transfer?: readonly object[]): void;
   listen(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void;
 }
@@ -105,7 +107,7 @@ export function watchEntryModule(prefix: string): Promise<unknown> | undefined {
 /** The connection to the host. Call it only in a worker. */
 export function workerScope(): Scope {
   if (runtime() === "browser" || isWebWorker()) return { ...webPort(), ...webLife() };
-  if (threadRecord().isProcess) return { post: postToHost, listen: listenToHost, ...nodeLife() };
+  if (threadRecord().isProcess) return { isProcess: true, post: postToHost, listen: listenToHost, ...nodeLife() };
   return { ...threadRecord().isStandard ? webPort() : nodePort(), ...isOldDeno() ? webLife() : nodeLife() };
 }
 

@@ -1,0 +1,127 @@
+// Reading and copying one container, as structured cloning would.
+import { hasGetter } from "../platform/cloning.ts";
+import { defineField } from "./error_classes.ts";
+import { type ContainerKind, GETTER, isObject } from "./kinds.ts";
+
+/** Listing the keys of a longer array of primitives would cost several times as much as its copy. */
+const MAX_LISTED_LENGTH = 1024;
+
+/** A field's name, or a position. The keys and the values of a Map take turns, so its first value is at 1. */
+export type Key = string | number;
+
+type Fields = Record<Key, unknown>;
+type Visit = (child: unknown, key: Key) => void;
+
+/** Visits each value in `container`, and returns how many there were. In place of a getter's value it gives `GETTER`. */
+export function forEachChild(container: object, kind: ContainerKind, visit: Visit): number {
+  switch (kind) {
+    case "array":
+      return forEachItem(container as unknown[], visit);
+    case "plain object":
+    case "instance":
+      return forEachField(container, visit);
+    case "Map":
+    case "Set":
+      return forEachItem(itemsOf(container, kind), visit);
+    case "Error":
+      visit(causeOf(container), "cause");
+      return 1;
+  }
+}
+
+/** A container with the same values, which cloning cannot tell from `container`. Its getters run now, and not again. */
+export function shallowCopy(container: object, kind: ContainerKind): object {
+  switch (kind) {
+    case "array":
+      return copyArray(container as unknown[]);
+    case "plain object":
+    case "instance":
+      return { ...container };
+    case "Map":
+      return new Map(Map.prototype.entries.call(container));
+    case "Set":
+      return new Set(Set.prototype.values.call(container));
+    case "Error":
+      return copyError(container as Error);
+  }
+}
+
+/** Replaces the objects in a `shallowCopy`, and keeps their order. */
+export function replaceChildren(copy: object, kind: ContainerKind, replace: (child: object) => unknown): void {
+  if (kind !== "Map" && kind !== "Set") {
+    forEachChild(copy, kind, (child, key) => {
+      if (isObject(child)) (copy as Fields)[key] = replace(child);
+    });
+    return;
+  }
+  const items = itemsOf(copy, kind).map((item) => isObject(item) ? replace(item) : item);
+  (copy as Set<unknown>).clear();
+  if (copy instanceof Map) { for (let i = 0; i < items.length; i += 2) copy.set(items[i], items[i + 1]); }
+  else for (const item of items) (copy as Set<unknown>).add(item);
+}
+
+/** How a program would get from a container to the value at `key`. */
+export function stepTo(key: Key, kind: ContainerKind): string {
+  if (kind === "Set") return `.values()[${key}]`;
+  if (kind === "Map") return `.${Number(key) % 2 === 0 ? "keys" : "values"}()[${Number(key) >> 1}]`;
+  if (/^\d+$/.test(`${key}`)) return `[${key}]`;
+  return /^[a-z_$][\w$]*$/i.test(`${key}`) ? `.${key}` : `[${JSON.stringify(key)}]`;
+}
+
+function forEachItem(array: unknown[], visit: Visit): number {
+  let i = 0;
+  for (; i in array; i++) visit(array[i], i);
+  if (i === array.length && i > MAX_LISTED_LENGTH && typeof array[0] !== "object") return i;
+  // What follows a hole, and named fields.
+  for (const keys = Object.keys(array); i < keys.length; i++) visit(fieldOf(array, keys[i]), keys[i]);
+  return i;
+}
+
+function forEachField(object: object, visit: Visit): number {
+  let count = 0;
+  for (const key in object) {
+    if (!Object.prototype.hasOwnProperty.call(object, key)) continue;
+    visit(fieldOf(object, key), key);
+    count++;
+  }
+  return count;
+}
+
+function fieldOf(object: object, key: string): unknown {
+  return hasGetter(object, key) ? GETTER : (object as Fields)[key];
+}
+
+/** A subclass may have its own idea of its items, which structured cloning ignores. */
+function itemsOf(collection: object, kind: "Map" | "Set"): unknown[] {
+  if (kind === "Set") return [...Set.prototype.values.call(collection)];
+  const items: unknown[] = [];
+  Map.prototype.forEach.call(collection, (value, key) => items.push(key, value));
+  return items;
+}
+
+function causeOf(error: object): unknown {
+  return Object.getOwnPropertyDescriptor(error, "cause")?.value;
+}
+
+function copyArray(array: unknown[]): unknown[] {
+  const copy = new Array(array.length) as unknown[] & Fields;
+  for (const key of Object.keys(array)) {
+    // An earlier getter may have deleted it.
+    if (!Object.hasOwn(array, key)) continue;
+    const value = (array as unknown[] & Fields)[key];
+    // Assigning is faster, but `__proto__` or a frozen prototype would not allow it.
+    if (key in copy) defineField(copy, key, value);
+    else copy[key] = value;
+  }
+  return copy;
+}
+
+/** An error is cloned as a name, a message, a stack and a cause. */
+function copyError(error: Error): Error {
+  const copy = new Error();
+  defineField(copy, "stack", error.stack, false);
+  defineField(copy, "name", error.name, false);
+  defineField(copy, "cause", causeOf(error), false);
+  const message = Object.getOwnPropertyDescriptor(error, "message");
+  return message ? Object.defineProperty(copy, "message", message) : copy;
+}
