@@ -63,8 +63,8 @@ export type {
   TaskExecutor,
   TaskName,
 } from "./src/calls/types.ts";
-export { isMainThread } from "./src/platform/thread/scope.ts";
-export type { WorkerLike } from "./src/platform/thread/spawn.ts";
+export { isMainThread } from "./src/platform/thread/this_thread.ts";
+export type { WorkerLike } from "./src/platform/thread/types.ts";
 export type { AsyncTaskChannel } from "./src/wire/channel.ts";
 export { SharedData } from "./src/values/shared_data.ts";
 export { AsyncTask } from "./src/tasks/async_task.ts";

@@ -10,7 +10,7 @@ import {
 import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
 import { coreCount } from "../platform/runtime.ts";
-import { obstacleToMemoryLimit, threadTraits } from "../platform/thread/spawn.ts";
+import { hostAdapter } from "../platform/thread/adapters.ts";
 import type { Config } from "../pool/config.ts";
 import { type Observer, toEmit } from "../pool/events.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
@@ -115,7 +115,8 @@ export function toConfig(options: ExecutorOptions): Config {
   const { registry, errors } = checkTaskOptions(ACTION, options);
   const logger = new Logger(name, options.logger);
   const { source, startup, workerName } = chooseWorkers(options, registry, parallelism, logger);
-  const obstacle = memoryLimitMb !== Infinity && obstacleToMemoryLimit(source, startup);
+  const adapter = hostAdapter(startup);
+  const obstacle = memoryLimitMb !== Infinity && adapter.obstacleToMemoryLimit(source);
   if (obstacle) logger.write("warn", `"memoryLimitMb" has no effect: ${obstacle}`);
   const maxWorkers = source === undefined || sequential ? 1 : parallelism;
   return {
@@ -139,6 +140,6 @@ export function toConfig(options: ExecutorOptions): Config {
     minWorkers: Math.min(minWorkers, maxWorkers),
     idleTimeout: source === undefined ? Infinity : idleTimeout,
     memoryLimitMb: obstacle === undefined ? memoryLimitMb : undefined,
-    sharedMemory: sharedMemory && source !== undefined && threadTraits(startup).shareMemory,
+    sharedMemory: sharedMemory && source !== undefined && adapter.sharesMemory(),
   };
 }

@@ -4,8 +4,8 @@ import { bindToContext } from "../platform/async_context.ts";
 import { resolvePackage, toModuleUrl } from "../platform/module_url.ts";
 import { obstacleToProcesses } from "../platform/process/command.ts";
 import { hasWorkers } from "../platform/runtime.ts";
-import type { Startup } from "../platform/thread/bootstrap.ts";
-import { threadTraits, type WorkerLike, type WorkerSource } from "../platform/thread/spawn.ts";
+import { hostAdapter } from "../platform/thread/adapters.ts";
+import type { Startup, WorkerLike, WorkerSource } from "../platform/thread/types.ts";
 import { warnIfProgram } from "../platform/toolchains/one_file.ts";
 import { loadsOutsideTestRunner } from "../platform/toolchains/test_runner.ts";
 import type { Config } from "../pool/config.ts";
@@ -103,7 +103,7 @@ function toStartup(options: WorkerSourceOptions, url: string, servedBy: string |
   const toSpecifier = (module: string): string =>
     /^[@\w]/.test(module) && !toModuleUrl(module) ? resolvePackage(module, url) : toUrl("preload", module);
   const isProcess = url !== "" && options.isolation === "process";
-  const { takeEnv, takeFlags } = threadTraits({ isProcess });
+  const { takesEnv, takesFlags } = hostAdapter({ isProcess });
   return {
     isProcess,
     servedBy,
@@ -111,9 +111,9 @@ function toStartup(options: WorkerSourceOptions, url: string, servedBy: string |
     env: ifHonoured(
       "env",
       variables && Object.fromEntries(variables.map(([key, value]) => [key, `${value}`])),
-      takeEnv,
+      takesEnv,
     ),
-    execArgv: ifHonoured("execArgv", execArgv?.slice(), takeFlags),
+    execArgv: ifHonoured("execArgv", execArgv?.slice(), takesFlags),
   };
 }
 

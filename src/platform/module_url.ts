@@ -34,32 +34,7 @@ export function whenEvaluated(url: string): Promise<unknown> {
   return importUrl(dropsQuery ? url.replace(/[?#].*/, "") : url);
 }
 
-/** Deno blames a worker's entry module for any import that is missing. This finds the right one, and runs no code. */
-export async function findMissingImport(url: string, cause: unknown): Promise<unknown> {
-  const unlinkable = `import ${JSON.stringify(url)}; import { nothing } from "data:text/javascript,"`;
-  const error = await importUrl(`data:text/javascript,${encodeURIComponent(unlinkable)}`).catch((error) => error);
-  return /not found/i.test(error.message) ? error : cause;
-}
-
 /** `text` without the mention of a bootstrap script, which is long and none of the user's. */
 export function withoutScript(text: string): string {
   return runtime() === "browser" ? text : text.replace(/\s+((imported )?from|at) ["']?(data:text|\/blob:).*/g, "");
-}
-
-/** What to do about the usual reasons that a worker does not start. */
-export function startRemedy(url: string, servedBy: string | undefined, cause: unknown): string {
-  const { message = "" } = Object(cause) as { message?: string };
-  if (servedBy && `${message}`.includes(servedBy.slice(servedBy.lastIndexOf("/")))) {
-    return "moduleTasks(url) needs the library as files. In a bundle, use moduleTasks(exports) in a worker file.";
-  }
-  if (runtime() === "browser") return "";
-  const { name, code = "" } = Object(cause) as { name?: string; code?: string };
-  if (runtime() === "deno" && (/^(NotCapable|PermissionDenied)$/.test(name!) || /Requires \w+ access/.test(message))) {
-    return `Run Deno with ${/--allow-\w+/.exec(message)?.[0] ?? "--allow-read"}.`;
-  }
-  const isTypeScriptRefused = runtime() === "node" && /\.[cm]?tsx?$/.test(url) &&
-    /^ERR_(UNKNOWN_FILE_EXTENSION|WORKER_UNSUPPORTED_EXT|UNSUPPORTED_(TYPESC|NODE_MOD))/.test(code);
-  return isTypeScriptRefused
-    ? "This Node cannot run that TypeScript: run the program with tsx, compile the module to JavaScript, or use Node 22.18 or later."
-    : "";
 }

@@ -1,5 +1,4 @@
-import type { Startup } from "../platform/thread/bootstrap.ts";
-import type { WorkerSource } from "../platform/thread/spawn.ts";
+import type { Startup, WorkerSource } from "../platform/thread/types.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import type { Emit } from "./events.ts";

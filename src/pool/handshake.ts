@@ -1,10 +1,10 @@
 // How a worker starts: the host makes its thread, the worker says HELLO, the host answers with an Init and a SETUP frame, and
 // the worker says READY.
 import { TimeoutError } from "../base/errors.ts";
-import { GREETING, HELLO } from "../base/protocol_version.ts";
-import { spawnThread } from "../platform/thread/spawn.ts";
+import { HELLO } from "../base/protocol_version.ts";
+import { hostAdapter } from "../platform/thread/adapters.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
-import { WorkerExit } from "../platform/thread/worker_threads.ts";
+import { WorkerExit } from "../platform/thread/worker_exit.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { type Init, SETUP } from "../wire/protocol.ts";
 import type { Config } from "./config.ts";
@@ -18,15 +18,8 @@ export function spawn(worker: PoolWorker, events: ThreadEvents): Thread {
   if (source === undefined) {
     return spawnInThread(registry!, events, (ticket) => contextsOfJobs.get(worker.jobs.get(ticket)!));
   }
-  const options = {
-    name: workerName,
-    startup,
-    memoryLimitMb,
-    greeting: GREETING,
-    needsLastMail: !sharedMemory,
-    warn: logger.warnOnce,
-  };
-  return spawnThread(source, options, events);
+  const options = { name: workerName, startup, memoryLimitMb, needsLastMail: !sharedMemory, warn: logger.warnOnce };
+  return hostAdapter(startup).spawn(source, options, events);
 }
 
 /** Throws `CloneError` if `setupInput` cannot be sent. */

@@ -2,7 +2,8 @@ import { type Deferred, deferred } from "../base/deferred.ts";
 import { WorkerStartError } from "../base/errors.ts";
 import { closedError } from "../calls/open_calls.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
-import { startRemedy, withoutScript } from "../platform/module_url.ts";
+import { withoutScript } from "../platform/module_url.ts";
+import { startRemedy } from "../platform/thread/adapters.ts";
 import { messageOf } from "../values/error_classes.ts";
 import type { PoolBackend } from "./pool_backend.ts";
 import { PoolWorker } from "./pool_worker.ts";
@@ -120,7 +121,7 @@ export class Pool {
     const { scheduler, loop, config: { source, startup, logger } } = this.#backend;
     const url = typeof source === "string" ? source : "";
     const where = url ? `from ${url}` : source ? 'from the "worker" function' : "in the calling thread";
-    const remedy = startRemedy(url, startup.servedBy, cause);
+    const remedy = startRemedy(url, startup, cause);
     const message = `Cannot start a worker ${where}: ${withoutScript(messageOf(cause))}\n${remedy}`.trim();
     const error = new WorkerStartError(message, { cause });
     logger.event("error", `worker ${worker.id} failed. ${message}`);

@@ -2,9 +2,9 @@ import { WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { HELLO } from "../base/protocol_version.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
+import { hostAdapter } from "../platform/thread/adapters.ts";
 import { whenLockIsFree } from "../platform/thread/end_lock.ts";
 import { print } from "../platform/thread/output.ts";
-import { threadTraits } from "../platform/thread/spawn.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
 import type { WorkerLoad } from "../scheduler/worker_load.ts";
 import { messageOf } from "../values/error_classes.ts";
@@ -141,7 +141,7 @@ export class PoolWorker {
       message: (data) => data === HELLO ? this.#onHello() : loop.wake(this.link, data),
       unreadable: (cause) => {
         this.link.acceptUnreadable(cause);
-        if (!threadTraits(config.startup).surviveUnreadable) this.kill(cause);
+        if (!hostAdapter(config.startup).survivesUnreadable) this.kill(cause);
         loop.wake();
       },
       ended: (cause, isDrained) => this.#onExit(cause, isDrained),

@@ -3,13 +3,9 @@ import { WorkerStartError } from "../base/errors.ts";
 import { GREETING, HELLO, PREFIX } from "../base/protocol_version.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { whenEvaluated } from "../platform/module_url.ts";
-import {
-  mayListenForGreeting,
-  type Scope,
-  threadRecord,
-  watchEntryModule,
-  workerScope,
-} from "../platform/thread/scope.ts";
+import { workerScope } from "../platform/thread/adapters.ts";
+import { mayListenForGreeting, threadRecord, watchEntryModule } from "../platform/thread/this_thread.ts";
+import type { Scope } from "../platform/thread/types.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import { ENDING, type Init, type LastWords } from "../wire/protocol.ts";

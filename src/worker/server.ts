@@ -1,6 +1,6 @@
 import { microtask } from "../base/microtask.ts";
 import type { InContext } from "../platform/async_context.ts";
-import type { Scope } from "../platform/thread/scope.ts";
+import type { Scope } from "../platform/thread/types.ts";
 import { decodeError } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";

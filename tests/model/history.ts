@@ -115,7 +115,7 @@ export class History {
     } else if (kind === "time") {
       // Timers overtake the mail, as they do on a busy host.
       clock.now += pick(0, 0, 30, 2000);
-      for (const worker of this.workers) worker.isOverdue ||= worker.toHost.length > 0 || worker.blocked;
+      for (const worker of this.workers) worker.isOverdue ||= worker.hasMail || worker.blocked;
       for (let left = pick(1, 5, 50); left > 0 && clock.fire(200); left--) await this.#settle();
     } else if (kind === "fault") {
       const worker = pick(...this.workers.filter(({ isDead, blocked }) => !isDead && blocked !== "native"));

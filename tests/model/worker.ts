@@ -37,6 +37,10 @@ export class SimulatedWorker {
     };
   }
 
+  get hasMail() {
+    return this.toHost.length > 0 || this.toWorker.length > 0;
+  }
+
   gate() {
     return new Promise((open) => this.gates.push(open));
   }

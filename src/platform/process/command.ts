@@ -1,7 +1,6 @@
 // The command that starts another copy of this runtime, to run a script from its standard input.
 import { builtin, globals, hasWorkers, hostProcess, runtime } from "../runtime.ts";
-import type { Startup } from "../thread/bootstrap.ts";
-import type { Command } from "../thread/types.ts";
+import type { Command, Startup } from "../thread/types.ts";
 import { denoCommand } from "./deno_command.ts";
 
 export const BUN_RAM_SIZE = "BUN_JSC_forceRAMSize";

@@ -1,8 +1,7 @@
 // A process of Deno inherits neither permissions nor configuration, and no API lists the host's. So they are looked for
 // in likely places, and a permission is passed on only if Deno confirms that the host has it.
 import { builtin, globals, hostProcess, isPermitted } from "../runtime.ts";
-import type { Startup } from "../thread/bootstrap.ts";
-import type { Command } from "../thread/types.ts";
+import type { Command, Startup } from "../thread/types.ts";
 import { type Files, pathOf } from "../toolchains/loaders.ts";
 
 interface Paths {

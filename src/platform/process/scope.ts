@@ -1,5 +1,6 @@
 // A worker process's end of the connection to its host.
 import { builtin, runtime } from "../runtime.ts";
+import type { Port } from "../thread/types.ts";
 import { FROM_HOST, type Pipe, readMessages, TO_HOST, toBytes } from "./pipes.ts";
 
 interface Net {
@@ -9,8 +10,12 @@ interface Net {
 
 let files: { writeSync(fd: number, bytes: Uint8Array, offset: number): number } | undefined;
 
+export function processPort(): Port {
+  return { isProcess: true, post: postToHost, listen: listenToHost };
+}
+
 /** It blocks until the pipe has taken all, so that whatever the worker does next, the host will read this. */
-export function postToHost(message: unknown, transfer?: readonly object[]): void {
+function postToHost(message: unknown, transfer?: readonly object[]): void {
   files ??= builtin("node:fs")!;
   for (const bytes of toBytes(message, transfer)) {
     for (let at = 0; at < bytes.length;) {
@@ -24,7 +29,7 @@ export function postToHost(message: unknown, transfer?: readonly object[]): void
   }
 }
 
-export function listenToHost(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void {
+function listenToHost(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void {
   const net = builtin<Net>("node:net")!;
   const pipe = runtime() === "bun" ? net.connect({ fd: FROM_HOST }) : new net.Socket({ fd: FROM_HOST });
   // It waits for the watchdog, which also ends what the tasks have spawned.

@@ -5,7 +5,7 @@ import { BUN_RAM_SIZE } from "./command.ts";
 import { LIFELINE } from "./pipes.ts";
 
 /** What a worker writes to its lifeline as JSON, if it has to end for a reason that the protocol cannot carry. */
-export interface Obituary {
+export interface FatalError {
   readonly name: string;
   readonly message: string;
   readonly code?: string;
@@ -42,14 +42,14 @@ function restoreVariables(env: Command["env"]): string {
 
 /** A thread of its own, as the tasks may never let the main one run. It ends the process when the lifeline closes. */
 function watchdog(limitMb: number | undefined): string {
-  const obituary: Obituary = {
+  const fatalError: FatalError = {
     name: "Error",
     message: `The worker's memory grew by more than the memoryLimitMb of ${limitMb}`,
     code: "ERR_WORKER_OUT_OF_MEMORY",
   };
   const watchMemory = `const most = process.memoryUsage.rss() + ${limitMb} * 2 ** 20;
 const check = () => process.memoryUsage.rss() > most
-  ? line.write(${text(text(obituary))}, die)
+  ? line.write(${text(text(fatalError))}, die)
   : setTimeout(check, ${MEMORY_CHECK_MS});
 check();
 builtin("node:worker_threads").parentPort.postMessage(0);`;

@@ -1,14 +1,14 @@
 // The host's end of a worker that is a process.
 import { deferred } from "../../base/deferred.ts";
 import { nextTurn, startBackgroundTimer } from "../event_loop.ts";
-import { builtin, hostProcess, isPermitted } from "../runtime.ts";
-import { bootstrapScript } from "../thread/bootstrap.ts";
-import type { WorkerOptions } from "../thread/create_worker.ts";
-import type { Command, Exit, Thread, ThreadEvents } from "../thread/types.ts";
-import { WorkerExit } from "../thread/worker_threads.ts";
+import { builtin, hostProcess, isPermitted, runtime } from "../runtime.ts";
+import { bootstrapScript, THROW_ON_NEXT_TICK } from "../thread/bootstrap.ts";
+import { nodeScript } from "../thread/node.ts";
+import type { Command, Exit, SpawnOptions, Thread, ThreadEvents } from "../thread/types.ts";
+import { WorkerExit } from "../thread/worker_exit.ts";
 import { commandFor } from "./command.ts";
 import { FROM_HOST, LIFELINE, type Pipe, readMessages, TO_HOST, toBytes } from "./pipes.ts";
-import { type Obituary, processPrologue } from "./script.ts";
+import { type FatalError, processPrologue } from "./script.ts";
 
 interface Child {
   readonly pid?: number;
@@ -28,25 +28,27 @@ interface ChildProcesses {
 const DRAIN_MS = 200;
 
 /** Starts a worker process. Throws what the runtime throws. */
-export function spawnProcess(url: string, options: WorkerOptions, events: ThreadEvents): Thread {
-  const { name, startup, memoryLimitMb, warn } = options;
+export function spawnProcess(url: string, options: SpawnOptions, events: ThreadEvents): Thread {
+  const { startup, memoryLimitMb, warn } = options;
   const command = commandFor(url, startup, memoryLimitMb, warn);
   const child = launch(command);
   const { pid, stdio = [] } = child;
   const pipes = stdio.flatMap((pipe) => pipe ?? []);
   const ended = deferred();
   let exit: Exit | undefined;
-  let obituary = "";
+  let fatalError = "";
   let isKeptAlive = true;
 
   // A broken pipe means that the worker has ended, which is told below.
   for (const pipe of pipes) pipe.on("error", () => {});
-  child.on("error", (cause) => (events.ended(cause, true), ended.resolve()));
+  child.on("error", (cause) => {
+    events.ended(cause, true);
+    ended.resolve();
+  });
   if (pid) {
-    const prologue = processPrologue(memoryLimitMb, command);
-    stdio[0]!.end(bootstrapScript(url, { name, isProcess: true }, startup, prologue));
+    stdio[0]!.end(scriptFor(url, options, command));
     readMessages(stdio[TO_HOST]!, events.message, events.unreadable);
-    stdio[LIFELINE]!.on("data", (chunk) => obituary += chunk);
+    stdio[LIFELINE]!.on("data", (chunk) => fatalError += chunk);
     const drained = Promise.all(
       [TO_HOST, LIFELINE].map((fd) => new Promise((resolve) => stdio[fd]!.on("close", resolve))),
     );
@@ -60,7 +62,7 @@ export function spawnProcess(url: string, options: WorkerOptions, events: Thread
       await Promise.race([drained, promise]);
       stopTimer();
       for (const pipe of pipes) pipe.destroy();
-      events.ended(obituary ? restore(obituary) : causeOf(exit, memoryLimitMb), true);
+      events.ended(fatalError ? restore(fatalError) : causeOf(exit, memoryLimitMb), true);
       ended.resolve();
     });
   }
@@ -87,6 +89,13 @@ export function spawnProcess(url: string, options: WorkerOptions, events: Thread
       return ended.promise;
     },
   };
+}
+
+function scriptFor(url: string, { name, startup, memoryLimitMb }: SpawnOptions, command: Command): string {
+  const record = { name, isProcess: true };
+  const prologue = processPrologue(memoryLimitMb, command);
+  if (runtime() === "node") return nodeScript(url, record, startup, prologue);
+  return bootstrapScript(url, record, startup, { prologue, ending: THROW_ON_NEXT_TICK });
 }
 
 function launch({ args, env, cwd }: Command): Child {
@@ -116,14 +125,14 @@ function kill(pid: number): boolean {
   }
 }
 
-function restore(obituary: string): Error {
+function restore(fatalError: string): Error {
   try {
-    const { name, message, ...fields } = JSON.parse(obituary) as Obituary;
+    const { name, message, ...fields } = JSON.parse(fatalError) as FatalError;
     if (name === "BuildMessage") return new SyntaxError(message);
     const type = /^(Syntax|Type|Range|Reference)Error$/.test(name) ? Reflect.get(globalThis, name) : Error;
     return Object.assign(new type(message), type.name !== name && { name }, fields);
   } catch {
-    return new Error(obituary);
+    return new Error(fatalError);
   }
 }
 

@@ -66,8 +66,12 @@ export function print(stream: number, chunk: unknown): void {
   if (hostProcess()) (hostProcess()![STREAMS[stream]] as Target).write(chunk);
 }
 
-/** Resolves when what a worker has written to `stream` has reached the host. */
-export function flush(stream: object): Promise<void> {
+/** Resolves when what this worker has printed has reached the host, which Node and Bun relay a piece at a time. */
+export function flushOutput(): Promise<unknown> {
+  return Promise.all(STREAMS.map((name) => flush(hostProcess()![name])));
+}
+
+function flush(stream: object): Promise<void> {
   // Not through the stream's own `write`, which the program may have replaced by one that never calls back.
   return new Promise((done) => Object.getPrototypeOf(stream).write.call(stream, "", done));
 }
@@ -89,5 +93,5 @@ export function divertOutput(print: Print): Promise<unknown> | undefined {
       },
     })
   );
-  return streams.some(({ writableLength }) => writableLength > 0) ? Promise.all(streams.map(flush)) : undefined;
+  return streams.some(({ writableLength }) => writableLength > 0) ? flushOutput() : undefined;
 }

@@ -1,4 +1,53 @@
-// What the pool sees of a worker, be it a thread or a process.
+// What the pool sees of a worker, be it a thread or a process, and what a worker sees of its host.
+import type { Print } from "./output.ts";
+
+/** A standard `Worker` or one of `node:worker_threads`. */
+export interface WorkerLike {
+  /** Sends a message to the worker. */
+  postMessage(message: unknown, transfer: never): void;
+  /** Ends the worker. */
+  terminate(): unknown;
+}
+
+/** Where workers come from: the URL of a module, or a function that creates one with the given name. */
+export type WorkerSource = string | ((name: string) => WorkerLike);
+
+/** How to start a worker from the URL of a module. */
+export interface Startup {
+  readonly isProcess?: boolean;
+  readonly preload: readonly string[];
+  /** For a plain module: the URL of the library's module that serves it. */
+  readonly servedBy: string | undefined;
+  readonly env: Readonly<Record<string, string | undefined>> | undefined;
+  readonly execArgv: readonly string[] | undefined;
+}
+
+export interface SpawnOptions {
+  readonly name: string;
+  readonly startup: Startup;
+  /** Given only where the runtime honours it. */
+  readonly memoryLimitMb?: number;
+  /** Whether a kill has to deliver all that the worker had posted, because nothing else shows what it had started. */
+  readonly needsLastMail?: boolean;
+  /** Hears of an option that has no effect. */
+  warn(message: string): void;
+}
+
+/** How a host starts one kind of worker: the threads of one runtime, or processes. */
+export interface HostAdapter {
+  /** Whether its workers honour the options `env` and `execArgv`. */
+  readonly takesEnv: boolean;
+  readonly takesFlags: boolean;
+  /** Whether a worker's messages still arrive after one that could not be deserialized. */
+  readonly survivesUnreadable: boolean;
+  sharesMemory(): boolean;
+  /** Why a memory limit has no effect on the workers from `source`, if it has none. */
+  obstacleToMemoryLimit(source: WorkerSource | undefined): string | undefined;
+  /** What to do about the runtime's usual reason that the module at `url` does not load, if `cause` is that. */
+  startRemedy?(url: string, cause: unknown): string | undefined;
+  /** Starts a worker. Throws what the runtime or the user's function throws. */
+  spawn(source: WorkerSource, options: SpawnOptions, events: ThreadEvents): Thread;
+}
 
 /** What a thread tells its host. */
 export interface ThreadEvents {
@@ -43,3 +92,27 @@ export interface Thread {
   /** Resolves when the thread is gone, as far as the runtime tells. */
   terminate(): Promise<unknown>;
 }
+
+/** A worker's end of the connection to its host. */
+export interface Port {
+  /** Whether it leads to another process. */
+  readonly isProcess?: boolean;
+  post(message: unknown, transfer?: readonly object[]): void;
+  listen(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void;
+}
+
+/** Hears that the worker is about to end, with the cause unless the host learns it from the runtime. */
+export type OnEnd = (failure?: { cause: unknown }) => void;
+
+/** A worker's hold on its own end and its output. */
+export interface Life {
+  watchEnd(onEnd: OnEnd): void;
+  /** Resolves when what the worker has printed has reached the host. */
+  flushOutput?(): Promise<unknown>;
+  /** From when it resolves, passes what the worker prints to `print`. It returns nothing if that is at once. */
+  divertOutput?(print: Print): Promise<unknown> | undefined;
+  /** Ends this worker. Called from the event loop, it lets none of its code run afterwards. */
+  halt(): void;
+}
+
+export interface Scope extends Port, Life {}

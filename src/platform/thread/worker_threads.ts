@@ -1,8 +1,11 @@
-import { builtin, hostProcess, isOldBun } from "../runtime.ts";
+// Workers of `node:worker_threads`, which Node, Deno and Bun all have.
+import { builtin } from "../runtime.ts";
+import type { Port, SpawnOptions } from "./types.ts";
+import type { AnyWorker } from "./worker_handle.ts";
 
 /** The part of `node:worker_threads` that the library uses. */
-export interface WorkerThreads {
-  readonly Worker: new (url: URL | string, options: object) => unknown;
+interface WorkerThreads {
+  readonly Worker: new (url: URL | string, options: object) => AnyWorker;
   readonly SHARE_ENV: symbol;
   readonly isMainThread: boolean;
   readonly threadName?: string;
@@ -11,58 +14,42 @@ export interface WorkerThreads {
   setEnvironmentData(key: string, value: unknown): void;
 }
 
-export interface ParentPort {
+interface ParentPort {
   postMessage(message: unknown, transfer?: readonly object[]): void;
   on(event: string, listener: (value: unknown) => void): unknown;
   addEventListener(event: string, listener: (event: { data: unknown; ports: readonly object[] }) => void): void;
 }
 
-const NAME_KEY = "ASYNC_TASK_2_NAME";
-
-/** Where a worker inherits its name, as one of Node 20 or Deno cannot read the name that it was given. */
-function inheritance(): { get(): unknown; set(name: string | undefined): void } {
-  const threads = builtin<WorkerThreads>("node:worker_threads")!;
-  if (!isOldBun()) {
-    return {
-      get: () => threads.getEnvironmentData(NAME_KEY),
-      set: (name) => threads.setEnvironmentData(NAME_KEY, name),
-    };
-  }
-  // There those two functions read and replace `process.env`.
-  const { env } = hostProcess()!;
-  return { get: () => env[NAME_KEY], set: (name) => name ? env[NAME_KEY] = name : delete env[NAME_KEY] };
+export function workerThreads(): WorkerThreads {
+  return builtin<WorkerThreads>("node:worker_threads")!;
 }
 
-/** Calls `create`, so that the worker which that makes inherits `name`. */
-export function passName<T>(name: string, create: () => T): T {
-  const { set } = inheritance();
-  set(name);
+/** `entry` is a module, or a script if `more` says so. `more` adds to the options of the runtime's `Worker`. */
+export function createThread(entry: URL | string, options: SpawnOptions, more?: object): AnyWorker {
+  const { name, startup, memoryLimitMb, warn } = options;
+  const { env, execArgv } = startup;
+  const resourceLimits = memoryLimitMb === undefined ? undefined : { maxOldGenerationSizeMb: memoryLimitMb };
   try {
-    return create();
-  } finally {
-    set(undefined);
+    return new (workerThreads().Worker)(entry, { name, resourceLimits, env, execArgv, ...more });
+  } catch (error) {
+    const { code, message } = error as { code?: string; message: string };
+    const named = code === "ERR_WORKER_INVALID_EXEC_ARGV" ? message.split(/[:,] /) : [];
+    const refused = execArgv?.filter((flag) => named.includes(flag));
+    if (!refused?.length) throw error;
+    warn(`"execArgv" has flags that a worker cannot take, which have no effect: ${refused.join(" ")}`);
+    const taken = execArgv!.filter((flag) => !refused.includes(flag));
+    return createThread(entry, { ...options, startup: { ...startup, execArgv: taken } }, more);
   }
 }
 
-/** The name that this worker has inherited. It is taken, or workers that this one starts by other means would too. */
-export function takeName(): unknown {
-  const { get, set } = inheritance();
-  const name = get() ?? builtin<WorkerThreads>("node:worker_threads")!.threadName;
-  set(undefined);
-  return name;
-}
-
-/** On Bun, a `MessagePort` has Node's methods only in a thread that has loaded `node:worker_threads`. */
-export function equipPorts(event: { readonly ports?: readonly object[] }): void {
-  if (event.ports?.length) builtin("node:worker_threads");
-}
-
-/** The cause given for a worker that ended without an error. */
-export class WorkerExit extends Error {
-  readonly exitCode: unknown;
-
-  constructor(exitCode: unknown) {
-    super(`The worker exited with code ${exitCode}`);
-    this.exitCode = exitCode;
-  }
+/** In such a worker, its end of the connection. */
+export function parentPort(): Port {
+  const port = workerThreads().parentPort!;
+  return {
+    post: (message, transfer) => port.postMessage(message, transfer),
+    listen(onMessage, onUnreadable): void {
+      port.on("message", onMessage);
+      port.on("messageerror", onUnreadable);
+    },
+  };
 }

@@ -1,8 +1,10 @@
 // Vitest and Jest compile modules for their own thread only, so a worker may be unable to load what the test can.
 import { PREFIX } from "../../base/protocol_version.ts";
 import { builtin, runtime } from "../runtime.ts";
-import { bootstrapUrl } from "../thread/bootstrap.ts";
-import { createThread, type WorkerOptions } from "../thread/create_worker.ts";
+import { toDataUrl } from "../thread/bootstrap.ts";
+import { nodeScript } from "../thread/node.ts";
+import type { SpawnOptions } from "../thread/types.ts";
+import { createThread } from "../thread/worker_threads.ts";
 import { type Files, pathOf } from "./loaders.ts";
 
 /** A loader fails at once. A module that takes longer than this is waiting for something, and counts as loaded. */
@@ -24,7 +26,7 @@ export function testRunner(): "Vitest" | "Jest" | undefined {
  * Under a test runner, tries `url` in a worker, and warns if that cannot load it. It blocks, so that an executor knows from
  * the start where its tasks run.
  */
-export function loadsOutsideTestRunner(url: string, options: WorkerOptions): boolean {
+export function loadsOutsideTestRunner(url: string, options: SpawnOptions): boolean {
   const runner = runtime() === "node" && url.startsWith("file:") && testRunner();
   if (runtime() === "node" && runner && builtin<Files>("node:fs")!.existsSync(pathOf(url))) {
     const key = JSON.stringify([url, options.startup]);
@@ -42,9 +44,10 @@ export function loadsOutsideTestRunner(url: string, options: WorkerOptions): boo
 }
 
 /** Returns why it failed, or "". */
-function tryToLoad(url: string, options: WorkerOptions): string {
+function tryToLoad(url: string, options: SpawnOptions): string {
   // The first number is 1 once the worker has answered, and the others are the characters of its answer.
   const answer = new Int32Array(new SharedArrayBuffer(4 * (1 + MAX_REASON_LENGTH)));
+  const entry = toDataUrl(nodeScript(url, { name: options.name }, options.startup));
   const script = `const answer = process.getBuiltinModule("node:worker_threads").workerData;
 const say = (reason) => {
   if (answer[0]) return;
@@ -54,15 +57,12 @@ const say = (reason) => {
 };
 process.on("uncaughtException", (e) => say(String(e))).on("exit", () => say(""));
 setTimeout(say, ${LOAD_MS}, "");
-import(${
-    JSON.stringify(bootstrapUrl(url, options.name, options.startup))
-  }).then(() => globalThis[Symbol.for("${PREFIX}")].loaded).then(() => say(""), (e) => say(String(e)));`;
+import(${JSON.stringify(entry)})
+  .then(() => globalThis[Symbol.for("${PREFIX}")].loaded)
+  .then(() => say(""), (e) => say(String(e)));`;
   const more = { workerData: answer, stdout: true, stderr: true };
-  const worker = createThread(`data:text/javascript,${encodeURIComponent(script)}`, options, more) as {
-    on(event: "error", listener: () => void): unknown;
-    terminate(): unknown;
-  };
-  worker.on("error", () => {});
+  const worker = createThread(new URL(toDataUrl(script)), options, more);
+  worker.on!("error", () => {});
   Atomics.wait(answer, 0, 0, START_MS);
   worker.terminate();
   return String.fromCharCode(...answer.subarray(1).filter((code) => code > 0));
