@@ -39,7 +39,7 @@ export interface ValueSink {
   /** How many values the generator may yield before it is granted more. */
   readonly buffer: number;
   /** Whether the generator has yielded all that it was granted, and so waits for its listener. */
-  readonly isFull: boolean;
+  readonly isOutOfCredit: boolean;
   add(value: unknown): void;
 }
 

@@ -51,7 +51,7 @@ export class GeneratorSource extends CallSource implements ValueSink {
     else calls.submit(call);
   }
 
-  get isFull(): boolean {
+  get isOutOfCredit(): boolean {
     return this.#values.size + this.#taken >= this.buffer;
   }
 

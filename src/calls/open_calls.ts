@@ -96,7 +96,7 @@ export class OpenCalls {
 
   run(name: string, input: unknown, options: RunOptions<never> | undefined): Call {
     checkType("run a task", "name", name, "string");
-    return this.submit(new Call(this, name, input, this.withCaller(toSettings("run a task", options))));
+    return this.submit(new Call(this, name, input, toSettings("run a task", options)));
   }
 
   execute(task: AsyncTask<unknown>, options: RunOptions<never> | undefined): Call {

@@ -15,7 +15,10 @@ export class ProgressRelay {
   }
 
   report(value: unknown): void {
-    if (this.#stopResting) return void (this.#held = { value });
+    if (this.#stopResting) {
+      this.#held = { value };
+      return;
+    }
     const start = performance.now();
     callSafely(this.#listener, value);
     const took = performance.now() - start;

@@ -30,7 +30,10 @@ export function trace(options: TraceOptions = {}): Trace {
   let received = 0;
 
   // Once it is full, each takes the place of the oldest.
-  const observe = (event: ExecutorEvent): void => void (events[received++ % maxEvents] = event);
+  const observe = (event: ExecutorEvent): void => {
+    events[received % maxEvents] = event;
+    received++;
+  };
 
   const toJSON: Trace["toJSON"] = () => {
     const droppedEvents = received - events.length;

@@ -82,7 +82,10 @@ export class Utilization {
 
   addWorker(event: WorkerEvent): void {
     const key = keyOf(event);
-    if (event.state === "ready") return void this.#enlist(key, event.time, event);
+    if (event.state === "ready") {
+      this.#enlist(key, event.time, event);
+      return;
+    }
     const worker = this.#serving.get(key);
     if (!worker) return;
     this.#served += this.#timeInService(worker, event.time);

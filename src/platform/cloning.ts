@@ -68,7 +68,7 @@ function cloneThroughPort<T>(value: T, options: StructuredSerializeOptions): T |
 }
 
 /** Whether reading `key` would run a getter. It makes no descriptor, which takes twice as long on Bun. */
-export function hasGetter(object: object, key: string): boolean {
-  return (Object.prototype as { __lookupGetter__?(key: string): unknown }).__lookupGetter__!.call(object, key) !==
-    undefined;
+export function hasGetter(object: object, key: PropertyKey): boolean {
+  const { __lookupGetter__ } = Object.prototype as { __lookupGetter__?(key: PropertyKey): unknown };
+  return __lookupGetter__!.call(object, key) !== undefined;
 }

@@ -24,7 +24,7 @@ export class BlockWatch {
     this.#worker = worker;
   }
 
-  /** Call it when a job gets its turn. One interval serves all jobs, so that none costs a timer. */
+  /** Call it when a job becomes active. One interval serves all jobs, so that none costs a timer. */
   expectStart(): void {
     this.#stopLooking ??= startBackgroundInterval(LOOK_MS, () => this.#look());
   }
@@ -49,16 +49,15 @@ export class BlockWatch {
   #look(): void {
     const { load, link, receiver } = this.#worker;
     receiver.catchUp();
-    const oldest = load.active.first;
+    const oldest = load.active.toArray().find((job) => job.awaitsStart);
     if (!oldest || !this.#isBetweenTasks()) return this.#pause();
     const couldStartAt = Math.max(oldest.activeSince!, link.mayBeReadingUntil);
     if (!load.isBlocked && performance.now() - couldStartAt >= this.#timeToStart) this.#passOver();
   }
 
-  /** Whether none of the worker's jobs has started, as far as the host can tell. */
+  /** Whether no task can be what holds the thread. */
   #isBetweenTasks(): boolean {
-    const { load, flags } = this.#worker;
-    return load.active.toArray().every((job) => flags ? flags.isOffered(job.ticket) : job.startReport === "awaited");
+    return this.#worker.load.active.toArray().every((job) => job.awaitsStart || job.state === "suspended");
   }
 
   #passOver(): void {
@@ -98,6 +97,6 @@ export class BlockWatch {
   #outlivesWorker(job: PoolJob): boolean {
     if (job.state === "cancelling") return true;
     if (job.state === "queued") return !job.isBroadcast;
-    return job.mayBeResent && job.resendsLeft > 0 && this.#worker.isHeardOutWhenKilled;
+    return job.state !== "suspended" && job.mayBeResent && job.resendsLeft > 0 && this.#worker.isHeardOutWhenKilled;
   }
 }

@@ -18,13 +18,28 @@ export function armTimeout(worker: PoolWorker, job: PoolJob): void {
   });
 }
 
-/** Call it when a cancelling job has its turn. The worker is killed unless the job ends within `ms`. */
+/** Call it when a cancelling job is active. The worker is killed unless the job ends within `ms`. */
 export function armKill(worker: PoolWorker, job: PoolJob, ms: number = worker.backend.config.killAfter): void {
   arm(worker, job, ms, () => {
+    if (hasBorrower(worker, job)) return armKillAfterBorrower(worker, job);
     if (mayBeBlameless(worker, job)) return armKill(worker, job, RECONSIDER_MS);
     const { killAfter } = worker.backend.config;
     worker.kill(new Error(`task "${job.call.name}" went on for ${killAfter} ms after it was cancelled`), "was stopped");
   });
+}
+
+/** A job that has lent its place cannot end while the borrower holds the thread, so its time begins after that. */
+function armKillAfterBorrower(worker: PoolWorker, job: PoolJob): void {
+  arm(worker, job, RECONSIDER_MS, () => {
+    if (hasBorrower(worker, job)) armKillAfterBorrower(worker, job);
+    else armKill(worker, job);
+  });
+}
+
+function hasBorrower(worker: PoolWorker, job: PoolJob): boolean {
+  const active = worker.load.active.toArray();
+  if (active.length <= worker.backend.config.tasksPerWorker || !job.hasBeenSuspended) return false;
+  return active.slice(active.indexOf(job) + 1).some((later) => later.state === "running" && !later.awaitsStart);
 }
 
 /** Whether a cancelled job that has not been heard to end may not be what holds its worker. */

@@ -118,13 +118,13 @@ function passOn(job: PoolJob, kind: number, value: unknown): void {
     case Protocol.YIELD:
       if (isUnreadable) return call.refuse(cloneError("result", call.name, value));
       call.sink!.add(value);
-      if (call.sink!.isFull) suspendUnlessHeard(job);
+      if (call.sink!.isOutOfCredit) suspendUnlessHeard(job);
   }
 }
 
 /** A listener that keeps up takes the values within this turn of the event loop, and its generator then lends no place. */
 function suspendUnlessHeard(job: PoolJob): void {
   nextTurn(() => {
-    if (job.call.sink!.isFull) job.suspend();
+    if (job.call.sink!.isOutOfCredit) job.suspend();
   });
 }

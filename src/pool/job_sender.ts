@@ -46,7 +46,7 @@ export class JobSender implements Endpoint<PoolJob> {
     // An earlier listener of the signal may have brought this about, before the call's own has run.
     call.settings.signal?.throwIfAborted();
 
-    const { hasTurn } = job;
+    const { isActive } = job;
     job.worker = worker;
     job.ticket = worker.jobs.issue(isSuspended);
     worker.jobs.set(job);
@@ -55,7 +55,8 @@ export class JobSender implements Endpoint<PoolJob> {
     try {
       const laterItems = call.batch ? writeLaterItems(worker, job) : 0;
       const postingMs = writeTask(worker, job, index);
-      if (hasTurn) {
+      // Jobs that are sent ahead share the flush at the end of the host's turn.
+      if (isActive) {
         // A getter in the input may have ended the call.
         if (job.worker) this.activate(job, performance.now());
         worker.link.flush();
@@ -114,14 +115,14 @@ export class JobSender implements Endpoint<PoolJob> {
 
   forward(job: PoolJob, message: unknown, transfer: readonly object[] | undefined): void {
     this.#worker.link.send(Protocol.MESSAGE, job.ticket, 0, message, transfer);
-    job.resendsLeft = -1;
+    job.isIrrecoverable = true;
   }
 
   grant(job: PoolJob, count: number): void {
     this.#worker.link.send(Protocol.CREDIT, job.ticket, count);
   }
 
-  /** Makes the active tasks' waits on an empty channel fail. Later ones are told as they get their turn. */
+  /** Makes the active tasks' waits on an empty channel fail. Later ones are told as they become active. */
   announceClosing(): void {
     const { link, load } = this.#worker;
     for (const { ticket } of load.active.toArray()) link.send(Protocol.CLOSING, ticket);

@@ -14,10 +14,10 @@ export function takeJobsFrom(worker: PoolWorker, heard: Heard): Call[] {
   const { scheduler } = worker.backend;
   const hasNotStarted = proofOfNoStart(worker, heard);
   const lost = [];
-  // From the back, so that none gets its turn.
+  // From the back, so that none becomes active.
   for (const job of worker.load.jobs().reverse()) {
     const isUnstarted = job.state === "queued" || hasNotStarted(job);
-    if (isUnstarted && job.hasTurn) job.resendsLeft--;
+    if (isUnstarted && job.isActive) job.resendsLeft--;
     if (isUnstarted && job.mayBeResent) {
       job.watch?.neverBegan();
       scheduler.takeBack(job);
@@ -44,7 +44,7 @@ function proofOfNoStart({ flags }: PoolWorker, heard: Heard): (job: PoolJob) => 
   if (heard === "not everything") return () => false;
   if (heard === "everything") {
     // A worker reports the end of each task before it starts the one behind.
-    return (job) => job.startReport === "unasked" ? !job.hasTurn : job.startReport === "awaited";
+    return (job) => job.startReport === "unasked" ? !job.isActive : job.startReport === "awaited";
   }
   const running = new Set(heard.running);
   return (job) => !running.has(job.ticket);

@@ -49,7 +49,7 @@ export class PoolBackend implements Backend {
 
   /** Whether a thread is left over for the host to spin on. */
   get hasFreeCore(): boolean {
-    return this.scheduler.running < this.config.cores;
+    return this.scheduler.computing < this.config.cores;
   }
 
   /** Acts on what has changed since the last turn of the host's loop. */

@@ -14,15 +14,16 @@ export class PoolJob extends Job implements Attempt {
   /** The worker that has been sent it, and that knows it by its `ticket`. */
   worker: PoolWorker | undefined;
   ticket = 0;
-  /** When it got its turn in that worker. A job that is being sent has no time yet. */
+  /** When it became active in that worker. A job that is being sent has no time yet. */
   activeSince: number | undefined;
   /** Whether the worker has been asked to say STARTED at once, and whether it has. */
   startReport: "unasked" | "awaited" | "said" = "unasked";
-  /**
-   * How many more workers may end just before they start it, as its very input may be the cause. It is -1 once a worker
-   * has what cannot be given again: moved objects, or channel messages.
-   */
+  /** How many more workers may end just before they start it, as its very input may be the cause. */
   resendsLeft = 1;
+  /** Whether its worker has what cannot be given again: moved objects, or channel messages. */
+  isIrrecoverable = false;
+  /** Whether it may have lent its place. */
+  hasBeenSuspended = false;
   /** Only with observers. It is merely declared, so that it costs other jobs no memory. */
   declare watch?: AttemptWatch;
   readonly #backend: PoolBackend;
@@ -40,7 +41,12 @@ export class PoolJob extends Job implements Attempt {
 
   /** Whether another worker could be given it, if it has not started in its own. */
   get mayBeResent(): boolean {
-    return !this.isBroadcast && this.resendsLeft >= 0;
+    return !this.isBroadcast && !this.isIrrecoverable && this.resendsLeft >= 0;
+  }
+
+  /** Whether its worker has not started it, as far as the host can tell. */
+  get awaitsStart(): boolean {
+    return this.worker?.flags?.isOffered(this.ticket) ?? this.startReport === "awaited";
   }
 
   stop(reason: unknown): number | undefined {
@@ -55,7 +61,7 @@ export class PoolJob extends Job implements Attempt {
 
   forward(message: unknown, transfer: readonly object[] | undefined): boolean {
     const { scheduler, loop } = this.#backend;
-    // A message could not be recalled with its task, so it waits until the task has its turn.
+    // A message could not be recalled with its task, so it waits until the job is active.
     if (this.state === "ahead" && scheduler.recallAhead(this.load!)) loop.request();
     if (this.activeSince === undefined) return false;
     this.worker!.sender.forward(this, message, transfer);
@@ -70,6 +76,7 @@ export class PoolJob extends Job implements Attempt {
   /** Its task waits for the host, which may be waiting for another task. */
   suspend(): void {
     if (this.state !== "running") return;
+    this.hasBeenSuspended = true;
     this.#backend.scheduler.suspend(this);
     this.#backend.keyWaits.watch(this);
     this.#backend.loop.request();

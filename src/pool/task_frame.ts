@@ -15,9 +15,9 @@ export function writeTask(worker: PoolWorker, job: PoolJob, index: number): numb
   const { link } = worker;
   const { prepared, sink, input, name } = job.call;
   job.startReport = needsStartReport(worker, job) ? "awaited" : "unasked";
-  const kind = kindOf(worker, job);
+  const kind = taskFrameKind(worker, job);
   if (prepared) worker.sharedData.provide(prepared.shared, name);
-  if (prepared?.transfer) job.resendsLeft = -1;
+  if (prepared?.transfer) job.isIrrecoverable = true;
   writeHeldMessages(link, job, "before the task");
   let postingMs;
   try {
@@ -29,11 +29,11 @@ export function writeTask(worker: PoolWorker, job: PoolJob, index: number): numb
   return postingMs;
 }
 
-/** Writes the channel messages that the caller has sent while the job had no turn in a worker. */
+/** Writes the channel messages that the caller has sent while the job was not active in a worker. */
 export function writeHeldMessages(link: Link, job: PoolJob, when: "before the task" | "after the task"): void {
   const held = job.call.outbox?.held;
   if (!held?.length) return;
-  job.resendsLeft = -1;
+  job.isIrrecoverable = true;
   const isEarly = when === "before the task" ? 1 : 0;
   for (const { value, transfer } of held.splice(0)) {
     link.writeSafely(Protocol.MESSAGE, job.ticket, isEarly, value, transfer);
@@ -47,12 +47,12 @@ function needsStartReport({ flags, load, backend, receiver }: PoolWorker, job: P
   if (flags) return false;
   // It may have to wait among other tasks, or its process be killed at any moment.
   if (tasksPerWorker > 1 || load.active.size > 1 || startup.isProcess) return true;
-  if (source === undefined || !job.hasTurn) return false;
+  if (source === undefined || !job.isActive) return false;
   // The worker may have become blocked.
   return job.estimate.microseconds >= LONG_TASK || performance.now() - receiver.lastHeard >= LONG_PAUSE_MS;
 }
 
-function kindOf({ backend: { scheduler, config } }: PoolWorker, job: PoolJob): number {
+function taskFrameKind({ backend: { scheduler, config } }: PoolWorker, job: PoolJob): number {
   const { settings, prepared, sink, mayStream } = job.call;
   let kind = Protocol.TASK;
   if (mayStream) kind |= Protocol.MAY_STREAM;
@@ -64,6 +64,6 @@ function kindOf({ backend: { scheduler, config } }: PoolWorker, job: PoolJob): n
   if (job.startReport === "awaited") kind |= Protocol.REPORT_START;
   if (job.key !== undefined) kind |= Protocol.KEYED;
   if (job.state === "ahead") kind |= Protocol.AHEAD;
-  else if (scheduler.running < config.cores) kind |= Protocol.MAY_SPIN;
+  else if (scheduler.computing < config.cores) kind |= Protocol.MAY_SPIN;
   return kind;
 }

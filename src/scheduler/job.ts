@@ -40,8 +40,9 @@ export class TimeEstimate {
  * - `queued`: no worker has it.
  * - `ahead`: it waits in a busy worker, from where it can be recalled. Users see it as queued.
  * - `running`: it has a place in a worker.
- * - `suspended`: its task waits for the host, as a generator does for its listener. It may lend its place.
- * - `cancelling`: nobody waits for it, but its worker may still be running it. It keeps its place and its key.
+ * - `suspended`: its task is a generator that waits for its listener. It may lend its place.
+ * - `cancelling`: nobody waits for it, but its worker may still be running it. It keeps its key, and its worker gets
+ *   no new job.
  * - `done`: it is certain to run no more.
  */
 export type JobState = "queued" | SentState | "done";
@@ -92,8 +93,8 @@ export class Job {
     return this.container?.load;
   }
 
-  /** Whether its worker may start it, or has. A cancelling job keeps the turn that it had, or gets one in due course. */
-  get hasTurn(): boolean {
+  /** Whether its worker may start it, or has. A cancelling job stays active, or becomes so in due course. */
+  get isActive(): boolean {
     const { load } = this;
     return load !== undefined && this.container === load.active;
   }

@@ -49,6 +49,11 @@ export class Scheduler<J extends Job> {
     return this.#totals.running + this.#totals.suspended;
   }
 
+  /** The jobs that may be using a core. */
+  get computing(): number {
+    return this.#totals.running;
+  }
+
   /** The jobs that any worker could start. */
   get demand(): number {
     return this.#queue.size + this.#parked.size + this.#totals.ahead;
@@ -105,8 +110,8 @@ export class Scheduler<J extends Job> {
   // The events in the life of a job.
 
   /**
-   * Takes a new job, for one `worker` if it is a broadcast. Returns whether a `dispatch` could send it, which it cannot
-   * while the job waits in a row behind another.
+   * Takes a new job, for one `worker` if it is a broadcast. Returns false if it is certain that a `dispatch` could not
+   * send it.
    */
   add(job: J, worker?: WorkerLoad<J>): boolean {
     // Each item of a batch has a number in the order, which it keeps if it moves to another job.
@@ -114,7 +119,8 @@ export class Scheduler<J extends Job> {
     this.#lastOrder += job.call.size;
     if (job.key === undefined) this.#enqueue(job, worker);
     else this.keys.enter(job.key, job);
-    return job.previous === undefined;
+    const waitsBehindAnother = job.previous !== undefined;
+    return !waitsBehindAnother;
   }
 
   /** The task of a running job waits for the host. */
@@ -126,7 +132,7 @@ export class Scheduler<J extends Job> {
     this.recallAhead(worker);
   }
 
-  /** A suspended job goes on. It does not wait for a place, as its thread runs one thing at a time anyway. */
+  /** A suspended job goes on. It does not wait for a place, but shares its thread with the borrower. */
   resume(job: J): void {
     job.moveTo("running", job.container);
   }
@@ -136,7 +142,7 @@ export class Scheduler<J extends Job> {
     const worker = job.load;
     if (!worker) return this.finish(job);
     // First those behind it, or the worker could start one between now and being killed.
-    if (job.hasTurn) this.recallAhead(worker);
+    if (job.isActive) this.recallAhead(worker);
     job.moveTo("cancelling", job.container);
     if (worker.endpoint.recall(job)) this.takeBack(job);
     else this.recallAhead(worker);
@@ -303,16 +309,17 @@ export class Scheduler<J extends Job> {
     }
   }
 
-  /** Moves `job` to where no worker has it. If that frees a place, the next job that waits in its worker has its turn. */
+  /** Moves `job` to where no worker has it. If that frees a place, the next job that waits in its worker is active. */
   #moveOut(job: J, state: "queued" | "done", container: Container<J> | undefined): void {
-    const { load: worker, hasTurn } = job;
+    const { load: worker, isActive } = job;
     job.moveTo(state, container);
     if (!worker) return;
     worker.weigh(job, 0);
     worker.endpoint.release(job);
-    if (!hasTurn) return;
+    if (!isActive) return;
 
     const next = worker.ahead.first;
+    // One that was cancelled too late to be recalled has stayed in the list.
     next?.moveTo(next.state === "ahead" ? "running" : "cancelling", worker.active);
     worker.moveOn();
     if (next) worker.endpoint.activate(next);

@@ -17,7 +17,7 @@ export interface Endpoint<J extends Job> {
   send(job: J): number;
   /** Returns whether the job has not started, and now never will in this worker. */
   recall(job: J): boolean;
-  /** A job that was sent ahead has got its turn. */
+  /** A job that was sent ahead has become active. */
   activate(job: J): void;
   /** The job has left this worker, for whatever reason. */
   release(job: J): void;
@@ -38,12 +38,12 @@ export class PoolTotals extends JobCounts {
 }
 
 /**
- * The scheduler's picture of one worker. It has `capacity` places, and each job that has its turn takes one. A suspended
+ * The scheduler's picture of one worker. It has `capacity` places, and each active job takes one. A suspended
  * job may lend its place, and then shares it with the borrower, also once it runs again.
  */
 export class WorkerLoad<J extends Job> {
   readonly endpoint: Endpoint<J>;
-  /** The jobs that have their turn, in the order in which they got it. */
+  /** The jobs that it may start or has started, in the order in which they became so. */
   readonly active: JobList<J> = new JobList(this);
   /** The jobs that the worker holds for later. There are some only while `active` fills its places exactly. */
   readonly ahead: JobList<J> = new JobList(this);

@@ -64,7 +64,9 @@ export class ByteDecoder {
 
   /** Steps over `size` bytes and returns where they start. */
   #skip(size: number): number {
-    return (this.#at += size) - size;
+    const start = this.#at;
+    this.#at += size;
+    return start;
   }
 
   #count(): number {

@@ -50,7 +50,10 @@ export class ByteEncoder {
       return -1;
     } finally {
       // No object lies deeper than the number of objects.
-      while (this.#seenCount > 0) this.#lastKeys[this.#seenCount] = this.#seen[--this.#seenCount] = undefined;
+      for (; this.#seenCount > 0; this.#seenCount--) {
+        this.#lastKeys[this.#seenCount] = undefined;
+        this.#seen[this.#seenCount - 1] = undefined;
+      }
     }
   }
 
@@ -61,7 +64,8 @@ export class ByteEncoder {
   #grow(end: number): boolean {
     if (!this.#indexes) return false;
     if (end > FIRST_ALLOWANCE + Format.BYTES_PER_OBJECT * this.#indexes.size) return false;
-    const bytes = bytesOf(new ArrayBuffer(this.#limit = 2 * end + 512));
+    this.#limit = 2 * end + 512;
+    const bytes = bytesOf(new ArrayBuffer(this.#limit));
     bytes.set(this.#bytes);
     this.#bytes = bytes;
     this.#view = new DataView(bytes.buffer);

@@ -56,8 +56,11 @@ export function replaceChildren(copy: object, kind: ContainerKind, replace: (chi
   }
   const items = itemsOf(copy, kind).map((item) => isObject(item) ? replace(item) : item);
   (copy as Set<unknown>).clear();
-  if (copy instanceof Map) { for (let i = 0; i < items.length; i += 2) copy.set(items[i], items[i + 1]); }
-  else for (const item of items) (copy as Set<unknown>).add(item);
+  if (copy instanceof Map) {
+    for (let i = 0; i < items.length; i += 2) copy.set(items[i], items[i + 1]);
+  } else {
+    for (const item of items) (copy as Set<unknown>).add(item);
+  }
 }
 
 /** How a program would get from a container to the value at `key`. */
@@ -70,7 +73,11 @@ export function stepTo(key: Key, kind: ContainerKind): string {
 
 function forEachItem(array: unknown[], visit: Visit): number {
   let i = 0;
-  for (; i in array; i++) visit(array[i], i);
+  for (; i in array; i++) {
+    // Asking first would cost several times the copy of a primitive, so a getter on an index does run.
+    const item = array[i];
+    visit(isObject(item) && hasGetter(array, i) ? GETTER : item, i);
+  }
   if (i === array.length && i > MAX_LISTED_LENGTH && typeof array[0] !== "object") return i;
   // What follows a hole, and named fields.
   for (const keys = Object.keys(array); i < keys.length; i++) visit(fieldOf(array, keys[i]), keys[i]);

@@ -19,8 +19,8 @@ function onCollected(value: SharedValue): void {
 /** The value behind a SharedData. It outlives that for as long as submitted tasks need it. */
 export class SharedValue {
   readonly id: number = ++lastId;
-  /** One function for each worker that has a copy, which frees it. */
-  readonly holders: Set<(value: SharedValue) => void> = new Set();
+  /** Called when it is freed. Each frees the copy in one worker. */
+  readonly freeListeners: Set<(value: SharedValue) => void> = new Set();
   data: unknown;
   isDisposed = false;
   /** A worker's copy belongs to the host: a task that disposed of it would break the next. */
@@ -38,8 +38,8 @@ export class SharedValue {
   release(): void {
     if (--this.#uses > 0) return;
     this.data = undefined;
-    for (const free of this.holders) free(this);
-    this.holders.clear();
+    for (const free of this.freeListeners) free(this);
+    this.freeListeners.clear();
   }
 
   dispose(): void {

@@ -110,7 +110,7 @@ interface Node {
   readonly depth: number;
 }
 
-/** Visits each object in `root` once, in the order of cloning. `visit` may change a node before it is entered. */
+/** Visits each object in `root` once, depth first. `visit` may change a node before it is entered. */
 function trace(root: unknown, visit: (node: Node) => Next): Map<object, Node> {
   const nodes = new Map<object, Node>();
   const pending: Node[] = [];

@@ -19,10 +19,11 @@ export function startDeadline(
   needsThisThread = false,
 ): () => void {
   const steps = needsThisThread ? Math.min(Math.ceil(ms / 10) || 1, MAX_STEPS) : 1;
-  let stepsDone = 0;
+  let stepsBegun = 0;
   let stopTimer: (() => void) | undefined;
   const step = (): void => {
-    stopTimer = startBackgroundTimer(ms / steps, () => ++stepsDone < steps ? step() : listen(MAX_LOOKS));
+    stepsBegun++;
+    stopTimer = startBackgroundTimer(ms / steps, stepsBegun < steps ? step : () => listen(MAX_LOOKS));
   };
   const listen = (looksLeft: number): void => {
     const before = link.messageCount;

@@ -16,7 +16,7 @@ import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
 
 /** Tells our messages from any that a task posts itself. On its own it is the doorbell. */
 const MARK = 0x7a5c;
-/** The link's own kind of frame, which says what frame the next message is. Without a value, it takes that back. */
+/** The link's own kind of message. Its value is the kind of the next message, or nothing if that could not be posted. */
 const NOTICE = 0xff;
 /** The link's own flag, for a message whose value is a buffer in the byte format. */
 const ENCODED = 0x400_0000;
@@ -166,6 +166,7 @@ export class Link {
       this.messageCount++;
       return (this.#packetReader ??= new PacketReader()).deliver(message, this.#receive);
     }
+    // A doorbell has done its job by waking this thread, and anything else without the mark is a task's own.
     if (!Array.isArray(message) || message[0] !== MARK) return;
     let [, kind, ticket, number, value] = message as Posted;
     if (kind === NOTICE) {
@@ -193,7 +194,7 @@ export class Link {
   salvage(): void {
     this.drain();
     while (this.inbound?.expectsPost) {
-      this.inbound.countPost();
+      this.inbound.countArrival();
       this.drain();
     }
   }
@@ -201,7 +202,7 @@ export class Link {
   #deliverPosted(kind: number, ticket: number, number: number, value: unknown): void {
     this.#notice = undefined;
     this.messageCount++;
-    this.inbound?.countPost();
+    this.inbound?.countArrival();
     this.#receive(kind & ~OWN_FLAGS, ticket, number, value);
   }
 

@@ -125,9 +125,9 @@ export const REMOTE = 0x2_0000;
 /** The frame ends an item of a batch, and the next item has started. An item's time counts from the batch's start. */
 export const MORE = 0x100;
 
-// Flags that a link adds on receipt.
+// Flags that a link adds by itself.
 
-/** The value was too large or too rich for the byte codec. */
+/** The value went as a message: it was too large or too rich for the byte format, or the ring was full. */
 export const BULKY = 0x100_0000;
 /** The value could not be deserialized, and the cause stands in its place. */
 export const UNREADABLE = 0x200_0000;

@@ -10,8 +10,7 @@
 // The groups of words lie on cache lines of their own. Counts wrap at 32 bits, and a frame starts at its count modulo
 // CAPACITY. A frame that passes the end runs on into the overhang, so none is ever split.
 //
-// No wake-up is lost, because the reader stores STATE and then loads WRITTEN, while the writer stores WRITTEN and then
-// loads STATE: at least one of them sees what the other did.
+// README.md argues why no wake-up is lost.
 import { FrameReader, FrameWriter, MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
 
 const WRITTEN = 0;
@@ -60,13 +59,15 @@ export class RingWriter {
     const at = this.#start + (this.#written & (CAPACITY - 1));
     const size = this.#frames.write(at, this.#posted, kind, ticket, number, value);
     if (size === 0) return false;
-    Atomics.store(this.#words, WRITTEN, this.#written = (this.#written + size) | 0);
+    this.#written = (this.#written + size) | 0;
+    Atomics.store(this.#words, WRITTEN, this.#written);
     return true;
   }
 
   /** Notes that a frame went as a message, so that later frames in the ring wait for it. */
   countPost(): void {
-    Atomics.store(this.#words, POSTED, this.#posted = (this.#posted + 1) | 0);
+    this.#posted = (this.#posted + 1) | 0;
+    Atomics.store(this.#words, POSTED, this.#posted);
     // A sleeping reader stays marked so: it may have handled the message already, and gone back to sleep.
     if (Atomics.compareExchange(this.#words, STATE, WAITING, AWAKE) === WAITING) Atomics.notify(this.#words, STATE);
   }
@@ -105,7 +106,7 @@ export class RingReader {
   }
 
   /** Notes that a frame came as a message. */
-  countPost(): void {
+  countArrival(): void {
     this.#postsReceived = (this.#postsReceived + 1) | 0;
   }
 

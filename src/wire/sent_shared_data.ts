@@ -22,12 +22,12 @@ export class SentSharedData {
       if (this.#values.has(value)) continue;
       // First, since a getter in the data may free it.
       this.#values.add(value);
-      value.holders.add(this.#free);
+      value.freeListeners.add(this.#free);
       try {
         this.#link.write(SHARE, 0, value.id, value.data);
       } catch (cause) {
         this.#values.delete(value);
-        value.holders.delete(this.#free);
+        value.freeListeners.delete(this.#free);
         throw cloneError("SharedData", taskName, cause, value.data);
       }
     }
@@ -35,7 +35,7 @@ export class SentSharedData {
 
   /** Call it when the worker is gone, or a long-lived SharedData would keep its memory. */
   clear(): void {
-    for (const value of this.#values) value.holders.delete(this.#free);
+    for (const value of this.#values) value.freeListeners.delete(this.#free);
     this.#values.clear();
   }
 

@@ -73,8 +73,8 @@ export class Backlog {
     for (let left = this.#waiting.size; left > 0; left--) {
       const task = this.#waiting.shift()!;
       // The host may already count on those that could start now, and have sent them messages.
-      const hasTurn = kept < free || !(task.kind & Protocol.AHEAD);
-      const isWanted = flags ? flags.isOffered(task.ticket) : hasTurn && !task.isCancelled;
+      const isActive = kept < free || !(task.kind & Protocol.AHEAD);
+      const isWanted = flags ? flags.isOffered(task.ticket) : isActive && !task.isCancelled;
       if (isWanted) {
         this.#waiting.push(task);
         kept++;

@@ -62,7 +62,9 @@ export class RunLoop {
     const { backlog, lifeCycle } = this.#server;
     const next = backlog.peek();
     if (!next || !lifeCycle.mayStartTasks) return false;
-    return this.#running < this.#capacity || !(next.kind & AHEAD);
+    // The host sends any other task only when it has a place, which may be one that a suspended task has lent.
+    const hasPlace = !(next.kind & AHEAD);
+    return hasPlace || this.#running < this.#capacity;
   }
 
   /** Starts one task, or waits for one. Returns false when it is the event loop's turn. */
@@ -75,8 +77,10 @@ export class RunLoop {
     if (!this.#canStart) return this.#waitForFrames(now, isSpent);
 
     // A running task may lack only microtasks to end, and its result has to leave before another task can block or crash.
-    // In the calling thread, even a result that has been sent needs a microtask to arrive.
-    const resultMayBePending = this.#running > 0 || (this.#capacity > 1 && !scope.halt);
+    const taskMayBeEnding = this.#running > 0;
+    // In the calling thread, which cannot halt, even a result that has been sent needs a microtask to arrive.
+    const resultMayBeOnItsWay = !scope.halt && this.#capacity > 1;
+    const resultMayBePending = taskMayBeEnding || resultMayBeOnItsWay;
     if (resultMayBePending) this.#startOnNextTurn();
     else if (isSpent) this.#slice.yield();
     else this.#startNext(now);

@@ -135,13 +135,9 @@ export class ServedTask {
       return;
     }
     try {
-      if (isSuccess) link.write(Protocol.RESULT | flags, this.ticket, executionTime, outcome, this.#takeTransfer());
-      else {link.write(
-          Protocol.FAILURE | flags,
-          this.ticket,
-          executionTime,
-          encodeError(outcome, link.destination, errors),
-        );}
+      const kind = isSuccess ? Protocol.RESULT : Protocol.FAILURE;
+      const value = isSuccess ? outcome : encodeError(outcome, link.destination, errors);
+      link.write(kind | flags, this.ticket, executionTime, value, isSuccess ? this.#takeTransfer() : undefined);
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
       link.writeSafely(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error, link.destination));

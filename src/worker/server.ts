@@ -47,6 +47,7 @@ export class Server {
     this.backlog = new Backlog(this);
     this.runLoop = new RunLoop(this);
     this.lifeCycle = new LifeCycle(this);
+    // A new ring says that its reader is awake, so the first frames ring no doorbell.
     microtask(() => this.runLoop.wake());
   }
 

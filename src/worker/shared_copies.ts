@@ -7,7 +7,10 @@ export class SharedCopies {
   readonly #copies = new Map<number, SharedData<unknown> | { unreadable: unknown }>();
 
   add(id: number, data: unknown, isReadable: boolean): void {
-    if (!isReadable) return void this.#copies.set(id, { unreadable: data });
+    if (!isReadable) {
+      this.#copies.set(id, { unreadable: data });
+      return;
+    }
     const copy = new SharedData(data);
     SharedData.internals.valueBehind(copy).isCopy = true;
     this.#copies.set(id, copy);

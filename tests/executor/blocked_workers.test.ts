@@ -25,6 +25,8 @@ testWithBoard("a blocked worker gets no further task until it answers", async ({
   const lines = [];
   const executor = create({ logger: (_, line) => lines.push(line) });
   const blockedId = await blockWorker(executor, board);
+  // On a busy machine, any worker may have been slow to start a task.
+  lines.length = 0;
   const pinned = executor.run("note", 0, { key: "blocked" });
   await until(() => lines.some((line) => line.includes(`worker ${blockedId} is blocked between tasks`)));
   for (let n = 0; n < 6; n++) assert.notEqual((await executor.run("where")).workerId, blockedId);
@@ -53,6 +55,8 @@ testWithBoard("a task that blocks its own thread is not taken for a blocked work
   // The watch has had its look at the first worker once it has noticed the second.
   Atomics.store(board, STARTED, 0);
   const blockedId = await blockWorker(executor, board);
+  // On a busy machine, any worker may have been slow to start a task.
+  lines.length = 0;
   const pinned = executor.run("note", 0, { key: "blocked" });
   await until(() => lines.some((line) => line.includes("is blocked")));
   for (const gate of [GATE, 2]) open(board, gate);

@@ -1,7 +1,18 @@
 // A generator that waits for its listener is suspended, and lends its place to a task that could not start otherwise.
 import assert from "node:assert/strict";
 import { moduleTasks } from "@scope/async-task";
-import { begin, range, testEverywhere, testOnThreads, testOnWorkers, until } from "../support/executors.ts";
+import {
+  begin,
+  failureOf,
+  open,
+  range,
+  testEverywhere,
+  testOnThreads,
+  testOnWorkers,
+  testWithBoard,
+  until,
+  untilMarked,
+} from "../support/executors.ts";
 import { fixture } from "../support/runtime.ts";
 
 const LONG = { to: 100 };
@@ -73,6 +84,21 @@ testOnWorkers("generators whose listeners keep up run one after the other on a p
     for await (const _ of executor.stream("count", LONG, { buffer: 1 })) seen.push(name);
   }));
   assert.equal(seen.join(""), "a".repeat(LONG.to) + "b".repeat(LONG.to));
+});
+
+testWithBoard("a generator that is stopped takes no borrower down with it", async ({ create, board }) => {
+  const [STARTED, GATE, CLOCK] = [0, 1, 2];
+  const executor = create({ parallelism: 1, killAfter: 500 });
+  const iterator = await leaveWaiting(executor);
+  const borrower = executor.run("step", { started: STARTED, gate: GATE, result: "whole" });
+  await untilMarked(board, STARTED);
+  const returned = iterator.return();
+  // A later and longer deadline shows that the generator's has passed.
+  await failureOf(create({ parallelism: 1 }).run("step", { gate: CLOCK }, { timeout: 700 }));
+  for (const gate of [GATE, CLOCK]) open(board, gate);
+  assert.equal(await borrower, "whole");
+  await returned;
+  assert.deepEqual([await executor.run("takeLog"), executor.info.restarts], [["finally"], 0]);
 });
 
 testOnThreads("one worker holds any number of waiting generators", async ({ create }) => {

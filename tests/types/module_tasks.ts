@@ -19,6 +19,7 @@ declare const image: {
   now(): Date;
   frames(file: string, from: number): Generator<number>;
   lines(file: string): AsyncGenerator<string>;
+  openRows(file: string): Promise<Generator<number>>;
   // deno-lint-ignore no-explicit-any
   parse(text: string): any;
   then(): void;
@@ -58,6 +59,9 @@ executor.run("resize", bytes);
 executor.map("resize", [bytes]);
 // @ts-expect-error: the option has the wrong type
 executor.with({ timeout: "5" });
+
+typeOf(executor.call.openRows("a")).is<Stream<number>>();
+typeOf(executor.stream("openRows", "a")).is<Stream<number>>();
 
 declare const options: Omit<QueueExecutorOptions, "tasks">;
 const queue = new QueueExecutor({ ...options, tasks });

@@ -30,7 +30,7 @@ export class SharedStore {
     let entry = this.#entries.get(value);
     if (!entry) {
       this.#entries.set(value, entry = { id: crypto.randomUUID(), text: this.#write(value, taskName) });
-      value.holders.add(this.#free);
+      value.freeListeners.add(this.#free);
       this.#stopRenewing ??= startBackgroundTimer(RENEW_MS, () => this.#renewAll());
     }
     return entry.id;
@@ -50,7 +50,7 @@ export class SharedStore {
   clear(): void {
     this.#stopRenewing?.();
     for (const value of this.#entries.keys()) {
-      value.holders.delete(this.#free);
+      value.freeListeners.delete(this.#free);
       this.#free(value);
     }
   }

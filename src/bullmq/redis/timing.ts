@@ -11,7 +11,9 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
 /** A timer of which only a step passes while this thread is blocked, so that Redis is not blamed for that. */
 export function startPatientTimer(ms: number, expire: () => void): () => void {
   let stop: () => void;
-  const step = (left: number): void => void (stop = startTimer(ms / STEPS, () => left > 1 ? step(left - 1) : expire()));
+  const step = (left: number): void => {
+    stop = startTimer(ms / STEPS, () => left > 1 ? step(left - 1) : expire());
+  };
   step(STEPS);
   return () => stop();
 }

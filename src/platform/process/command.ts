@@ -49,5 +49,8 @@ function withoutHostOnly(flags: readonly string[]): string[] {
   const end = flags.findIndex((flag) => /[\\/]ts-node[\\/]dist[\\/]bin/.test(flag));
   if (end >= 0) flags = flags.slice(0, end);
   let isDropped = false;
-  return flags.filter((flag) => !(isDropped = flag.startsWith("-") ? HOST_ONLY.test(flag) : isDropped));
+  return flags.filter((flag) => {
+    if (flag.startsWith("-")) isDropped = HOST_ONLY.test(flag);
+    return !isDropped;
+  });
 }

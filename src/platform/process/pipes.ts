@@ -85,7 +85,8 @@ export function readMessages(
   };
   pipe.on("data", (chunk: Bytes) => {
     chunks.push(chunk);
-    if ((size += chunk.length) < needed) return;
+    size += chunk.length;
+    if (size < needed) return;
     const bytes = chunks.length > 1 ? nodeBuffer().concat(chunks) as Bytes : chunk;
     let at = 0;
     for (;; at += needed) {

@@ -30,7 +30,10 @@ class Fanout extends Set<{ readonly listener: (reason: unknown) => void }> {
     const signal = event.target as AbortSignal;
     fanouts.delete(signal);
     const notify = (): void => this.forEach(({ listener }) => callSafely(listener, signal.reason));
-    if (depth === MAX_DEPTH) return void postponed.push(notify);
+    if (depth === MAX_DEPTH) {
+      postponed.push(notify);
+      return;
+    }
     depth++;
     try {
       notify();

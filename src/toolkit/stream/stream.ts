@@ -98,7 +98,9 @@ export class Stream<T> implements AsyncIterable<T> {
         if (step.done) controller.close();
         else controller.enqueue(step.value);
       },
-      cancel: async () => void await iterator.return(),
+      async cancel(): Promise<void> {
+        await iterator.return();
+      },
     }, { highWaterMark: 0 });
   }
 

@@ -20,7 +20,8 @@ export function getHandler(): (error: unknown) => void {
 
 export function setHandler(handler: (error: unknown) => void): void {
   checkType("configure Task", "onUnobservedError", handler, "function");
-  unobserved.handler = bindToContext(givenHandler = handler);
+  givenHandler = handler;
+  unobserved.handler = bindToContext(handler);
 }
 
 /** Reports `error` when `owner` is collected or the program ends, unless it is forgiven first. */
