@@ -41,7 +41,7 @@ testOnWorkers("a crash and a failed teardown are told with an error that cannot 
   const lines = [];
   const executor = create({ tasks, parallelism: 1, logger: (_, line) => lines.push(line) });
   const { error } = await outcomeOf(executor.run("crashWith", "blob"));
-  assert.deepEqual([error.code, error.cause.code], ["WORKER_CRASHED", "E_KEPT"]);
+  assert.deepEqual([error.code, error.cause.message], ["WORKER_CRASHED", "awkward"]);
   await executor.run("failTeardownWith", "shared memory");
   await executor.close();
   assert.match(lines.join("\n"), /teardown of worker 2 failed: awkward/);

@@ -59,7 +59,8 @@ testEverywhere("a stream's onTimeout is known by its use of the sink", async ({ 
     args[0].add("idle");
     args[0].close();
   };
-  const stream = await create({ tasks }).call.forever().timeout(0, { onTimeout });
+  // The end of a stream waits for its task, if that has started.
+  const stream = await create({ tasks, killAfter: 0 }).call.forever().timeout(0, { onTimeout });
   assert.deepEqual(await stream.toArray(), ["idle"]);
 });
 

@@ -53,7 +53,6 @@ test("the codec itself copies awkward plain values", () => {
 });
 
 test("the codec itself copies typed arrays, with their buffers and whatever shares those", () => {
-  if (!globalThis.process?.getBuiltinModule) return assert.equal(roundTrip(new Uint8Array(1)), REFUSED);
   const { buffer } = new Uint8Array(32).map((_, index) => 250 + index);
   const copy = roundTrip({ floats: new Float64Array(buffer, 8, 2), rows: [new Int16Array(buffer, 2), buffer] });
   assertSameValue(copy.floats, new Float64Array(buffer, 8, 2));
