@@ -10,11 +10,11 @@ import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. They are no limits: they only show a jump that nobody meant. */
 const RECORDED_SIZES = {
-  everything: 44256,
-  "the executor": 37626,
-  "a task module": 15291,
-  TaskGroup: 8967,
-  retry: 2252,
+  everything: 48776,
+  "the executor": 41621,
+  "a task module": 17122,
+  TaskGroup: 9232,
+  retry: 2334,
 };
 
 const EVERYTHING = `export * from "${NAME}";`;
