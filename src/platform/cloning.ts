@@ -11,26 +11,22 @@ interface Channels {
 
 let typeTests: TypeTests | undefined;
 
-/** Tests of what an object really is, whatever its prototype and realm. Browsers have none. */
-function types(): TypeTests {
-  return typeTests ??= builtin<TypeTests>("node:util/types")!;
+/** A browser has only these tests. It cannot tell a Proxy, and says no. */
+const BY_APPEARANCE: TypeTests = {
+  isProxy: () => false,
+  isMap: (object) => isInstance(object, Map),
+  isSet: (object) => isInstance(object, Set),
+  isNativeError: (object) => isInstance(object, Error),
+};
+
+/** Tests of what an object really is, whatever its prototype and realm. */
+export function types(): TypeTests {
+  return typeTests ??= builtin<TypeTests>("node:util/types") ?? BY_APPEARANCE;
 }
 
-/** Whether `value` is a Proxy, which structured cloning refuses. Browsers cannot tell, and say no. */
+/** Whether `value` is a Proxy, which structured cloning refuses. */
 export function isProxy(value: object): boolean {
-  return hostProcess() !== undefined && types().isProxy(value);
-}
-
-export function isMap(object: object): boolean {
-  return hostProcess() ? types().isMap(object) : isInstance(object, Map);
-}
-
-export function isSet(object: object): boolean {
-  return hostProcess() ? types().isSet(object) : isInstance(object, Set);
-}
-
-export function isNativeError(object: object): boolean {
-  return hostProcess() ? types().isNativeError(object) : isInstance(object, Error);
+  return types().isProxy(value);
 }
 
 /** 400 KB of arguments: V8 can write about 3,800 levels of nesting on its 1 MB stack, but read only 2,600. */

@@ -76,6 +76,7 @@ export class Job {
   heapIndex = -1;
 
   #state: JobState = "queued";
+  #load: WorkerLoad<this> | undefined;
 
   constructor(call: Call, key: Key | undefined, estimate: TimeEstimate) {
     this.call = call;
@@ -90,7 +91,7 @@ export class Job {
 
   /** The load of the worker that has been sent it. */
   get load(): WorkerLoad<this> | undefined {
-    return this.container?.load;
+    return this.#load;
   }
 
   /** Whether its worker may start it, or has. A cancelling job stays active, or becomes so in due course. */
@@ -101,13 +102,14 @@ export class Job {
 
   /** The only way in which its state changes. The counts of jobs by state follow from it. */
   moveTo(state: JobState, container: Container<this> | undefined): void {
-    this.load?.count(this.#state as SentState, -1);
+    this.#load?.count(this.#state as SentState, -1);
     if (container !== this.container) {
       this.container?.remove(this);
       container?.push(this);
+      this.#load = container?.load;
     }
     this.#state = state;
-    this.load?.count(state as SentState, 1);
+    this.#load?.count(state as SentState, 1);
   }
 
   /** What holds the key from one attempt to the next, if there may be another. */

@@ -29,6 +29,14 @@ export class JobCounts implements Record<SentState, number> {
   running = 0;
   suspended = 0;
   cancelling = 0;
+
+  /** Indexing by `state` would cost a tenth of a quick call. */
+  add(state: SentState, change: number): void {
+    if (state === "ahead") this.ahead += change;
+    else if (state === "running") this.running += change;
+    else if (state === "suspended") this.suspended += change;
+    else this.cancelling += change;
+  }
 }
 
 /** The sums over all workers of a pool, those that take no more jobs included. */
@@ -66,6 +74,9 @@ export class WorkerLoad<J extends Job> {
   movedAt: number | undefined;
   readonly #capacity: number;
   readonly #totals: PoolTotals;
+  /** Its share of the totals. */
+  #takenPlaces = 0;
+  #suspendedPlaces = 0;
   #isFull = false;
 
   constructor(endpoint: Endpoint<J>, capacity: number, quota: number, totals: PoolTotals) {
@@ -103,10 +114,9 @@ export class WorkerLoad<J extends Job> {
 
   /** Counts one of its jobs into a state or out of it. Only `Job.moveTo` calls it. */
   count(state: SentState, change: 1 | -1): void {
-    this.#countPlaces(-1);
-    this.counts[state] += change;
-    this.#totals[state] += change;
-    this.#countPlaces(1);
+    this.counts.add(state, change);
+    this.#totals.add(state, change);
+    if (state === "running" || state === "suspended") this.#recountPlaces();
   }
 
   weightOf({ call, estimate }: J): number {
@@ -143,9 +153,13 @@ export class WorkerLoad<J extends Job> {
     return this.isBlocked || this.counts.cancelling > 0;
   }
 
-  #countPlaces(sign: 1 | -1): void {
+  #recountPlaces(): void {
     const { running, suspended } = this.counts;
-    this.#totals.takenPlaces += sign * Math.min(running + suspended, this.#capacity);
-    this.#totals.suspendedPlaces += sign * Math.min(suspended, this.#capacity);
+    const taken = Math.min(running + suspended, this.#capacity);
+    this.#totals.takenPlaces += taken - this.#takenPlaces;
+    this.#takenPlaces = taken;
+    const lendable = Math.min(suspended, this.#capacity);
+    this.#totals.suspendedPlaces += lendable - this.#suspendedPlaces;
+    this.#suspendedPlaces = lendable;
   }
 }

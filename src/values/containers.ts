@@ -12,14 +12,19 @@ export type Key = string | number;
 type Fields = Record<Key, unknown>;
 type Visit = (child: unknown, key: Key) => void;
 
-/** Visits each value in `container`, and returns how many there were. In place of a getter's value it gives `GETTER`. */
-export function forEachChild(container: object, kind: ContainerKind, visit: Visit): number {
+/**
+ * Visits each value in `container`, and returns how many there were. In place of a getter's value it gives `GETTER`.
+ *
+ * Asking whether a value has a getter costs more than its copy. So the items of an array, and with `isHasty` all fields,
+ * are just read. That runs their getters, and notices only one that makes a new object each time.
+ */
+export function forEachChild(container: object, kind: ContainerKind, visit: Visit, isHasty = false): number {
   switch (kind) {
     case "array":
       return forEachItem(container as unknown[], visit);
     case "plain object":
     case "instance":
-      return forEachField(container, visit);
+      return isHasty ? forEachFieldHastily(container, visit) : forEachField(container, visit);
     case "Map":
     case "Set":
       return forEachItem(itemsOf(container, kind), visit);
@@ -74,9 +79,8 @@ export function stepTo(key: Key, kind: ContainerKind): string {
 function forEachItem(array: unknown[], visit: Visit): number {
   let i = 0;
   for (; i in array; i++) {
-    // Asking first would cost several times the copy of a primitive, so a getter on an index does run.
     const item = array[i];
-    visit(isObject(item) && hasGetter(array, i) ? GETTER : item, i);
+    visit(isObject(item) && item !== array[i] ? GETTER : item, i);
   }
   if (i === array.length && i > MAX_LISTED_LENGTH && typeof array[0] !== "object") return i;
   // What follows a hole, and named fields.
@@ -90,6 +94,17 @@ function forEachField(object: object, visit: Visit): number {
     if (!Object.prototype.hasOwnProperty.call(object, key)) continue;
     visit(fieldOf(object, key), key);
     count++;
+  }
+  return count;
+}
+
+/** It leaves out primitives. */
+function forEachFieldHastily(object: object, visit: Visit): number {
+  let count = 0;
+  for (const key in object) {
+    count++;
+    const field = (object as Fields)[key];
+    if (isObject(field) && Object.hasOwn(object, key)) visit(field === (object as Fields)[key] ? field : GETTER, key);
   }
   return count;
 }

@@ -1,6 +1,6 @@
 // What a value is to structured cloning. Everything that looks into values sorts them by this one table.
 import { isBuffer } from "../platform/buffer.ts";
-import { isMap, isNativeError, isProxy, isSet } from "../platform/cloning.ts";
+import { isProxy, types } from "../platform/cloning.ts";
 import { isPlatformObject } from "../platform/platform_objects.ts";
 import { isPlainObject, tagOf } from "../platform/realms.ts";
 import { SharedData } from "./shared_data.ts";
@@ -44,14 +44,14 @@ export function isPlain(kind: Kind): kind is "array" | "plain object" {
 
 function kindOfUntagged(object: object): Kind {
   if (object instanceof SharedData) return "SharedData";
-  if (tagOf(object) !== "Object") return isNativeError(object) ? "Error" : "opaque";
+  if (tagOf(object) !== "Object") return types().isNativeError(object) ? "Error" : "opaque";
   return isPlainObject(object) ? "plain object" : "instance";
 }
 
 function kindOfTagged(object: object): Kind {
-  if (isMap(object)) return "Map";
-  if (isSet(object)) return "Set";
+  if (types().isMap(object)) return "Map";
+  if (types().isSet(object)) return "Set";
   if (COPIED_WITHOUT_FIELDS.test(tagOf(object))) return "opaque";
-  if (isNativeError(object)) return "Error";
+  if (types().isNativeError(object)) return "Error";
   return Object.keys(object).length === 0 || isPlatformObject(object) ? "opaque" : "instance";
 }

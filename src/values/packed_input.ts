@@ -1,11 +1,12 @@
 // Takes each SharedData out of an input on the host, and puts the worker's copy in its place.
 import { orElse } from "../base/untrusted.ts";
-import { forEachChild, shallowCopy } from "./containers.ts";
-import { type ContainerKind, isObject, isPlain, kindOf } from "./kinds.ts";
+import { forEachChild, type Key, shallowCopy } from "./containers.ts";
+import { isObject, isPlain, kindOf } from "./kinds.ts";
 import { isSharedDataInUse, SharedData, type SharedValue } from "./shared_data.ts";
 import { rewrite, type Rewriter, search } from "./walk.ts";
 
 type Container = Record<PropertyKey, unknown>;
+type Gap = [container: Container, key: Key];
 
 /**
  * The input, then three entries for each gap that a SharedData left: the container, the key and the id. Cloning keeps
@@ -33,14 +34,17 @@ export function packInput(input: unknown): Packing | undefined {
     const shared = SharedData.internals.valueBehind(input as SharedData<unknown>);
     return { packed: [undefined, null, "", shared.id], values: [shared] };
   }
-  if (!isPlain(kind) || !holdsSharedData(input)) return undefined;
-  // The usual input needs no record of which container holds which.
-  if (isFlat(input, kind)) {
-    const copy = shallowCopy(input, kind);
-    return leaveGaps(copy, [copy]);
+  if (!isPlain(kind)) return undefined;
+  // The usual input has no container in it, and needs no walk.
+  const { keys, holdsContainer } = lookInto(input);
+  if (!holdsContainer) {
+    if (keys.length === 0) return undefined;
+    const copy = shallowCopy(input, kind) as Container;
+    return leaveGaps(copy, keys.map((key) => [copy, key]));
   }
+  if (!holdsSharedData(input)) return undefined;
   const { value, copies } = rewrite(input, COPY_HOLDERS);
-  return leaveGaps(value, copies);
+  return leaveGaps(value, copies.flatMap((copy) => lookInto(copy).keys.map((key): Gap => [copy as Container, key])));
 }
 
 /** Whether `input` has to be packed, or searching it fails. */
@@ -60,25 +64,30 @@ function holdsSharedData(input: object): boolean {
   return search(input, (_, kind) => kind === "SharedData" ? "stop" : isPlain(kind) ? "enter" : "skip");
 }
 
-function isFlat(input: object, kind: ContainerKind): boolean {
-  let holdsContainer = false;
-  forEachChild(input, kind, (child) => holdsContainer ||= isObject(child) && isPlain(kindOf(child)));
-  return !holdsContainer;
+/** The keys at which a plain container has a SharedData, and whether it holds another such container. */
+function lookInto(container: object): { keys: Key[]; holdsContainer: boolean } {
+  const found = { keys: [] as Key[], holdsContainer: false };
+  forEachChild(container, Array.isArray(container) ? "array" : "plain object", (child, key) => {
+    if (!isObject(child)) return;
+    const kind = kindOf(child);
+    if (kind === "SharedData") found.keys.push(key);
+    else if (isPlain(kind)) found.holdsContainer = true;
+  });
+  return found;
 }
 
-/** Takes the SharedData out of `copies`, which are containers in `input`. */
-function leaveGaps(input: object, copies: object[]): Packing {
-  const packed: PackedInput = [input];
-  const values: SharedValue[] = [];
-  for (const copy of copies) {
-    forEachChild(copy, Array.isArray(copy) ? "array" : "plain object", (child, key) => {
-      if (!isObject(child) || kindOf(child) !== "SharedData") return;
-      const shared = SharedData.internals.valueBehind(child as SharedData<unknown>);
-      (copy as Container)[key] = undefined;
-      packed.push(copy, key, shared.id);
-      values.push(shared);
-    });
-  }
-  // Both arrays are kept while the task waits, and one that has grown by `push` takes several times the memory.
-  return { packed: packed.slice() as PackedInput, values: values.slice() };
+/** Takes the SharedData out of containers in `input`, which are copies. */
+function leaveGaps(input: object, gaps: Gap[]): Packing {
+  // Both arrays are kept while the task waits, and one that grows by `push` takes several times the memory.
+  const packed = new Array(1 + 3 * gaps.length) as PackedInput;
+  packed[0] = input;
+  const values = gaps.map(([container, key], index) => {
+    const shared = SharedData.internals.valueBehind(container[key] as SharedData<unknown>);
+    container[key] = undefined;
+    packed[3 * index + 1] = container;
+    packed[3 * index + 2] = key;
+    packed[3 * index + 3] = shared.id;
+    return shared;
+  });
+  return { packed, values };
 }

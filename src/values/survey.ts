@@ -4,8 +4,8 @@ import { hasNeighbours, isBufferPool, restoreBuffer } from "../platform/buffer.t
 import { arrivesEmpty, isBoundToProcess } from "../platform/platform_objects.ts";
 import { tagOf } from "../platform/realms.ts";
 import { forEachChild, shallowCopy } from "./containers.ts";
-import { type ContainerKind, GETTER, isContainer, type Kind, kindOf } from "./kinds.ts";
-import { rewrite, search } from "./walk.ts";
+import { type ContainerKind, GETTER, isContainer, isPlain, type Kind, kindOf } from "./kinds.ts";
+import { type Next, rewrite, search } from "./walk.ts";
 
 /** Where a value is going: to a thread of this process, or to another process. */
 export type Destination = "thread" | "process";
@@ -28,12 +28,14 @@ export function survey(value: unknown, transfer: readonly object[] | undefined, 
   const mustBeCut = (buffer: Uint8Array): boolean => hasNeighbours(buffer) && !moved?.has(buffer.buffer);
   const buffers = new Set<Uint8Array>();
   let obstacle = destination === "process" ? obstacleToMoving(transfer) : undefined;
-  let needsRewrite = false;
+  let isRewritten = false;
 
-  const look = (object: object, kind: Kind): "enter" | "skip" => {
+  const look = (object: object, kind: Kind): Next => {
     if (moved?.has(object)) return "skip";
+    if (isPlain(kind)) return "enter";
+    const needsRewrite = kind === "getter" || (kind === "Buffer" && mustBeCut(object as Uint8Array));
+    if (needsRewrite && !isRewritten) return "stop";
     if (kind === "Buffer") buffers.add(object as Uint8Array);
-    needsRewrite ||= kind === "getter" || (kind === "Buffer" && mustBeCut(object as Uint8Array));
     obstacle ??= obstacleOf(object, kind, destination);
     return "enter";
   };
@@ -44,9 +46,9 @@ export function survey(value: unknown, transfer: readonly object[] | undefined, 
     return isContainer(kind) && enters(object) && hasGetters(object, kind) ? shallowCopy(object, kind) : undefined;
   };
 
-  search(value, look);
-  if (needsRewrite) {
+  if (search(value, look)) {
     value = rewrite(value, { enters, replace }).value;
+    isRewritten = true;
     buffers.clear();
     search(value, look);
   }

@@ -5,6 +5,8 @@ import { type ContainerKind, isContainer, isObject, type Kind, kindOf } from "./
 
 /** Remembering a container costs more than reading this many values. */
 const REMEMBER_EVERY = 64;
+/** A search asks for getters in this many containers, and reads the fields of any further ones without asking. */
+const CAREFUL_CONTAINERS = 1024;
 /** No runtime can clone a deeper value, and getters can make one that has no end. */
 const MAX_DEPTH = 100_000;
 
@@ -25,6 +27,7 @@ export function search(root: unknown, visit: (object: object, kind: Kind) => Nex
   let seen: Set<object> | undefined;
   let isTree = true;
   let valuesRead = 0;
+  let containers = 0;
   add(root);
   while (pending.length > 0) {
     const object = pending.pop()!;
@@ -33,7 +36,8 @@ export function search(root: unknown, visit: (object: object, kind: Kind) => Nex
     const next = visit(object, kind);
     if (next === "stop") return true;
     if (next === "skip" || !isContainer(kind)) continue;
-    valuesRead += forEachChild(object, kind, add);
+    containers++;
+    valuesRead += forEachChild(object, kind, add, containers > CAREFUL_CONTAINERS);
     if (isTree && valuesRead < REMEMBER_EVERY) continue;
     valuesRead = 0;
     seen ??= new Set();
