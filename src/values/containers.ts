@@ -83,9 +83,13 @@ function forEachItem(array: unknown[], visit: Visit): number {
     visit(isObject(item) && item !== array[i] ? GETTER : item, i);
   }
   if (i === array.length && i > MAX_LISTED_LENGTH && typeof array[0] !== "object") return i;
-  // What follows a hole, and named fields.
-  for (const keys = Object.keys(array); i < keys.length; i++) visit(fieldOf(array, keys[i]), keys[i]);
-  return i;
+  // What follows a hole, and named fields. On Bun, `Object.keys` would take twice as long.
+  let count = 0;
+  for (const key in array) {
+    if (count >= i && Object.hasOwn(array, key)) visit(fieldOf(array, key), key);
+    count++;
+  }
+  return count;
 }
 
 function forEachField(object: object, visit: Visit): number {
