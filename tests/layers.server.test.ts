@@ -5,12 +5,14 @@ import { test } from "node:test";
 
 const LAYERS = [
   "bullmq",
+  "parallel",
   "inspect",
   "executor",
   "pool",
   "scheduler",
   "calls",
   "tasks",
+  "parts",
   "worker",
   "wire",
   "values",

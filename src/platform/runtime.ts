@@ -9,6 +9,7 @@ interface Process {
   readonly argv: readonly string[];
   readonly execArgv: readonly string[];
   env: Record<string, string | undefined>;
+  readonly stdin: object;
   readonly stdout: object;
   readonly stderr: object;
   cwd(): string;

@@ -1,6 +1,7 @@
 import { badOption, checkType } from "../base/checks.ts";
+import { functionsOf } from "../base/exports.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
-import { orElse } from "../base/untrusted.ts";
+import { PART_TASK, partTask } from "../parts/part_task.ts";
 import { toModuleUrl } from "../platform/module_url.ts";
 import { loadHere } from "../platform/toolchains/load_here.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
@@ -26,8 +27,6 @@ export type FunctionsOf<Module> =
     [Name in keyof Module as Module[Name] extends (...args: never) => unknown ? Name : never]: Module[Name] & PlainTask;
   }
   & (Module extends (...args: never) => unknown ? { default: Module & PlainTask } : unknown);
-
-type Exported = (...args: unknown[]) => unknown;
 
 const ACTION = "make tasks of a module";
 
@@ -63,9 +62,7 @@ export function moduleTasks(module: unknown, options: DefineTasksOptions = {}): 
     const needs = 'a URL such as new URL("./tasks.js", import.meta.url), an absolute path, or an imported module';
     throw badOption(ACTION, "module", needs, module);
   }
-  return offerToHost(
-    registryOf(typeof module === "function" ? { default: module } : module as object, { url, errors }),
-  );
+  return offerToHost(registryOf(module as object, { url, errors }));
 }
 
 /** What a worker's bootstrap script calls. */
@@ -87,30 +84,15 @@ class UnloadedRegistry extends ServedRegistry {
 }
 
 function registryOf(exports: object, options: DefineTasksOptions): ServedRegistry {
-  const registry = new ServedRegistry(ACTION, Object.create(null), options);
-  // The exports of CommonJS are the fields of its default export, and a runtime finds only some of them by itself.
-  for (const owner of [Object(Reflect.get(exports, "default")), exports]) {
-    for (const name of namesOf(owner)) {
-      const task = orElse(() => owner[name] as Exported, undefined);
-      if (typeof task !== "function" || name === "module.exports") continue;
-      if (name !== "default" && registry.tasks[name] === task) continue;
-      registry.tasks[name] = task;
-      registry.runners.set(name, (input) => task.call(owner, input));
-      registry.appliers.set(name, (args) => task.apply(owner, args as unknown[]));
-    }
+  const functions = functionsOf(exports);
+  const setup = (input: unknown): void => {
+    if (input === PART_TASK) registry.runners.set(PART_TASK, partTask(functions, registry.errors));
+  };
+  const registry = new ServedRegistry(ACTION, Object.create(null), { ...options, setup });
+  for (const [name, { fn, owner }] of functions) {
+    registry.tasks[name] = fn;
+    registry.runners.set(name, (input) => fn.call(owner, input));
+    registry.appliers.set(name, (args) => fn.apply(owner, args as unknown[]));
   }
   return registry;
-}
-
-/** The keys of an object, and if it is an instance of a user's class, its methods. */
-function namesOf(owner: object): string[] {
-  const names = Object.keys(owner);
-  for (
-    let type = Object.getPrototypeOf(owner);
-    type && /^class/.test(type.constructor);
-    type = Object.getPrototypeOf(type)
-  ) {
-    names.push(...Object.getOwnPropertyNames(type).filter((name) => name !== "constructor"));
-  }
-  return names;
 }

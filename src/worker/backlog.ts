@@ -11,8 +11,8 @@ const NO_ITEMS = { ticket: -1, inputs: [] as unknown[] };
 /** The tasks that have arrived in a worker and not started, in order. It puts each together from its frames. */
 export class Backlog {
   readonly #server: Server;
-  readonly #names: string[];
-  readonly #runners: TaskRunner[];
+  /** The names and runners, in the order that the host knows them by. `setup` may still add to them. */
+  #tasks: [string, TaskRunner][] | undefined;
   readonly #waiting = new Deque<ServedTask>();
   /** Channel messages that have come before the TASK frame of their task. */
   #earlyMessages: { kind: number; ticket: number; value: unknown }[] = [];
@@ -23,8 +23,6 @@ export class Backlog {
 
   constructor(server: Server) {
     this.#server = server;
-    this.#names = [...server.registry.runners.keys()];
-    this.#runners = [...server.registry.runners.values()];
   }
 
   peek(): ServedTask | undefined {
@@ -47,7 +45,9 @@ export class Backlog {
   /** Takes a TASK frame. A task whose input cannot be read fails when its turn comes. */
   add(kind: number, ticket: number, index: number, value: unknown): void {
     const server = this.#server;
-    const task = new ServedTask(server, ticket, kind, this.#names[index], this.#runnerOf(kind, index), value);
+    const [name, runner] = (this.#tasks ??= [...server.registry.runners])[index];
+    const run = kind & Protocol.SPREAD ? this.#applierOf(name, runner) : runner;
+    const task = new ServedTask(server, ticket, kind, name, run, value);
     try {
       if (kind & Protocol.UNREADABLE) throw cloneError("input", task.name, value);
       // Now, because the SharedData of a task that is cancelled meanwhile may be released before it starts.
@@ -86,10 +86,8 @@ export class Backlog {
     link.flush();
   }
 
-  #runnerOf(kind: number, index: number): TaskRunner {
-    const runner = this.#runners[index];
-    if (!(kind & Protocol.SPREAD)) return runner;
-    const applier = this.#server.registry.appliers.get(this.#names[index]);
+  #applierOf(name: string, runner: TaskRunner): TaskRunner {
+    const applier = this.#server.registry.appliers.get(name);
     return applier ?? ((args, context) => runner((args as unknown[])[0], context));
   }
 

@@ -1,0 +1,96 @@
+import { isThenable } from "../base/deferred.ts";
+import { type Block, lineBlocks } from "./line_blocks.ts";
+import type { Failure, Origin, Outcome, Piece, Plan } from "./plan.ts";
+import { type Done, emptyValue, type Feed, type Functions, joinSteps, type Tally } from "./steps.ts";
+
+/** Reading the clock costs about 0.05 µs, so short items go between two readings in runs of about this length. */
+const STRIDE_MS = 0.005;
+/** If items turn slow all at once, this many may pass before it is noticed. */
+const MAX_STRIDE = 256;
+
+export interface PartOptions {
+  /** The part ends after the item that takes it past this time. */
+  readonly limitMs: number;
+  /** The total to go on with, in place of a new one. */
+  readonly carried?: Tally | undefined;
+  /** Called between items. It throws to abandon the part, and returns a promise to hold it up. */
+  pause(now: number): Promise<void> | undefined;
+}
+
+/** Computes parts of one loop, one at a time. It is the same in the caller and in a worker. */
+export class PartRunner {
+  readonly #plan: Plan;
+  readonly #functions: Functions;
+  readonly #tally: Tally = { value: undefined };
+  readonly #feed: Feed;
+  /** The index of the next item in the current block. */
+  #next = 0;
+  #stride = 1;
+
+  constructor(plan: Plan, functions: Functions) {
+    this.#plan = plan;
+    this.#functions = functions;
+    this.#feed = joinSteps(plan, functions, this.#tally);
+  }
+
+  /** It never rejects. */
+  async run(piece: Piece, options: PartOptions): Promise<Outcome> {
+    const clock = { start: performance.now() };
+    let reached = piece.end;
+    let failure: Failure | undefined;
+    try {
+      const value = options.carried ? options.carried.value : emptyValue(this.#plan.end, this.#functions);
+      this.#tally.value = isThenable(value) ? await value : value;
+      for await (const block of blocksOf(this.#plan.origin, piece)) {
+        if (await this.#runBlock(block, options, clock)) continue;
+        reached = Math.min(block.positionOf(this.#next), piece.end);
+        break;
+      }
+    } catch (error) {
+      failure = { error };
+    }
+    const { value } = this.#tally;
+    this.#tally.value = undefined;
+    return { reached, value, ms: performance.now() - clock.start, failure };
+  }
+
+  /** Returns whether the part goes on. Pauses are left out of its time, by moving its start. */
+  async #runBlock(block: Block, { limitMs, pause }: PartOptions, clock: { start: number }): Promise<boolean> {
+    let before = performance.now();
+    for (this.#next = block.from; this.#next < block.to;) {
+      const done = this.#feedUpTo(block.items, Math.min(this.#next + this.#stride, block.to));
+      if (done && await done) return false;
+      const now = performance.now();
+      this.#adjustStride(now - before);
+      if (now - clock.start >= limitMs) return false;
+      const turn = pause(now);
+      if (turn) await turn;
+      before = turn ? performance.now() : now;
+      clock.start += before - now;
+    }
+    return true;
+  }
+
+  /** The hot loop. It stops early at an item that is the answer, or that has to be awaited. */
+  #feedUpTo(items: Block["items"], end: number): Done {
+    const feed = this.#feed;
+    for (let index = this.#next; index < end; index++) {
+      const done = feed(items === undefined ? index : items[index]);
+      if (done === undefined) continue;
+      this.#next = index + 1;
+      return done;
+    }
+    this.#next = end;
+  }
+
+  #adjustStride(ms: number): void {
+    if (ms < STRIDE_MS) this.#stride = Math.min(2 * this.#stride, MAX_STRIDE);
+    else if (ms > 4 * STRIDE_MS) this.#stride = Math.ceil(this.#stride * STRIDE_MS / ms);
+  }
+}
+
+function blocksOf(origin: Origin, piece: Piece): AsyncIterable<Block> | Block[] {
+  if (origin.kind === "text") return lineBlocks(origin, piece);
+  const { start, end, items, offset = 0 } = piece;
+  return [{ items, from: start - offset, to: end - offset, positionOf: (index) => index + offset }];
+}

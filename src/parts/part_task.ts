@@ -1,0 +1,65 @@
+// The task by which a worker computes parts of loops, and what goes to it and comes back.
+import type { ErrorClass } from "../values/error_classes.ts";
+import { encodeCause } from "../values/error_codec.ts";
+import type { SharedData } from "../values/shared_data.ts";
+import type { WorkerContext } from "../worker/context.ts";
+import type { TaskRunner } from "../worker/task_set.ts";
+import { claim } from "./claims.ts";
+import { PartRunner } from "./part_runner.ts";
+import type { Outcome, Piece, Plan } from "./plan.ts";
+import type { Functions } from "./steps.ts";
+import { Turns } from "./turns.ts";
+
+/** The name of the task. It is also the `setupInput` that asks a worker for it, so that no other executor sees it. */
+export const PART_TASK = "parallel loop";
+
+/** Without shared memory, a worker hears of a cancellation only when its event loop turns. */
+const SLICE_MS = 20;
+
+/** An argument of a step that holds a SharedData, and so cannot be in another. */
+export type LooseArgument = [step: number, index: number, value: unknown];
+
+export interface PartRequest extends Piece {
+  readonly plan: SharedData<Plan>;
+  readonly looseArguments: readonly LooseArgument[];
+  readonly limitMs: number;
+  readonly ticket: Int32Array | undefined;
+}
+
+/** The error of a failure is encoded. There is no reply for a part that the caller has taken back. */
+export type PartReply = Outcome | undefined;
+
+/** One loop in one worker. */
+interface ServedLoop {
+  readonly runner: PartRunner;
+  /** Several parts may have arrived, and each waits for the one before. */
+  lastPart: Promise<unknown>;
+}
+
+export function partTask(functions: Functions, errors: readonly ErrorClass[]): TaskRunner {
+  const turns = new Turns(SLICE_MS);
+
+  async function run(runner: PartRunner, request: PartRequest, context: WorkerContext): Promise<PartReply> {
+    context.throwIfCancelled();
+    if (request.ticket && !claim(request.ticket)) return undefined;
+    const pause = (now: number): Promise<void> | undefined => {
+      context.throwIfCancelled();
+      return turns.pauseIfDue(now);
+    };
+    const outcome = await runner.run(request, { limitMs: request.limitMs, pause });
+    if (!outcome.failure) return outcome;
+    const value = request.plan.data.end.kind === "all" ? outcome.value : undefined;
+    return { ...outcome, value, failure: { error: encodeCause(outcome.failure.error, "thread", errors) } };
+  }
+
+  return (input, context) => {
+    const request = input as PartRequest;
+    const loop = request.plan.derive("loop", (plan): ServedLoop => {
+      for (const [step, index, value] of request.looseArguments) (plan.steps[step].args as unknown[])[index] = value;
+      return { runner: new PartRunner(plan, functions), lastPart: Promise.resolve() };
+    });
+    // An empty part only asks whether this worker is ready.
+    if (request.start === request.end) return undefined;
+    return loop.lastPart = loop.lastPart.then(() => run(loop.runner, request, context));
+  };
+}

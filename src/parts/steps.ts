@@ -1,0 +1,115 @@
+// Joins the steps of a loop into one function, which takes an item through all of them.
+import { describe } from "../base/checks.ts";
+import { isThenable } from "../base/deferred.ts";
+import type { Export, Exported } from "../base/exports.ts";
+import type { End, Plan, Step } from "./plan.ts";
+
+export type Functions = ReadonlyMap<string, Export>;
+
+/** `true` once the loop has its answer. It is a promise only if a function has returned one, as awaiting is slow. */
+export type Done = true | undefined | Promise<true | undefined>;
+export type Feed = (item: unknown) => Done;
+
+/** Where a part collects its value. */
+export interface Tally {
+  value: unknown;
+}
+
+export function joinSteps({ steps, end }: Plan, functions: Functions, tally: Tally): Feed {
+  return steps.reduceRight((next: Feed, step): Feed => {
+    const fn = bind(step, functions);
+    if (step.kind === "filter") return filtering(fn, next);
+    return mapping(fn, step.kind === "map" ? next : (values) => feedAll(values, next, step.name));
+  }, collect(end, functions, tally));
+}
+
+/** The value of a part before its first item, or a promise of it. */
+export function emptyValue(end: End, functions: Functions): unknown {
+  if (end.kind === "reduce") return find(functions, end.create)();
+  return end.kind === "count" ? 0 : [];
+}
+
+/** A loop calls its functions as a plain loop calls those that it has imported: without a `this`. */
+function find(functions: Functions, name: string): Exported {
+  const found = functions.get(name);
+  if (found) return found.fn;
+  throw new TypeError(`Cannot run a parallel loop: the module that its workers load does not export "${name}"`);
+}
+
+function mapping(fn: Exported, next: Feed): Feed {
+  return (item) => {
+    const value = fn(item);
+    return isThenable(value) ? after(value, next) : next(value);
+  };
+}
+
+function filtering(fn: Exported, next: Feed): Feed {
+  return (item) => {
+    const passes = fn(item);
+    if (isThenable(passes)) return feedIf(passes, item, next);
+    return passes ? next(item) : undefined;
+  };
+}
+
+function bind({ name, args }: Step, functions: Functions): Exported {
+  const fn = find(functions, name);
+  if (args.length === 0) return fn;
+  const [first] = args;
+  return args.length === 1 ? (item) => fn(item, first) : (item) => fn(item, ...args);
+}
+
+function collect(end: End, functions: Functions, tally: Tally): Feed {
+  switch (end.kind) {
+    case "all":
+      return (item) => void (tally.value as unknown[]).push(item);
+    case "first":
+      return (item) => {
+        tally.value = [item];
+        return true;
+      };
+    case "count":
+      return () => void (tally.value as number)++;
+    case "reduce": {
+      const add = find(functions, end.add);
+      const keep: Feed = (total) => void (tally.value = total);
+      return (item) => {
+        const total = add(tally.value, item);
+        return isThenable(total) ? after(total, keep) : keep(total);
+      };
+    }
+  }
+}
+
+async function after(value: PromiseLike<unknown>, next: Feed): Promise<true | undefined> {
+  return next(await value);
+}
+
+async function feedIf(passes: PromiseLike<unknown>, item: unknown, next: Feed): Promise<true | undefined> {
+  return await passes ? next(item) : undefined;
+}
+
+function feedAll(values: unknown, next: Feed, name: string): Done {
+  if (Array.isArray(values)) return feedArray(values, next);
+  if (Symbol.asyncIterator in Object(values)) return feedAsyncIterable(values as AsyncIterable<unknown>, next);
+  if (Symbol.iterator in Object(values)) return feedIterable(values as Iterable<unknown>, next);
+  throw new TypeError(`Cannot flatMap with "${name}": it must return an iterable, but returned ${describe(values)}`);
+}
+
+function feedArray(values: unknown[], next: Feed): Done {
+  for (let i = 0; i < values.length; i++) {
+    const done = next(values[i]);
+    if (done === true) return true;
+    if (done) return done.then((isDone) => isDone ?? feedIterable(values.slice(i + 1), next));
+  }
+}
+
+async function feedIterable(values: Iterable<unknown>, next: Feed): Promise<true | undefined> {
+  for (const value of values) {
+    const done = next(value);
+    if (done && await done) return true;
+  }
+}
+
+async function feedAsyncIterable(values: AsyncIterable<unknown>, next: Feed): Promise<true | undefined> {
+  for await (const value of values) if (await next(value)) return true;
+}
