@@ -13,7 +13,12 @@ const { build, transform } = await import("esbuild");
 const TARGET = "es2022";
 
 /** A worker that serves a plain module loads the last by its path. */
-const ENTRIES = { mod: "mod.ts", worker: "src/worker/mod.ts", module_tasks: "src/tasks/module_tasks.ts" };
+const ENTRIES = {
+  mod: "mod.ts",
+  worker: "src/worker/mod.ts",
+  parallel: "src/parallel/mod.ts",
+  module_tasks: "src/tasks/module_tasks.ts",
+};
 
 function bundle(outdir, options) {
   return build({

@@ -1,11 +1,11 @@
 import { badOption, checkCount, checkDuration, checkNumber, checkOptional, checkType } from "../base/checks.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { bindToContext } from "../platform/async_context.ts";
-import { checkErrorClasses, Registry, type TaskRegistry } from "../tasks/registry.ts";
+import { Registry, type TaskRegistry } from "../tasks/registry.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
 import { toSignal } from "../toolkit/cancellation/signal.ts";
 import { checkRetryOptions } from "../toolkit/retry/options.ts";
-import type { ErrorClass } from "../values/error_classes.ts";
+import { checkErrorClasses, type ErrorClass } from "../values/error_classes.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import { checkTransfer } from "../wire/channel.ts";
 import type { Caller } from "./caller.ts";

@@ -3,6 +3,7 @@ import { badOption, checkOptional } from "../base/checks.ts";
 import { bindToContext } from "../platform/async_context.ts";
 import { resolvePackage, toModuleUrl } from "../platform/module_url.ts";
 import { obstacleToProcesses } from "../platform/process/command.ts";
+import { isUrl } from "../platform/realms.ts";
 import { hasWorkers } from "../platform/runtime.ts";
 import { hostAdapter } from "../platform/thread/adapters.ts";
 import type { Startup, WorkerLike, WorkerSource } from "../platform/thread/types.ts";
@@ -10,7 +11,7 @@ import { warnIfProgram } from "../platform/toolchains/one_file.ts";
 import { loadsOutsideTestRunner } from "../platform/toolchains/test_runner.ts";
 import type { Config } from "../pool/config.ts";
 import type { Logger } from "../pool/logger.ts";
-import { isUrl, type Registry } from "../tasks/registry.ts";
+import type { Registry } from "../tasks/registry.ts";
 import { nameForWorkers } from "../worker/boot.ts";
 
 /**

@@ -10,9 +10,6 @@ import type { Outcome, Piece, Plan } from "./plan.ts";
 import type { Functions } from "./steps.ts";
 import { Turns } from "./turns.ts";
 
-/** The name of the task. It is also the `setupInput` that asks a worker for it, so that no other executor sees it. */
-export const PART_TASK = "parallel loop";
-
 /** Without shared memory, a worker hears of a cancellation only when its event loop turns. */
 const SLICE_MS = 20;
 
@@ -60,6 +57,8 @@ export function partTask(functions: Functions, errors: readonly ErrorClass[]): T
     });
     // An empty part only asks whether this worker is ready.
     if (request.start === request.end) return undefined;
-    return loop.lastPart = loop.lastPart.then(() => run(loop.runner, request, context));
+    loop.lastPart = loop.lastPart.then(() => run(loop.runner, request, context));
+    // An item that waits for ever must not hold the worker once its loop is over.
+    return Promise.race([loop.lastPart, new Promise((resolve) => context.signal.onabort = () => resolve(undefined))]);
   };
 }

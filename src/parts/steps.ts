@@ -2,6 +2,7 @@
 import { describe } from "../base/checks.ts";
 import { isThenable } from "../base/deferred.ts";
 import type { Export, Exported } from "../base/exports.ts";
+import { tagOf } from "../platform/realms.ts";
 import type { End, Plan, Step } from "./plan.ts";
 
 export type Functions = ReadonlyMap<string, Export>;
@@ -25,15 +26,15 @@ export function joinSteps({ steps, end }: Plan, functions: Functions, tally: Tal
 
 /** The value of a part before its first item, or a promise of it. */
 export function emptyValue(end: End, functions: Functions): unknown {
-  if (end.kind === "reduce") return find(functions, end.create)();
+  if (end.kind === "reduce") return findExport(functions, end.create)();
   return end.kind === "count" ? 0 : [];
 }
 
-/** A loop calls its functions as a plain loop calls those that it has imported: without a `this`. */
-function find(functions: Functions, name: string): Exported {
+export function findExport(functions: Functions, name: string): Exported {
   const found = functions.get(name);
-  if (found) return found.fn;
-  throw new TypeError(`Cannot run a parallel loop: the module that its workers load does not export "${name}"`);
+  if (!found) throw new TypeError(`Cannot run a parallel loop: its workers' module does not export "${name}"`);
+  // A method needs its `this`. The export of an ES module does not, and is faster unbound.
+  return tagOf(found.owner) === "Module" ? found.fn : found.fn.bind(found.owner);
 }
 
 function mapping(fn: Exported, next: Feed): Feed {
@@ -52,7 +53,7 @@ function filtering(fn: Exported, next: Feed): Feed {
 }
 
 function bind({ name, args }: Step, functions: Functions): Exported {
-  const fn = find(functions, name);
+  const fn = findExport(functions, name);
   if (args.length === 0) return fn;
   const [first] = args;
   return args.length === 1 ? (item) => fn(item, first) : (item) => fn(item, ...args);
@@ -70,7 +71,7 @@ function collect(end: End, functions: Functions, tally: Tally): Feed {
     case "count":
       return () => void (tally.value as number)++;
     case "reduce": {
-      const add = find(functions, end.add);
+      const add = findExport(functions, end.add);
       const keep: Feed = (total) => void (tally.value = total);
       return (item) => {
         const total = add(tally.value, item);

@@ -20,3 +20,8 @@ export function clonesObjectsSlowly(): boolean {
 export function cloningSpoilsObjects(): boolean {
   return runtime() !== "browser";
 }
+
+/** Whether a Blob that can be cloned can also be read in a worker. */
+export function blobsCrossThreads(): boolean {
+  return runtime() !== "deno";
+}

@@ -21,3 +21,8 @@ export function isPlainObject(object: object): boolean {
 export function webStreams(): Pick<typeof globalThis, "ReadableStream" | "WritableStream" | "TransformStream"> {
   return hostProcess() && !globalThis.TransformStream ? builtin("node:stream/web")! : globalThis;
 }
+
+/** Under jsdom there are two classes of URL. */
+export function isUrl(value: unknown): value is URL {
+  return tagOf(value) === "URL";
+}

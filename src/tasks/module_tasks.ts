@@ -1,12 +1,14 @@
 import { badOption, checkType } from "../base/checks.ts";
 import { functionsOf } from "../base/exports.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
-import { PART_TASK, partTask } from "../parts/part_task.ts";
+import { PART_TASK } from "../parts/part_name.ts";
+import { partTask } from "../parts/part_task.ts";
 import { toModuleUrl } from "../platform/module_url.ts";
+import { isUrl } from "../platform/realms.ts";
 import { loadHere } from "../platform/toolchains/load_here.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { offerToHost } from "../worker/boot.ts";
-import { type DefineTasksOptions, isUrl, type TaskRegistry } from "./registry.ts";
+import type { DefineTasksOptions, TaskRegistry } from "./registry.ts";
 import { ServedRegistry } from "./served_registry.ts";
 
 /**

@@ -1,6 +1,6 @@
-import { badOption, checkOptional } from "../base/checks.ts";
-import { tagOf } from "../platform/realms.ts";
-import type { ErrorClass } from "../values/error_classes.ts";
+import { checkOptional } from "../base/checks.ts";
+import { isUrl } from "../platform/realms.ts";
+import { checkErrorClasses, type ErrorClass } from "../values/error_classes.ts";
 import type { WorkerContext } from "../worker/context.ts";
 import type { TaskRunner, TaskSet } from "../worker/task_set.ts";
 import type { AsyncTask } from "./async_task.ts";
@@ -36,14 +36,6 @@ export interface TaskRegistry<T = Record<string, unknown>, SetupInput = unknown>
   readonly setupInput?: SetupInput;
 }
 
-export function checkErrorClasses(action: string, errors: unknown): readonly ErrorClass[] {
-  if (errors === undefined) return [];
-  if (Array.isArray(errors) && errors.every((each) => each?.prototype instanceof Error || each === Error)) {
-    return errors;
-  }
-  throw badOption(action, "errors", "an array of error classes", errors);
-}
-
 /** The tasks of a module, as the library uses them. */
 export class Registry implements TaskRegistry, TaskSet {
   readonly tasks: Record<string, unknown>;
@@ -65,9 +57,4 @@ export class Registry implements TaskRegistry, TaskSet {
     this.errors = checkErrorClasses(action, errors);
     this.hooks = options;
   }
-}
-
-/** Under jsdom there are two classes of URL. */
-export function isUrl(value: unknown): value is URL {
-  return tagOf(value) === "URL";
 }

@@ -1,4 +1,5 @@
 // Names an error's class, and makes an error of that class again, for the error codecs of threads and of machines.
+import { badOption } from "../base/checks.ts";
 import { libraryErrors } from "../base/errors.ts";
 import { orElse } from "../base/untrusted.ts";
 import { isInstance, tagOf } from "../platform/realms.ts";
@@ -69,4 +70,12 @@ export function defineField(object: object, key: string, value: unknown, enumera
 /** The message of a thrown value, for use in another error's message. */
 export function messageOf(thrown: unknown): string {
   return orElse(() => String(isError(thrown) && thrown.name === "Error" ? thrown.message : thrown), UNSHOWABLE);
+}
+
+export function checkErrorClasses(action: string, errors: unknown): readonly ErrorClass[] {
+  if (errors === undefined) return [];
+  if (Array.isArray(errors) && errors.every((each) => each?.prototype instanceof Error || each === Error)) {
+    return errors;
+  }
+  throw badOption(action, "errors", "an array of error classes", errors);
 }
