@@ -36,6 +36,7 @@ async function read(path, library) {
     ...PACKAGES,
     "@scope/async-task": `${library}/mod.js`,
     "@scope/async-task/worker": `${library}/worker.js`,
+    "@scope/async-task/parallel": `${library}/parallel.js`,
     "@scope/async-task/inspect": "/dist/inspect.js",
   };
   return source.replace(/from "([^"]+)"/g, (whole, name) => name in urls ? `from "${urls[name]}"` : whole);
@@ -77,7 +78,7 @@ async function testIn(name, files) {
 }
 
 /** The others meet faults of WebKitGTK's own `structuredClone`, or block the page while its workers need it. */
-const ON_WEBKIT = /toolkit\/|executor\/(channel|crashes|module_tasks|startup|streams)\./;
+const ON_WEBKIT = /toolkit\/|parallel\/(loops|lines)\.|executor\/(channel|crashes|module_tasks|startup|streams)\./;
 
 export const BROWSERS = {
   chromium: (files) => testIn("chromium", files),

@@ -2,7 +2,8 @@
 
 /** These start whole programs by the dozen, or thousands of workers. */
 const LONG = /\/(programs|endings|process_hosts)\.server\.|\/chaos\./;
-const SHORT_RUN = /executor\/(run|channel|module_tasks|lifetime)\.|toolkit\/(task|stream|token)\./;
+const SHORT_RUN =
+  /executor\/(run|channel|module_tasks|lifetime)\.|parallel\/(loops|lines)\.|toolkit\/(task|stream|token)\./;
 
 /** The targets, each with the test for its files. */
 export const QUICK_FILES = {

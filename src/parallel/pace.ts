@@ -18,6 +18,8 @@ const MIN_PART_MS = 1;
 const GROWTH = 4;
 /** How much of its weight a measurement keeps with each later one. */
 const MEMORY = 0.7;
+/** The same when items turn slow. The many fast ones before would otherwise hide that for long. */
+const MEMORY_ON_SLOWING = 0.3;
 
 /** The time that it takes to copy what crosses between threads. */
 export interface CopyTime {
@@ -37,8 +39,9 @@ class Rate {
   }
 
   add(positions: number, ms: number): void {
-    this.#ms = MEMORY * this.#ms + ms;
-    this.#positions = MEMORY * this.#positions + positions;
+    const memory = ms > 4 * positions * this.value ? MEMORY_ON_SLOWING : MEMORY;
+    this.#ms = memory * this.#ms + ms;
+    this.#positions = memory * this.#positions + positions;
   }
 }
 

@@ -37,7 +37,10 @@ function unsigned(name: string, head: Uint8Array, isUtf8: boolean): [what: strin
   const zeros = [0, 0, 0, 0];
   head.forEach((byte, index) => zeros[index % 4] += Number(byte === 0));
   const [even, odd] = [zeros[0] + zeros[2], zeros[1] + zeros[3]];
-  if (zeros.filter((count) => count >= head.length / 5).length === 3 && head.length >= 8) return ["UTF-32", CONVERT];
+  const [most, few] = [head.length / 5, head.length / 8];
+  const isWide = zeros[2] > most && zeros[3] > most && zeros[0] < few ||
+    zeros[0] > most && zeros[1] > most && zeros[3] < few;
+  if (isWide) return ["UTF-32", CONVERT];
   const lopsided = Math.abs(even - odd) > (even + odd) / 2;
   if (lopsided && (even + odd > head.length / 4 || hasWideLineEnds(head))) return ["UTF-16", CONVERT];
   // Other encodings of text are not UTF-8 either, but have next to no control characters. Noise has a tenth.
