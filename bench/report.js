@@ -10,6 +10,8 @@ export function table(head, rows) {
   return [line(head), line(widths.map((width) => "-".repeat(width))), ...rows.map(line)].join("\n");
 }
 
+export const ratio = (value) => `${figure(value)}×`;
+
 /** A ratio, marked if it is below its target. */
 export const judged = (ratio, target) => `${figure(ratio)}×${ratio < target ? " (missed)" : ""}`;
 

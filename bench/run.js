@@ -9,7 +9,8 @@ import { findOnPath, installMissing, root, run } from "../scripts/tools.mjs";
 import { chart } from "./chart.js";
 import { runChild, RUNTIMES, versionOf } from "./child.js";
 import { compare, OURS, PEERS } from "./compare.js";
-import { comparePrograms, PROGRAM_PEERS } from "./programs/compare.js";
+import { compareLoops, compareMemory, comparePrograms, PROGRAM_PEERS } from "./programs/compare.js";
+import { LOOPS } from "./programs/loops.js";
 import { PROGRAMS } from "./programs/programs.js";
 import { figure, fullTable, ratioTable, table } from "./report.js";
 import { WORKLOADS } from "./workloads.js";
@@ -24,6 +25,13 @@ const names = chosen(Object.keys(WORKLOADS));
 const peers = flags.peers?.split(",").filter(Boolean) ?? PEERS;
 const roundsOr = (usual) => Number(flags.rounds ?? usual);
 const label = (runtime) => `${runtime[0].toUpperCase()}${runtime.slice(1)} ${versionOf(runtime)}`;
+const runtimeLabels = () => Object.fromEntries(chosen(RUNTIMES).map((runtime) => [runtime, label(runtime)]));
+const programPeers = PROGRAM_PEERS.filter((peer) => peers.includes(peer));
+
+function printed(text) {
+  console.log(text);
+  return text;
+}
 
 function compareOnEach(options, target) {
   return Object.fromEntries(
@@ -46,13 +54,10 @@ const squeezed = (options) =>
 
 /** Each section prints its results, and returns them as Markdown. */
 const SECTIONS = {
-  programs() {
-    const rivals = PROGRAM_PEERS.filter((peer) => peers.includes(peer));
-    const labels = Object.fromEntries(chosen(RUNTIMES).map((runtime) => [runtime, label(runtime)]));
-    const text = comparePrograms(labels, chosen(Object.keys(PROGRAMS)), rivals, roundsOr(5));
-    console.log(text);
-    return text;
-  },
+  loops: () => printed(compareLoops(runtimeLabels(), chosen(Object.keys(LOOPS)), programPeers, roundsOr(7))),
+  memory: () => printed(compareMemory(runtimeLabels())),
+  cores: () => printed(runChild("bun", "cores.js", {}).lines[0].table),
+  programs: () => printed(comparePrograms(runtimeLabels(), chosen(Object.keys(PROGRAMS)), programPeers, roundsOr(7))),
   peers() {
     const runs = compareOnEach({ workers: 2, rounds: roundsOr(3) });
     if (flags.write) writeFileSync(join(root, "docs", "performance.svg"), chart(runs));
@@ -120,7 +125,10 @@ const SECTIONS = {
 };
 
 function writeSection(name, markdown) {
-  const path = join(root, name === "programs" ? "docs/performance.md" : "bench/README.md");
+  const path = join(
+    root,
+    ["loops", "memory", "cores", "programs"].includes(name) ? "docs/performance.md" : "bench/README.md",
+  );
   const block = new RegExp(`(<!-- ${name} -->).*(<!-- /${name} -->)`, "s");
   writeFileSync(
     path,
@@ -128,7 +136,12 @@ function writeSection(name, markdown) {
   );
 }
 
-const known = [...Object.keys(SECTIONS), ...RUNTIMES, ...Object.keys(WORKLOADS), ...Object.keys(PROGRAMS)];
+const known = [
+  ...Object.keys(SECTIONS),
+  ...RUNTIMES,
+  ...Object.keys(WORKLOADS),
+  ...Object.keys({ ...PROGRAMS, ...LOOPS }),
+];
 const unknown = positionals.find((name) => !known.includes(name));
 if (unknown) {
   console.error(`Cannot benchmark "${unknown}": choose among ${known.join(", ")}`);

@@ -1,14 +1,21 @@
 // One whole program on one library, in a process of its own, from the import to the last result. It prints a line of JSON.
 import process from "node:process";
+import { LOOPS } from "./loops.js";
 import { PROGRAMS } from "./programs.js";
 
-const { library, name } = JSON.parse(process.argv[2]);
-const { task, usesRun } = PROGRAMS[name];
-const inputs = PROGRAMS[name].inputs();
+const { library, name, megabytes } = JSON.parse(process.argv[2]);
+const program = PROGRAMS[name] ?? LOOPS[name];
+const { task, usesRun } = program;
+const inputs = program.inputs(library === "one-thread" ? 1 : library === "split" ? 2 : 32, megabytes);
 const workers = Math.min(inputs.length, 2);
 const beside = (file) => new URL(file, import.meta.url);
 
 const LIBRARIES = {
+  async loop() {
+    const [{ parallel }, work] = await Promise.all([import("../../dist/parallel.js"), import("./work.js")]);
+    const cores = parallel(work, beside("work.js"), { parallelism: 2 });
+    return program.loop ? [await program.loop(cores, work, inputs)] : cores.from(inputs).map(work[task]).toArray();
+  },
   async "async-task"() {
     const { AsyncExecutor } = await import("../../dist/mod.js");
     const executor = new AsyncExecutor({ worker: beside("async-task.worker.js"), parallelism: 2 });
@@ -41,18 +48,20 @@ const LIBRARIES = {
   },
   async "one-thread"() {
     const run = (await import("./work.js"))[task];
-    return inputs.map((input) => run(input));
+    return program.merge ? [await run(inputs[0])] : inputs.map((input) => run(input));
   },
 };
 
 const start = performance.now();
-const results = await LIBRARIES[library]();
+let results = await LIBRARIES[library]();
+if (program.merge) results = [results.reduce((await import("./work.js"))[program.merge])];
 const ms = performance.now() - start;
+const peakMb = process.resourceUsage().maxRSS / 1024;
 
 const digest = (await import("node:crypto")).createHash("sha1");
-const plain = (_, value) => typeof value === "bigint" ? `${value}` : value;
+const plain = (_, value) => typeof value === "bigint" ? `${value}` : value instanceof Map ? [...value] : value;
 for (const result of results) {
   digest.update(result instanceof Uint8Array ? result : `${JSON.stringify(result, plain)},`);
 }
-console.log(JSON.stringify({ ms, digest: digest.digest("hex") }));
+console.log(JSON.stringify({ ms, peakMb, digest: digest.digest("hex") }));
 process.exit(0);

@@ -1,12 +1,11 @@
-// Whole programs: one task over a list of inputs. `toPeer` is the speed over the best peer that we aim for, and `toSplit`
-// the most time as a multiple of the hand-written split's. With `usesRun` each input is a call of its own, and not a `map`.
+// Whole programs: one task over a list of inputs. With `usesRun` each input is a call of its own, and not a `map`.
 import { readdirSync, readFileSync } from "node:fs";
 import { readWords } from "./work.js";
 
-const range = (length) => Array.from({ length }, (_, index) => index);
+export const range = (length) => Array.from({ length }, (_, index) => index);
 
 /** The JavaScript files of the npm package puppeteer-core. */
-function packageFiles(encoding) {
+export function packageFiles(encoding) {
   const folder = new URL("../../node_modules/puppeteer-core/lib/", import.meta.url);
   return readdirSync(folder, { recursive: true }).filter((file) => file.endsWith(".js")).sort()
     .map((file) => readFileSync(new URL(file, folder), encoding));
@@ -15,24 +14,20 @@ function packageFiles(encoding) {
 const sources = () => packageFiles("utf8");
 
 export const PROGRAMS = {
-  one: { title: "one call", task: "increment", inputs: () => [1], usesRun: true, toPeer: 1 },
-  calls: { title: "10,000 calls of n + 1", task: "increment", inputs: () => range(10_000), usesRun: true, toPeer: 4 },
-  words: { title: "sort the letters of 274,000 words", task: "sortLetters", inputs: readWords, toSplit: 1.3 },
+  one: { title: "one call", task: "increment", inputs: () => [1], usesRun: true },
+  calls: { title: "10,000 calls of n + 1", task: "increment", inputs: () => range(10_000), usesRun: true },
+  words: { title: "sort the letters of 274,000 words", task: "sortLetters", inputs: readWords },
   hash: {
     title: "hash 10,000 arrays of 1 KB",
     task: "hash",
     inputs: () => range(10_000).map((n) => new Uint8Array(1024).map((_, index) => (n >> index % 16) + index)),
-    toPeer: 2,
-    toSplit: 1.3,
   },
   count: {
     title: "parse a package, return counts",
     task: "countStatements",
     inputs: sources,
-    toPeer: 1.1,
-    toSplit: 1.15,
   },
-  trees: { title: "parse a package, return trees", task: "parse", inputs: sources, toPeer: 1, toSplit: 1.15 },
+  trees: { title: "parse a package, return trees", task: "parse", inputs: sources },
   gzip: {
     title: "gzip a package's files",
     task: "compress",

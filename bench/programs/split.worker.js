@@ -1,4 +1,7 @@
 import { parentPort } from "node:worker_threads";
 import * as work from "./work.js";
 
-parentPort.once("message", ([[task, inputs]]) => parentPort.postMessage(inputs.map((input) => work[task](input))));
+parentPort.once("message", async ([[task, inputs]]) => {
+  const results = inputs.map((input) => work[task](input));
+  parentPort.postMessage(results[0] instanceof Promise ? await Promise.all(results) : results);
+});
