@@ -83,5 +83,5 @@ function totalsOfLines({ path, start, end }, add) {
   return new Promise((resolve) => lines.on("close", () => resolve(totals)));
 }
 
-export const requestTotals = (range) => totalsOfLines(range, addRequest);
-export const nameTotals = (range) => totalsOfLines(range, addNames);
+export const requestTotals = async (range) => await totalsOfLines(range, addRequest);
+export const nameTotals = async (range) => await totalsOfLines(range, addNames);

@@ -62,7 +62,7 @@ export class PoolJob extends Job implements Attempt {
   forward(message: unknown, transfer: readonly object[] | undefined): boolean {
     const { scheduler, loop } = this.#backend;
     // A message could not be recalled with its task, so it waits until the job is active.
-    if (this.state === "ahead" && scheduler.recallAhead(this.load!)) loop.request();
+    if (this.isAhead && scheduler.recallAhead(this.load!)) loop.request();
     if (this.activeSince === undefined) return false;
     this.worker!.sender.forward(this, message, transfer);
     return true;

@@ -63,7 +63,7 @@ function taskFrameKind({ backend: { scheduler, config } }: PoolWorker, job: Pool
   if (prepared?.shared.length) kind |= Protocol.PACKED;
   if (job.startReport === "awaited") kind |= Protocol.REPORT_START;
   if (job.key !== undefined) kind |= Protocol.KEYED;
-  if (job.state === "ahead") kind |= Protocol.AHEAD;
+  if (job.isAhead) kind |= Protocol.AHEAD;
   else if (scheduler.computing < config.cores) kind |= Protocol.MAY_SPIN;
   return kind;
 }

@@ -39,6 +39,7 @@ export class TimeEstimate {
 /**
  * - `queued`: no worker has it.
  * - `ahead`: it waits in a busy worker, from where it can be recalled. Users see it as queued.
+ * - `booked`: the same, but it has a key that lives in that worker, so no other could take it over.
  * - `running`: it has a place in a worker.
  * - `suspended`: its task is a generator that waits for its listener. It may lend its place.
  * - `cancelling`: nobody waits for it, but its worker may still be running it. It keeps its key, and its worker gets
@@ -48,7 +49,7 @@ export class TimeEstimate {
 export type JobState = "queued" | SentState | "done";
 
 /** The states in which a worker has the job. */
-export type SentState = "ahead" | "running" | "suspended" | "cancelling";
+export type SentState = "ahead" | "booked" | "running" | "suspended" | "cancelling";
 
 /** A list or a queue of jobs. A job is in at most one at a time. */
 export interface Container<J extends Job> {
@@ -100,6 +101,11 @@ export class Job {
     return load !== undefined && this.container === load.active;
   }
 
+  /** Whether it waits in a worker, and is wanted. */
+  get isAhead(): boolean {
+    return this.#state === "ahead" || this.#state === "booked";
+  }
+
   /** The only way in which its state changes. The counts of jobs by state follow from it. */
   moveTo(state: JobState, container: Container<this> | undefined): void {
     this.#load?.count(this.#state as SentState, -1);
@@ -125,7 +131,7 @@ export class Job {
   /** Whether it may wait in a worker, from where it could have to be sent again. */
   get mayGoAhead(): boolean {
     const { call } = this;
-    return this.key === undefined && !call.settings.transfer && !call.sink && !call.outbox?.held.length;
+    return !this.isBroadcast && !call.settings.transfer && !call.sink && !call.outbox?.held.length;
   }
 }
 

@@ -6,23 +6,28 @@ const REMEMBERED_KEYS = 10_000;
 
 interface KeyQueue<J extends Job> {
   readonly waiting: JobList<J>;
-  /** The one job of this key that is queued for a worker or running. */
-  active: J | undefined;
+  /** The jobs that have been let through, in order. Each but the first follows the one before it into a worker. */
+  readonly out: J[];
   /** Keeps the turn between the attempts of a retry. */
   holder: object | undefined;
   workerId: number | undefined;
 }
 
-/** Lets the jobs of each key through one at a time and in order, and remembers the worker of each key. */
+/**
+ * Lets the jobs of each key through in order, and remembers the worker of each key. A job is let through when the one
+ * before it is done, or is in a worker that will not start another until it is.
+ */
 export class KeyQueues<J extends Job> {
   readonly #queues = new Map<Key, KeyQueue<J>>();
   readonly #letThrough: (job: J) => void;
+  readonly #mayFollow: (job: J, before: J) => boolean;
   /** Two generations of the workers of idle keys. Dropping the older whole bounds the memory at O(1) for each use. */
   #recent = new Map<Key, number>();
   #older = new Map<Key, number>();
 
-  constructor(letThrough: (job: J) => void) {
+  constructor(letThrough: (job: J) => void, mayFollow: (job: J, before: J) => boolean) {
     this.#letThrough = letThrough;
+    this.#mayFollow = mayFollow;
   }
 
   isBusy(key: Key): boolean {
@@ -33,15 +38,32 @@ export class KeyQueues<J extends Job> {
     return this.#queues.get(key)?.workerId ?? this.#recent.get(key) ?? this.#older.get(key);
   }
 
-  /** Call it when the key's active job is given to a worker. */
+  /** Call it when a job of the key is in a worker that is to keep the key. */
   bind(key: Key, workerId: number): void {
-    this.#queues.get(key)!.workerId = workerId;
+    const queue = this.#queues.get(key)!;
+    queue.workerId = workerId;
+    this.#advance(key, queue);
+  }
+
+  /**
+   * Call it when `job` leaves a worker, or the queue for one, and has not started. The jobs that were to follow it wait
+   * again. Returns whether it has to wait too.
+   */
+  callBack(key: Key, job: J): boolean {
+    const { out, waiting } = this.#queues.get(key)!;
+    const index = out.lastIndexOf(job);
+    while (out.length > Math.max(index, 1)) {
+      const follower = out.pop()!;
+      follower.moveTo("queued", undefined);
+      waiting.unshift(follower);
+    }
+    return index > 0;
   }
 
   enter(key: Key, job: J): void {
     let queue = this.#queues.get(key);
     if (!queue) {
-      queue = { waiting: new JobList<J>(), active: undefined, holder: undefined, workerId: undefined };
+      queue = { waiting: new JobList<J>(), out: [], holder: undefined, workerId: undefined };
       this.#queues.set(key, queue);
     }
     if (queue.holder && queue.holder === job.keyHolder) queue.waiting.unshift(job);
@@ -52,7 +74,8 @@ export class KeyQueues<J extends Job> {
   /** Call it when `job` has ended and is in no container. */
   leave(key: Key, job: J): void {
     const queue = this.#queues.get(key)!;
-    if (queue.active === job) queue.active = undefined;
+    const index = queue.out.indexOf(job);
+    if (index >= 0) queue.out.splice(index, 1);
     this.#advance(key, queue);
   }
 
@@ -64,12 +87,12 @@ export class KeyQueues<J extends Job> {
     this.#advance(key, queue);
   }
 
-  /** The job that comes after the active one of `key`. */
+  /** The first job of `key` that has not been let through. */
   nextInTurn(key: Key): J | undefined {
     return this.#queues.get(key)?.waiting.first;
   }
 
-  /** The jobs behind the active one of a busy `key`, or of every key. */
+  /** The jobs that have not been let through, of a busy `key` or of every key. */
   waitingJobs(key?: Key): J[] {
     const queues = key === undefined ? [...this.#queues.values()] : [this.#queues.get(key)!];
     return queues.flatMap((queue) => queue.waiting.toArray());
@@ -77,10 +100,12 @@ export class KeyQueues<J extends Job> {
 
   #advance(key: Key, queue: KeyQueue<J>): void {
     const next = queue.waiting.first;
-    if (queue.active || (queue.holder && queue.holder !== next?.keyHolder)) return;
+    const before = queue.out.at(-1);
+    if (before && !(next && this.#mayFollow(next, before))) return;
+    if (queue.holder && queue.holder !== next?.keyHolder) return;
     if (!next) return this.#forget(key, queue);
     queue.waiting.remove(next);
-    queue.active = next;
+    queue.out.push(next);
     queue.holder = next.keyHolder;
     this.#letThrough(next);
   }

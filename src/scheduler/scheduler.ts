@@ -14,7 +14,7 @@ const LONG_QUEUE = 32;
  *
  * A job waits for the turn of its key, then in the queue, and then runs in a worker. To spare a worker the wait for its
  * next job, short jobs are also sent ahead to busy ones. Those are recalled for an idle worker, a higher priority or a
- * cancellation.
+ * cancellation. Jobs of one key may wait behind each other in its worker, which runs one at a time.
  *
  * The host may be waiting for another job before it lets a suspended one go on. So a suspended job lends its place to a
  * job that could otherwise never start: one that only its worker may run, or any once suspended jobs hold every place.
@@ -22,7 +22,10 @@ const LONG_QUEUE = 32;
 export class Scheduler<J extends Job> {
   /** The workers that take jobs. Others may still hold some. */
   readonly workers: WorkerLoad<J>[] = [];
-  readonly keys: KeyQueues<J> = new KeyQueues((job) => this.#enqueue(job));
+  readonly keys: KeyQueues<J> = new KeyQueues(
+    (job) => this.#enqueue(job),
+    (job, before) => this.#mayFollow(job, before),
+  );
 
   readonly #totals = new PoolTotals();
   readonly #tasksPerWorker: number;
@@ -104,7 +107,7 @@ export class Scheduler<J extends Job> {
   close(worker: WorkerLoad<J>): void {
     this.workers.splice(this.workers.indexOf(worker), 1);
     this.#expectedWorkers++;
-    for (const job of worker.pinned.toArray()) if (!job.isBroadcast) this.#enqueue(job);
+    for (const job of worker.pinned.toArray()) if (!job.isBroadcast) this.#requeue(job);
   }
 
   // The events in the life of a job.
@@ -157,7 +160,7 @@ export class Scheduler<J extends Job> {
   takeBack(job: J): void {
     if (job.load) job.load.quota++;
     if (job.state === "cancelling") this.finish(job);
-    else this.#enqueue(job);
+    else this.#requeue(job);
   }
 
   /** `job` is certain to run no more. */
@@ -167,15 +170,11 @@ export class Scheduler<J extends Job> {
   }
 
   /** Takes back jobs that wait in a worker: from the back, since the worker takes from the front. Returns whether it got any. */
-  recallAhead(worker: WorkerLoad<J>, most = Infinity): boolean {
-    let count = 0;
-    while (count < most) {
-      const job = worker.ahead.last;
-      if (!job || !worker.endpoint.recall(job)) break;
-      this.takeBack(job);
-      count++;
-    }
-    return count > 0;
+  recallAhead(worker: WorkerLoad<J>): boolean {
+    const { ahead, endpoint } = worker;
+    const before = ahead.size;
+    while (ahead.last && endpoint.recall(ahead.last)) this.takeBack(ahead.last);
+    return ahead.size < before;
   }
 
   /** Tells the time, so that jobs do not wait behind one that takes far longer than expected. */
@@ -193,7 +192,7 @@ export class Scheduler<J extends Job> {
     if (this.#isDispatching) return;
     this.#isDispatching = true;
     let hasMoved = true;
-    while (hasMoved) hasMoved = this.#startNext() || this.#sendAhead();
+    while (hasMoved) hasMoved = this.#startNext() || this.#sendAhead() || this.#book();
     this.#isDispatching = false;
   }
 
@@ -252,23 +251,58 @@ export class Scheduler<J extends Job> {
     return true;
   }
 
-  /** Queues the later half of some worker's waiting jobs again. */
+  /** Queues the later half of some worker's waiting jobs again, of those that another could run. */
   #recallForFreeWorker(): boolean {
-    return this.workers.some((worker) => this.recallAhead(worker, Math.ceil(worker.ahead.size / 2)));
+    return this.workers.some(({ ahead, counts, endpoint }) => {
+      const before = counts.ahead;
+      for (let job = ahead.last; job?.container === ahead && counts.ahead > before >> 1;) {
+        const { previous } = job;
+        if (job.state !== "booked") {
+          if (!endpoint.recall(job)) break;
+          this.takeBack(job);
+        }
+        job = previous;
+      }
+      return counts.ahead < before;
+    });
   }
 
-  /** Returns whether it sent a job. */
+  #mayGoAhead(job: J): boolean {
+    return job.mayGoAhead && (job.priority === this.#aheadPriority || !this.#totals.hasJobsAhead);
+  }
+
+  /** Returns whether it sent a job of the common queue. */
   #sendAhead(): boolean {
     const job = this.#queue.peek();
-    if (!job?.mayGoAhead || (this.#totals.ahead > 0 && job.priority !== this.#aheadPriority)) return false;
+    const mayGetNewWorker = job?.key !== undefined && this.#expectedWorkers > 0;
+    if (!job || mayGetNewWorker || !this.#mayGoAhead(job)) return false;
     let best: WorkerLoad<J> | undefined;
     for (const worker of this.workers) {
       if (worker.takesAhead(job) && (!best || worker.weight < best.weight)) best = worker;
     }
     if (!best || (best.endpoint.ahead === "on request" && this.demand < LONG_QUEUE)) return false;
-    this.#aheadPriority = job.priority;
     this.#send(job, best, "ahead");
     return true;
+  }
+
+  /** Returns whether it sent a pinned job ahead. */
+  #book(): boolean {
+    const next = this.#queue.peek();
+    for (const worker of this.workers) {
+      const job = worker.pinned.peek();
+      if (!job || (next && precedes(next, job)) || !this.#mayGoAhead(job) || !worker.takesAhead(job)) continue;
+      this.#send(job, worker, "booked");
+      return true;
+    }
+    return false;
+  }
+
+  /** Whether `job` may be queued for the worker that has the job `before` it in its key, without overlapping that. */
+  #mayFollow(job: J, before: J): boolean {
+    const isInWorker = before.state === "running" || before.state === "booked";
+    if (!isInWorker || this.#tasksPerWorker > 1 || before.load !== this.#homeOf(job.key)) return false;
+    // A retry would have to come between them, and a generator lends its place.
+    return job.priority === before.priority && !job.keyHolder && !before.keyHolder && !before.call.sink;
   }
 
   // Moving jobs.
@@ -280,27 +314,38 @@ export class Scheduler<J extends Job> {
 
   #enqueue(job: J, home = this.#homeOf(job.key)): void {
     this.#moveOut(job, "queued", home?.pinned ?? this.#queue);
-    if (this.#totals.ahead === 0 || job.priority <= this.#aheadPriority) return;
+    if (job.priority <= this.#aheadPriority || !this.#totals.hasJobsAhead) return;
     for (const worker of this.workers) this.recallAhead(worker);
+  }
+
+  #requeue(job: J): void {
+    if (job.key === undefined) return this.#enqueue(job);
+    this.#moveOut(job, "queued", undefined);
+    if (!this.keys.callBack(job.key, job)) this.#enqueue(job);
+  }
+
+  /** A key stays with the worker that has begun a job of it. */
+  #bindKey(job: J, worker: WorkerLoad<J>): void {
+    if (job.key === undefined || job.load !== worker || job.state === "ahead") return;
+    if (this.keys.workerOf(job.key) !== worker.endpoint.id) worker.keyCount++;
+    this.keys.bind(job.key, worker.endpoint.id);
   }
 
   #unpark(): void {
     while (this.#parked.size > 0) this.#enqueue(this.#parked.peek()!);
   }
 
-  #send(job: J, worker: WorkerLoad<J>, state: "running" | "ahead"): void {
-    job.moveTo(state, state === "ahead" ? worker.ahead : worker.active);
+  #send(job: J, worker: WorkerLoad<J>, state: "running" | "ahead" | "booked"): void {
+    job.moveTo(state, state === "running" ? worker.active : worker.ahead);
     if (state === "running") worker.moveOn();
+    else this.#aheadPriority = job.priority;
     worker.quota--;
     worker.weigh(job, worker.weightOf(job));
-    if (job.key !== undefined) {
-      if (this.keys.workerOf(job.key) !== worker.endpoint.id) worker.keyCount++;
-      this.keys.bind(job.key, worker.endpoint.id);
-    }
     // A getter in the input may end the call, so the job may have left the worker again by the time this returns.
     try {
       const extraWeight = worker.endpoint.send(job);
       if (job.load === worker) worker.weigh(job, job.weight + extraWeight);
+      this.#bindKey(job, worker);
     } catch (error) {
       if (job.load !== worker) return;
       worker.quota++;
@@ -320,9 +365,11 @@ export class Scheduler<J extends Job> {
 
     const next = worker.ahead.first;
     // One that was cancelled too late to be recalled has stayed in the list.
-    next?.moveTo(next.state === "ahead" ? "running" : "cancelling", worker.active);
+    next?.moveTo(next.isAhead ? "running" : "cancelling", worker.active);
     worker.moveOn();
-    if (next) worker.endpoint.activate(next);
+    if (!next) return;
+    worker.endpoint.activate(next);
+    this.#bindKey(next, worker);
   }
 }
 

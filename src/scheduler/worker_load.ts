@@ -1,5 +1,5 @@
 import { MAX_AHEAD } from "../wire/protocol.ts";
-import { AHEAD_BUDGET, type Job, type SentState } from "./job.ts";
+import { AHEAD_BUDGET, type Job, precedes, type SentState } from "./job.ts";
 import { JobList } from "./job_list.ts";
 import { JobQueue } from "./job_queue.ts";
 
@@ -26,6 +26,7 @@ export interface Endpoint<J extends Job> {
 /** How many jobs are in each of the states in which a worker has them. */
 export class JobCounts implements Record<SentState, number> {
   ahead = 0;
+  booked = 0;
   running = 0;
   suspended = 0;
   cancelling = 0;
@@ -35,6 +36,7 @@ export class JobCounts implements Record<SentState, number> {
     if (state === "ahead") this.ahead += change;
     else if (state === "running") this.running += change;
     else if (state === "suspended") this.suspended += change;
+    else if (state === "booked") this.booked += change;
     else this.cancelling += change;
   }
 }
@@ -43,6 +45,10 @@ export class JobCounts implements Record<SentState, number> {
 export class PoolTotals extends JobCounts {
   takenPlaces = 0;
   suspendedPlaces = 0;
+
+  get hasJobsAhead(): boolean {
+    return this.ahead + this.booked > 0;
+  }
 }
 
 /**
@@ -136,9 +142,13 @@ export class WorkerLoad<J extends Job> {
     const share = this.#isFull ? 0.5 : 1;
     this.#isFull = this.weight >= share * AHEAD_BUDGET || this.ahead.size >= share * MAX_AHEAD;
     if (this.#isFull || this.isStalled || this.#isInDoubt || this.quota <= 0) return false;
-    if (this.active.size !== this.#capacity || this.pinned.size > 0 || this.endpoint.isCongested) return false;
+    if (this.active.size !== this.#capacity || this.endpoint.isCongested) return false;
+    const pinned = this.pinned.peek();
+    if (pinned && (pinned.isBroadcast || precedes(pinned, job))) return false;
     const { ahead } = this.endpoint;
-    return ahead === "recallable" || (ahead === "on request" && this.weightOf(job) < AHEAD_BUDGET);
+    // A worker that has to be asked might give one job of a key back, and start the next.
+    return ahead === "recallable" ||
+      (ahead === "on request" && job.key === undefined && this.weightOf(job) < AHEAD_BUDGET);
   }
 
   /** Call it when a job starts or ends. */

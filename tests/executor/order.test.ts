@@ -74,6 +74,33 @@ testOnWorkers("equal keys run on one worker, in order, and keys spread over the 
   }
 });
 
+testOnSharedLane("short tasks with keys follow each other without a word from the host", async ({ create, board }) => {
+  const executor = create({ parallelism: 1 });
+  await warmUp(executor);
+  executor.run("step", { started: 0, gate: 1 }, { key: "a" });
+  await untilMarked(board, 0);
+  const refusal = failureOf(executor.run("step", { note() {} }, { key: "a" }));
+  const keys = ["a", "a", "a", "new"];
+  const executions = keys.map((key, note) => executor.run("step", { started: 2, note }, { key }));
+  await Task.sleep(0);
+  executions[1].ignore().cancel();
+  open(board, 1);
+  for (const deadline = Date.now() + 30_000; Atomics.load(board, 2) < 3;) assert.ok(Date.now() < deadline);
+  assert.deepEqual(await executor.run("takeLog"), [0, 2, 3]);
+  assert.equal((await refusal).code, "CLONE");
+});
+
+testOnSharedLane("a new key that was sent ahead still takes a free worker", async ({ create, board }) => {
+  const executor = create();
+  await warmUp(executor);
+  const blocked = executor.run("step", { gate: 0 }, { key: "held" });
+  const behind = executor.run("step", {}, { key: "held" });
+  const workers = await Promise.all(range(300).map((key) => executor.run("step", {}, { key })));
+  open(board, 0);
+  assert.deepEqual([...new Set(workers)], [3 - await blocked]);
+  assert.equal(await behind, await blocked);
+});
+
 testEverywhere("a busy key holds up its own tasks and no others", async ({ create }) => {
   const executor = create({ parallelism: 1, tasksPerWorker: 2 });
   const busy = await begin(executor, "hold", "a1", { key: "a" });

@@ -316,8 +316,10 @@ export class History {
       // Only a timeout frees the others of such a worker, and its STARTED comes after theirs.
       if (does !== "native" || this.options.tasksPerWorker === 1) this.#submit(does, options);
     } else if (action === "burst") {
+      const keys = pick([undefined], [undefined], ["a"], ["a", "b", "c", "d", undefined]);
       for (let n = 0; n < 40; n++) {
-        this.#submit(n % 13 === 1 ? pick("wait", "wait", "crash") : pick("return", "async"), {});
+        const does = n % 13 === 1 ? pick("wait", "wait", "crash") : pick("return", "async");
+        this.#submit(does, keys.length > 1 && n % 11 === 5 ? this.#drawOptions() : { key: pick(...keys) });
       }
     } else if (action === "cancel") {
       const call = pick(...this.calls.filter(({ execution }) => execution?.isRunning).slice(0, pick(2, Infinity)));

@@ -2,8 +2,9 @@ import { Job } from "../../src/scheduler/job.ts";
 
 /** The arrows of the diagram in docs/architecture.md. */
 const NEXT_STATES = {
-  queued: ["ahead", "running", "done"],
+  queued: ["ahead", "booked", "running", "done"],
   ahead: ["running", "queued", "cancelling", "done"],
+  booked: ["running", "queued", "cancelling", "done"],
   running: ["suspended", "queued", "cancelling", "done"],
   suspended: ["running", "cancelling", "done"],
   cancelling: ["done"],
