@@ -29,5 +29,5 @@ test("the spell check example suggests real words, and gives both times", async 
   const { code, stdout, stderr } = await runExample("spell_check", "paralel", "Worker");
   assert.equal(code, 0, stderr);
   assert.match(stdout, /^paralel +parallel\nworker +worker\n/);
-  assert.match(stdout, /against 27\d,\d{3}\none thread: \d+ ms .*: \d+ ms/);
+  assert.match(stdout, /against 27\d,\d{3}\nplain loop: \d+ ms .*: \d+ ms/);
 });

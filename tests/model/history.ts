@@ -248,6 +248,11 @@ export class History {
     return this.#await(`task ${call.id}`, execution.catch(() => {}));
   }
 
+  async #submitFunction(key) {
+    const error = await this.executor.run("work", () => {}, { key }).catch((error) => error);
+    if (error.code !== "CLONE") throw error;
+  }
+
   /** Submits a task in any of the ways that there are. */
   #startWork(id, options) {
     const { executor } = this;
@@ -320,6 +325,7 @@ export class History {
       for (let n = 0; n < 40; n++) {
         const does = n % 13 === 1 ? pick("wait", "wait", "crash") : pick("return", "async");
         this.#submit(does, keys.length > 1 && n % 11 === 5 ? this.#drawOptions() : { key: pick(...keys) });
+        if (n === 20) this.#await("an input that cannot be sent", this.#submitFunction(pick(...keys)));
       }
     } else if (action === "cancel") {
       const call = pick(...this.calls.filter(({ execution }) => execution?.isRunning).slice(0, pick(2, Infinity)));

@@ -20,9 +20,7 @@ test("in any history the guarantees and the order of keys hold, and nothing is l
   const outcomes = ["ok", "thrown", "cancelled", "TIMEOUT", "QUEUE_FULL", "WORKER_CRASHED", "WORKER_START"];
   const forms = ["run", "call", "execute", "stream", "with", "awaited with"];
   const others = ["EXECUTOR_CLOSED", "key given up", "streamed", "piped", "restart"];
-  // It takes an input that cannot be sent, which the tests of order have.
-  const moves = ALL_MOVES.filter((move) => move !== "booked to done");
-  for (const event of [...outcomes, ...forms, ...moves, ...others]) {
+  for (const event of [...outcomes, ...forms, ...ALL_MOVES, ...others]) {
     assert.ok(tally[event] > 0, `no history had: ${event}`);
   }
 });

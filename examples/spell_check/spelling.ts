@@ -1,12 +1,17 @@
-/** The words of `dictionary` that need the fewest edits to become `word`: at most `count`, and all equally near. */
-export function nearestWords(word: string, dictionary: readonly string[], count = 4): string[] {
+const MAX_SUGGESTIONS = 4;
+
+/**
+ * The words that need the fewest edits to become `word`, all equally near. `dictionary` has one in each line: a single
+ * string crosses threads much faster than 274,000 do.
+ */
+export function suggest(word: string, dictionary: string): string[] {
   const row = new Int32Array(word.length + 1);
   let nearest: string[] = [];
   let best = Infinity;
-  for (const candidate of dictionary) {
+  for (const candidate of dictionary.split("\n")) {
     const distance = editDistance(word, candidate, best, row);
     if (distance < best) [best, nearest] = [distance, []];
-    if (distance === best && nearest.length < count) nearest.push(candidate);
+    if (distance === best && nearest.length < MAX_SUGGESTIONS) nearest.push(candidate);
   }
   return nearest;
 }
