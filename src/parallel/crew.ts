@@ -1,4 +1,5 @@
 // The executor behind the loops. This module, and with it the executor, is loaded only when workers will pay.
+import { CloneError } from "../base/errors.ts";
 import { AsyncExecutor } from "../executor/async_executor.ts";
 import type { WorkerSourceOptions } from "../executor/worker_source.ts";
 import { claim, newTicket } from "../parts/claims.ts";
@@ -92,7 +93,12 @@ export class Engagement {
 
   send(piece: Piece, limitMs: number): SentPart {
     const ticket = this.#takesBack ? newTicket() : undefined;
-    const failed = (error: unknown): Outcome => ({ reached: piece.end, value: undefined, ms: 0, failure: { error } });
+    const failed = (error: unknown): Outcome => {
+      // An index within the part would mean nothing to the user.
+      const inSource = (_: string, index: string): string => `items[${piece.start + Number(index)}]`;
+      if (error instanceof CloneError) error.message = error.message.replace(/input\.items\[(\d+)\]/, inSource);
+      return { reached: piece.end, value: undefined, ms: 0, failure: { error } };
+    };
     return {
       outcome: this.#run(piece, limitMs, ticket).then((reply) => reply && this.#decode(reply), failed),
       takeBack: () => ticket !== undefined && claim(ticket),

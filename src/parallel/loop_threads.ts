@@ -59,12 +59,6 @@ export class LoopThreads implements Threads {
     const more = count - this.#hired;
     if (more <= 0) return;
     this.#hired = count;
-    // Running workers may be busy with what another loop has left, which does no harm if parts can be taken back.
-    if (count <= this.running && this.#team.crew!.takesBack) {
-      this.#engagement ??= this.#team.crew!.engage(this.#plan);
-      this.ready += more;
-      return;
-    }
     this.isAwaitingWorkers = patienceMs > 0;
     const goOn = (): void => {
       stopWaiting();

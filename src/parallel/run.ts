@@ -81,9 +81,9 @@ export class Run implements OpenLoop {
     if (this.#reach === FOR_STREAM) this.stop(closedError());
   }
 
-  /** Ends the run with `error`, unless it has ended. It never rejects. */
-  stop(error: unknown): Promise<void> {
-    if (this.#stopped) return this.ended;
+  /** Ends the run with `error`, unless it has ended. Only the call that ends it waits for the source to close. */
+  stop(error: unknown): Promise<void> | undefined {
+    if (this.#stopped) return undefined;
     const { team } = this.#chain;
     this.#stopped = { error };
     this.#stopListening?.();

@@ -1,7 +1,16 @@
 import { isThenable } from "../base/deferred.ts";
 import { type Block, lineBlocks } from "./line_blocks.ts";
 import type { Failure, Origin, Outcome, Piece, Plan } from "./plan.ts";
-import { type Done, emptyValue, type Feed, type Functions, joinSteps, type Tally } from "./steps.ts";
+import {
+  type Done,
+  emptyValue,
+  type Feed,
+  type Functions,
+  joinSteps,
+  type PartState,
+  type Pause,
+  type Tally,
+} from "./steps.ts";
 
 /** Reading the clock costs about 0.05 µs, so short items go between two readings in runs of about this length. */
 const STRIDE_MS = 0.005;
@@ -13,15 +22,19 @@ export interface PartOptions {
   readonly limitMs: number;
   /** The total to go on with, in place of a new one. */
   readonly carried?: Tally | undefined;
-  /** Called between items. It throws to abandon the part, and returns a promise to hold it up. */
-  pause(now: number): Promise<void> | undefined;
+  readonly pause: Pause;
+}
+
+/** Pauses are left out of the time of a part, by moving its start. */
+interface Clock {
+  start: number;
 }
 
 /** Computes parts of one loop, one at a time. It is the same in the caller and in a worker. */
 export class PartRunner {
   readonly #plan: Plan;
   readonly #functions: Functions;
-  readonly #tally: Tally = { value: undefined };
+  readonly #state: PartState = { value: undefined, pause: () => undefined };
   readonly #feed: Feed;
   /** The index of the next item in the current block. */
   #next = 0;
@@ -30,18 +43,22 @@ export class PartRunner {
   constructor(plan: Plan, functions: Functions) {
     this.#plan = plan;
     this.#functions = functions;
-    this.#feed = joinSteps(plan, functions, this.#tally);
+    this.#feed = joinSteps(plan, functions, this.#state);
   }
 
   /** It never rejects. */
   async run(piece: Piece, options: PartOptions): Promise<Outcome> {
-    const clock = { start: performance.now() };
+    // It starts with the first item. A slow `create` or a slow disk would otherwise make the parts ever smaller.
+    let clock: Clock | undefined;
     let reached = piece.end;
     let failure: Failure | undefined;
     try {
+      this.#state.pause = options.pause;
+      await options.pause(performance.now());
       const value = options.carried ? options.carried.value : emptyValue(this.#plan.end, this.#functions);
-      this.#tally.value = isThenable(value) ? await value : value;
+      this.#state.value = isThenable(value) ? await value : value;
       for await (const block of blocksOf(this.#plan.origin, piece)) {
+        clock ??= { start: performance.now() };
         if (await this.#runBlock(block, options, clock)) continue;
         reached = Math.min(block.positionOf(this.#next), piece.end);
         break;
@@ -49,13 +66,13 @@ export class PartRunner {
     } catch (error) {
       failure = { error };
     }
-    const { value } = this.#tally;
-    this.#tally.value = undefined;
-    return { reached, value, ms: performance.now() - clock.start, failure };
+    const { value } = this.#state;
+    this.#state.value = undefined;
+    return { reached, value, ms: clock ? performance.now() - clock.start : 0, failure };
   }
 
-  /** Returns whether the part goes on. Pauses are left out of its time, by moving its start. */
-  async #runBlock(block: Block, { limitMs, pause }: PartOptions, clock: { start: number }): Promise<boolean> {
+  /** Returns whether the part goes on. */
+  async #runBlock(block: Block, { limitMs, pause }: PartOptions, clock: Clock): Promise<boolean> {
     let before = performance.now();
     for (this.#next = block.from; this.#next < block.to;) {
       const done = this.#feedUpTo(block.items, Math.min(this.#next + this.#stride, block.to));

@@ -16,12 +16,23 @@ export interface Tally {
   value: unknown;
 }
 
-export function joinSteps({ steps, end }: Plan, functions: Functions, tally: Tally): Feed {
+/** Called between items. It throws to abandon the part, and returns a promise to hold it up. */
+export type Pause = (now: number) => Promise<void> | undefined;
+
+/** What the steps need of the part that is running. */
+export interface PartState extends Tally {
+  pause: Pause;
+}
+
+/** The iterable of one item may be long, or have no end. */
+const VALUES_PER_PAUSE = 32;
+
+export function joinSteps({ steps, end }: Plan, functions: Functions, part: PartState): Feed {
   return steps.reduceRight((next: Feed, step): Feed => {
     const fn = bind(step, functions);
     if (step.kind === "filter") return filtering(fn, next);
-    return mapping(fn, step.kind === "map" ? next : (values) => feedAll(values, next, step.name));
-  }, collect(end, functions, tally));
+    return mapping(fn, step.kind === "map" ? next : (values) => feedAll(values, next, part.pause, step.name));
+  }, collect(end, functions, part));
 }
 
 /** The value of a part before its first item, or a promise of it. */
@@ -89,28 +100,33 @@ async function feedIf(passes: PromiseLike<unknown>, item: unknown, next: Feed): 
   return await passes ? next(item) : undefined;
 }
 
-function feedAll(values: unknown, next: Feed, name: string): Done {
-  if (Array.isArray(values)) return feedArray(values, next);
-  if (Symbol.asyncIterator in Object(values)) return feedAsyncIterable(values as AsyncIterable<unknown>, next);
-  if (Symbol.iterator in Object(values)) return feedIterable(values as Iterable<unknown>, next);
+function feedAll(values: unknown, next: Feed, pause: Pause, name: string): Done {
+  if (Array.isArray(values)) return feedArray(values, next, pause);
+  if (Symbol.asyncIterator in Object(values)) return feedAsyncIterable(values as AsyncIterable<unknown>, next, pause);
+  if (Symbol.iterator in Object(values)) return feedIterable(values as Iterable<unknown>, next, pause);
   throw new TypeError(`Cannot flatMap with "${name}": it must return an iterable, but returned ${describe(values)}`);
 }
 
-function feedArray(values: unknown[], next: Feed): Done {
+function feedArray(values: unknown[], next: Feed, pause: Pause): Done {
   for (let i = 0; i < values.length; i++) {
     const done = next(values[i]);
     if (done === true) return true;
-    if (done) return done.then((isDone) => isDone ?? feedIterable(values.slice(i + 1), next));
+    if (done) return done.then((isDone) => isDone ?? feedIterable(values.slice(i + 1), next, pause));
   }
 }
 
-async function feedIterable(values: Iterable<unknown>, next: Feed): Promise<true | undefined> {
+async function feedIterable(values: Iterable<unknown>, next: Feed, pause: Pause): Promise<true | undefined> {
+  let count = 0;
   for (const value of values) {
     const done = next(value);
     if (done && await done) return true;
+    if (++count % VALUES_PER_PAUSE === 0) await pause(performance.now());
   }
 }
 
-async function feedAsyncIterable(values: AsyncIterable<unknown>, next: Feed): Promise<true | undefined> {
-  for await (const value of values) if (await next(value)) return true;
+async function feedAsyncIterable(values: AsyncIterable<unknown>, next: Feed, pause: Pause): Promise<true | undefined> {
+  for await (const value of values) {
+    if (await next(value)) return true;
+    await pause(performance.now());
+  }
 }

@@ -90,7 +90,16 @@ export function openFile(path: string): OpenFile {
   };
 }
 
+/** It is opened by the first read, which is what hears of a failure. */
 export function streamFile(path: string): ByteStream {
+  let stream: ByteStream | undefined;
+  return {
+    [Symbol.asyncIterator]: () => (stream = openStream(path))[Symbol.asyncIterator](),
+    destroy: () => stream?.destroy(),
+  };
+}
+
+function openStream(path: string): ByteStream {
   // Standard input is often a socket, which cannot be opened by its path.
   return STANDARD_INPUT.test(path) ? hostProcess()!.stdin as ByteStream : fileSystem().createReadStream(path);
 }

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { execFileSync, spawn } from "node:child_process";
 import * as fs from "node:fs";
+import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
@@ -91,6 +92,14 @@ testLoops("a file that grows is read as it was, and one that is cut short or rep
 }, ["alone", "workers only"]);
 
 if (process.platform === "linux") {
+  testLoops("a stream that cannot be opened fails its loop", async (cores) => {
+    const path = join(folder, `socket-${pipes++}`);
+    const server = createServer();
+    await new Promise((resolve) => server.listen(path, resolve));
+    assert.match((await failureOf(cores.lines(path).count())).message, /ENXIO|no such device/i);
+    await new Promise((resolve) => server.close(resolve));
+  });
+
   testLoops("a file that does not know its size is read to its end", async (cores) => {
     assert.deepEqual(await cores.lines("/proc/version").toArray(), [
       fs.readFileSync("/proc/version", "utf8").trimEnd(),

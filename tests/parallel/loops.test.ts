@@ -177,6 +177,38 @@ testLoops("a signal stops a loop at once, whatever it is waiting for", async (co
   assert.equal((await failureOf(cores.range(0, 1e12, { signal }).count())).name, "TimeoutError");
 });
 
+testLoops("the event loop turns between long items, and within the values of one item", async (cores) => {
+  const stopped = async (loopOf) => {
+    const controller = new AbortController();
+    setTimeout(() => controller.abort("stop"), 50);
+    assert.equal(await failureOf(loopOf(cores.range(0, 1e9, { signal: controller.signal })).count()), "stop");
+  };
+  await stopped((loop) => loop.map(work.spin, 15));
+  for (const fn of [work.withoutEnd, work.withoutEndLater]) {
+    const { closed } = work.endless;
+    await stopped((loop) => loop.flatMap(fn));
+    await until(() => work.endless.closed > closed);
+  }
+}, ["alone"]);
+
+testLoops("a signal does not wait for a source that is slow to close", async (cores) => {
+  const controller = new AbortController();
+  const source = { [Symbol.asyncIterator]: () => ({ next: () => ({ value: 1 }), return: work.never }) };
+  const progress = () => controller.abort("stop");
+  assert.equal(await failureOf(cores.from(source, { signal: controller.signal, progress }).count()), "stop");
+});
+
+testLoops("parts grow although each takes long to begin", async (cores) => {
+  let parts = 0;
+  await cores.range(0, 2000, { progress: () => parts++ }).reduce(work.noTextSlowly, work.addText, work.joinTexts);
+  assert.ok(parts < 200, `${parts} parts`);
+}, ["workers only"]);
+
+testLoops("an item that cannot be sent is named by its place in the source", async (cores) => {
+  const items = range(500).with(400, { run() {} });
+  assert.match((await failureOf(cores.from(items).count())).message, /: items\[400\]\.run is a function/);
+}, ["workers only"]);
+
 testLoops("progress rises to the total", async (cores) => {
   for (const [items, total] of [[range(300), 300], [new Set(range(300)), 300], [range(300).values(), undefined]]) {
     const reports = [];
