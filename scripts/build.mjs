@@ -39,6 +39,15 @@ function markAsCommonJs(folder) {
   writeFileSync(join(root, "dist", folder, "package.json"), '{ "type": "commonjs", "sideEffects": false }\n');
 }
 
+/** Jest has no `import()` in CommonJS. esbuild's own switch would also rewrite the imports of the user's modules. */
+const REQUIRE_LAZY_CHUNKS = {
+  name: "require lazy chunks",
+  setup: (build) =>
+    build.onLoad({ filter: /\.js$/ }, ({ path }) => ({
+      contents: readFileSync(path, "utf8").replace(/import(\("\.\/core-\w+\.js"\))/g, "(async () => require$1)()"),
+    })),
+};
+
 /** For a Node that cannot require() an ES module. It goes file by file, so that entries still share their chunks. */
 async function copyAsCommonJs() {
   const modules = readdirSync(join(root, "dist"), { recursive: true }).filter((file) => file.endsWith(".js"));
@@ -50,6 +59,7 @@ async function copyAsCommonJs() {
     format: "cjs",
     platform: "node",
     define: { "import.meta.url": "__filename", "import.meta.require": "require" },
+    plugins: [REQUIRE_LAZY_CHUNKS],
     target: TARGET,
   });
   markAsCommonJs("cjs");

@@ -92,6 +92,11 @@ for (const bundler of Object.keys(BUNDLERS)) {
     files["main.js"] = files["main.js"].replace('run("square", 7)', "call.multiply(7, 7)");
     assert.deepEqual(await visit(await build(bundler, { files })), { lines: ["49"], workers: 1 });
   });
+
+  test(`a build by ${bundler} runs a parallel loop`, async () => {
+    const files = { ...exampleFiles("A plain module"), ...exampleFiles("A parallel loop") };
+    assert.deepEqual(await visit(await build(bundler, { files })), { lines: ["49"], workers: 1 });
+  });
 }
 
 test("one file that asks isMainThread runs a job after Vite", async () => {

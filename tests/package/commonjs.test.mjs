@@ -12,6 +12,7 @@ const WITH_ONE_COPY = { "the newest Node": [NODE_LATEST], Bun: ["bun"], Deno: ["
 for (const [runtime, [command, ...flags]] of Object.entries({ "Node 20.16": [NODE_OLDEST], ...WITH_ONE_COPY })) {
   test(`a CommonJS program runs its tasks on ${runtime}`, async () => {
     await assertPrints("49", project, command, [...flags, "main.cjs"]);
+    await assertPrints("49", project, command, [...flags, "loop.cjs"]);
   });
 }
 

@@ -8,7 +8,9 @@ import { definedTasks, NODE_24, script, TASK_MODULES } from "./support.mjs";
 
 const both = (plainUrl) =>
   `import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+  import { parallel } from "@scope/async-task/parallel";
   import defined from "./defined";
+  import * as exported from "./plain";
   const plain = moduleTasks<typeof import("./plain")>(${plainUrl});
   Promise.all([
     new AsyncExecutor({ tasks: defined }).call.where(1),
@@ -17,8 +19,9 @@ const both = (plainUrl) =>
     new AsyncExecutor({ tasks: plain, parallelism: 0 }).call.where(2, 3),
     new AsyncExecutor({ tasks: defined, isolation: "process" }).call.where(3),
     new AsyncExecutor({ tasks: plain, isolation: "process", env: {} }).call.where(3, 4),
+    parallel(exported, ${plainUrl}, { callerHelps: false }).from([4]).map(exported.where, 4).toArray().then(([one]) => one),
   ]).then((all) => console.log(all.map(({ sum, threadId, pid }) => sum + (pid !== process.pid ? " apart" : threadId ? " there" : " here")).join()));`;
-const BOTH_OUTPUT = "3 there,4 there,5 there,6 here,7 apart,8 apart";
+const BOTH_OUTPUT = "3 there,4 there,5 there,6 here,7 apart,8 apart,9 there";
 
 const compilerOptions = { target: "es2022", strict: true, noEmit: true, allowImportingTsExtensions: true };
 const esm = await installedProject({

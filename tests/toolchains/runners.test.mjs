@@ -9,7 +9,9 @@ import { definedTasks, NODE_24, script, TASK_MODULES } from "./support.mjs";
 const suite = (runner, beside) =>
   `import { threadId } from "node:worker_threads";
   import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+  import { parallel } from "@scope/async-task/parallel";
   import defined from "./defined";
+  import * as tasks from "./tasks";
 
   const plain = moduleTasks<typeof import("./plain")>(${beside("plain.ts")});
 
@@ -18,6 +20,14 @@ const suite = (runner, beside) =>
     expect(await executor.with({ timeout: 60_000 }).fibonacci(20)).toBe(6765);
     expect(await executor.map("fibonacci", [10, 20]).toArray()).toEqual([55, 6765]);
     await executor.close();
+  }, 60_000);
+
+  test("a parallel loop runs, whether or not the caller helps", async () => {
+    for (const callerHelps of [true, false]) {
+      const cores = parallel(tasks, ${beside("tasks.ts")}, { callerHelps });
+      expect(await cores.from([10, 20]).map(tasks.fibonacci).toArray()).toEqual([55, 6765]);
+      await cores.close();
+    }
   }, 60_000);
 
   for (const [place, options] of [["here", {}], ["here again", {}], ["there", { preload: ["tsx"] }]] as const) {
@@ -58,7 +68,7 @@ const asUrl = (name) => `new URL("./${name}", import.meta.url)`;
 const asPath = (name) => `__dirname + "/${name}"`;
 
 function assertPassed({ output }) {
-  assert.match(output, /Tests:? +6 passed/);
+  assert.match(output, /Tests:? +7 passed/);
   for (const file of ["plain", "defined"]) {
     const warning = `tasks run in the calling thread, because a worker cannot load \\S*${file}\\.ts.*preload`;
     assert.equal(output.match(new RegExp(warning, "g"))?.length, 1, output);
