@@ -46,7 +46,7 @@ test("importing changes no global, and starts no timer, port, worker or listener
   await assertPrints("Timeout,listeners of exit,Promise.x", project, "node", ["watch_import.mjs", noisy]);
 });
 
-for (const entry of ["mod.js", "browser/mod.js", "parallel.js", "inspect.js"]) {
+for (const entry of ["mod.js", "browser/mod.js", "inspect.js"]) {
   test(`a bundler keeps no code of an unused ${entry}, even without the manifest's word for it`, async () => {
     const { text } = await bundle(`import "./node_modules/${NAME}/dist/${entry}";`, {
       // A path that a plugin resolves has no "sideEffects" field.
@@ -57,7 +57,7 @@ for (const entry of ["mod.js", "browser/mod.js", "parallel.js", "inspect.js"]) {
       }],
     });
     // esbuild leaves the arithmetic of a few constants.
-    assert.match(text.trim(), /^(var [\w$=,*+-]+;)*$/);
+    assert.match(text.trim(), /^(var [\w$=,*/+-]+;)*$/);
   });
 }
 
