@@ -63,7 +63,7 @@ export type {
   TaskExecutor,
   TaskName,
 } from "./src/calls/types.ts";
-export { isMainThread } from "./src/platform/thread/this_thread.ts";
+export { isMainThread } from "./src/platform/thread/is_main_thread.ts";
 export type { WorkerLike } from "./src/platform/thread/types.ts";
 export type { AsyncTaskChannel } from "./src/wire/channel.ts";
 export { SharedData } from "./src/values/shared_data.ts";

@@ -20,6 +20,27 @@ const ENTRIES = {
   module_tasks: "src/tasks/module_tasks.ts",
 };
 
+/**
+ * esbuild makes a chunk for each set of entries that share a file, and each file costs a program about 1 ms to load. These
+ * imports leave three sets: what a loop needs by itself, what a worker needs besides, and the executor.
+ */
+const WIDENED = {
+  "src/worker/mod.ts": "src/tasks/module_tasks.ts",
+  "src/tasks/module_tasks.ts": "src/worker/mod.ts",
+  "src/parallel/crew.ts": "mod.ts",
+  "src/bullmq/mod.ts": "mod.ts",
+};
+
+const FEW_CHUNKS = {
+  name: "few chunks",
+  setup: (build) =>
+    build.onLoad({ filter: /(mod|module_tasks|crew)\.ts$/ }, ({ path }) => {
+      const [, also] = Object.entries(WIDENED).find(([file]) => join(root, file) === path) ?? [];
+      return also &&
+        { contents: `${readFileSync(path, "utf8")}export {} from ${JSON.stringify(join(root, also))};`, loader: "ts" };
+    }),
+};
+
 function bundle(outdir, options) {
   return build({
     absWorkingDir: root,
@@ -91,7 +112,7 @@ async function copyAsJavaScript(folder) {
 }
 
 rmSync(join(root, "dist"), { recursive: true, force: true });
-await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" } });
+await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" }, plugins: [FEW_CHUNKS] });
 // It shares no class with the core, so on its own it serves pages too, and splits no chunk of the others.
 await bundle("dist", { entryPoints: { inspect: "src/inspect/mod.ts" } });
 await copyAsCommonJs();

@@ -5,7 +5,7 @@ import type { WorkerSourceOptions } from "../executor/worker_source.ts";
 import { claim, newTicket } from "../parts/claims.ts";
 import { PART_TASK } from "../parts/part_name.ts";
 import type { LooseArgument, PartReply, PartRequest } from "../parts/part_task.ts";
-import { itemsOf, type Outcome, type Piece, type Plan } from "../parts/plan.ts";
+import type { Outcome, Piece, Plan } from "../parts/plan.ts";
 import { moduleTasks } from "../tasks/module_tasks.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { decodeError } from "../values/error_codec.ts";
@@ -132,4 +132,12 @@ export class Engagement {
     // A worker has the list only if it was started from a file that gives it.
     return { ...reply, failure: { error: decodeError(reply.failure.error, { byIndex: [], byName: errors }) } };
   }
+}
+
+/** The items of a piece that has some, in a list of their own. */
+function itemsOf({ start, end, items, offset = 0 }: Piece): ArrayLike<unknown> {
+  if (ArrayBuffer.isView(items)) return Uint8Array.prototype.slice.call(items, start - offset, end - offset);
+  const list = [];
+  for (let position = start; position < end; position++) list.push(items![position - offset]);
+  return list;
 }

@@ -3,23 +3,27 @@ import type { End } from "../parts/plan.ts";
 import { emptyValue, findExport } from "../parts/steps.ts";
 import { type Chain, FOR_RESULTS, FOR_STREAM, FOR_TOTALS, Run } from "./run.ts";
 
+const MAX_ARGUMENTS = 30_000;
+
 export async function toArray(chain: Chain): Promise<unknown[]> {
-  const all: unknown[] = [];
-  for await (const values of valuesOfParts(chain, "all")) for (const value of values as unknown[]) all.push(value);
+  const lists: unknown[][] = [];
+  await takeValues(chain, "all", (values) => void lists.push(values as unknown[]));
+  // `concat` copies memory, where `flat` and `push` go value by value.
+  let all: unknown[] = [];
+  for (let i = 0; i < lists.length; i += MAX_ARGUMENTS) all = all.concat(...lists.slice(i, i + MAX_ARGUMENTS));
   return all;
 }
 
 export async function count(chain: Chain): Promise<number> {
   let sum = 0;
-  for await (const value of valuesOfParts(chain, "count")) sum += value as number;
+  await takeValues(chain, "count", (value) => void (sum += value as number));
   return sum;
 }
 
 export async function first(chain: Chain): Promise<unknown> {
-  for await (const value of valuesOfParts(chain, "first")) {
-    const found = value as unknown[];
-    if (found.length > 0) return found[0];
-  }
+  let found: unknown[] = [];
+  await takeValues(chain, "first", (value) => (found = value as unknown[]).length > 0);
+  return found[0];
 }
 
 export async function reduce(chain: Chain, create: string, add: string, merge: string): Promise<unknown> {
@@ -56,12 +60,17 @@ export async function* stream(chain: Chain): AsyncGenerator<unknown, void, undef
   }
 }
 
-async function* valuesOfParts(chain: Chain, kind: "all" | "first" | "count"): AsyncGenerator<unknown> {
+/** Gives `take` the value of each part, until it returns true. */
+async function takeValues(
+  chain: Chain,
+  kind: "all" | "first" | "count",
+  take: (value: unknown) => unknown,
+): Promise<void> {
   const run = new Run(chain, { kind }, FOR_RESULTS);
   try {
     for (let part; (part = await run.next());) {
       if (part.failure) throw part.failure.error;
-      yield part.value;
+      if (take(part.value)) return;
     }
   } finally {
     await run.stop(undefined);

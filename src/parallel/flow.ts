@@ -87,9 +87,9 @@ export class Flow {
   }
 
   #hire(): void {
-    const { callerHelps, maxWorkers, running, earlierMs } = this.#threads;
+    const { callerHelps, maxWorkers } = this.#threads;
     const msLeft = this.#msLeft();
-    const worthwhile = callerHelps ? this.pace.workersFor(msLeft, running, earlierMs) : Infinity;
+    const worthwhile = callerHelps ? this.pace.workersFor(msLeft, this.#threads) : Infinity;
     const withWork = this.#sourceState === "ended" ? this.#open.positions - Number(callerHelps) : Infinity;
     const patienceMs = this.pace.msPerPosition < LONG_ITEM_MS ? 0 : msLeft / 8;
     this.#threads.hire(Math.min(worthwhile, withWork, maxWorkers), patienceMs, () => this.#change.resolve());
@@ -108,10 +108,10 @@ export class Flow {
 
   #deal(): void {
     const { callerHelps, ready, places } = this.#threads;
-    const partMs = this.#partMs();
-    const size = this.pace.sizeOf(partMs);
-    if (callerHelps && !this.pace.paysToSend(size)) return;
     while (this.#sent.size < Math.min(places, ready * this.#depth)) {
+      const partMs = this.#partMs();
+      const size = this.pace.sizeOf(partMs);
+      if (callerHelps && !this.pace.paysToSend(size)) return;
       // The caller is left as many parts as wait for each worker, so that all threads move through the source together.
       const piece = this.#take(size, callerHelps ? Math.floor(this.#sent.size / ready) : 0);
       if (!piece) return;
@@ -158,7 +158,7 @@ export class Flow {
     const threads = this.#threads;
     const start = threads.now();
     if (!threads.callerHelps || threads.maxWorkers === 0 || start < this.#nextWeighing) return;
-    if (this.pace.workersFor(this.#msLeft(), threads.running, threads.earlierMs) === 0 && this.#nextWeighing === 0) {
+    if (this.pace.workersFor(this.#msLeft(), threads) === 0 && this.#nextWeighing === 0) {
       return;
     }
     this.pace.copy = threads.weigh(piece, outcome, isCarried);
@@ -167,7 +167,8 @@ export class Flow {
 
   #partMs(): number {
     const { callerHelps, ready } = this.#threads;
-    return this.pace.partMs(this.#msLeft(), ready && ready + Number(callerHelps));
+    const openMs = this.pace.msLeft(this.#sourceState === "ended" ? this.#open.positions : undefined);
+    return this.pace.partMs(openMs, ready && ready + Number(callerHelps));
   }
 
   #msLeft(): number {

@@ -3,8 +3,10 @@ import { orElse } from "../base/untrusted.ts";
 import type { Outcome, Piece, Plan } from "../parts/plan.ts";
 import type { Tally } from "../parts/steps.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
+import { coreCount } from "../platform/runtime.ts";
 import { callersTurns, HIRING_SLICE_MS, SLICE_MS } from "./callers_turns.ts";
 import { weigh, weighEach } from "./copy_time.ts";
+import { CoreGauge } from "./core_gauge.ts";
 import type { Engagement } from "./crew.ts";
 import { OwnParts } from "./own_parts.ts";
 import type { CopyTime } from "./pace.ts";
@@ -24,6 +26,7 @@ export class LoopThreads implements Threads {
   readonly #team: Team;
   readonly #plan: Plan;
   readonly #own: OwnParts;
+  readonly #gauge = new CoreGauge();
   #engagement: Engagement | undefined;
   #hired = 0;
   #isOver = false;
@@ -45,6 +48,11 @@ export class LoopThreads implements Threads {
 
   get earlierMs(): number {
     return this.#team.earlierMs;
+  }
+
+  get headroom(): number {
+    const cores = Math.max(coreCount(), this.maxWorkers + 1);
+    return cores / this.#gauge.busyCores - 1;
   }
 
   get places(): number {

@@ -1,21 +1,29 @@
 // What a loop has measured of its own work, and what follows from that: whether workers pay, and how large a part is.
+import type { Threads } from "./threads.ts";
 
 /** Workers pay for their start, and for their code being cold, only with this much work left. */
-const WORTH_STARTING_MS = 200;
+const WORTH_STARTING_MS = 250;
 /** Those that are running pay for a message with this much. */
 const WORTH_SENDING_MS = 1;
 /** What the start of each further worker costs the caller. */
 const SPAWN_MS = 4;
-/** Code is so much slower until it is compiled that a shorter time says little about the rest. */
-const WARM_UP_MS = 20;
+/** Code is so much slower until it is compiled that a shorter time says nothing about the rest. */
+const WARM_UP_MS = 10;
+/** Until it has run this long it is still getting faster, and less is left than it seems. */
+const SETTLED_MS = 80;
+/** With less headroom than this there is less to gain, and each worker will need a compiler and a collector too. */
+const AMPLE_HEADROOM = 0.6;
+/** With work enough, workers are tried even if the cores look full. */
+const MIN_GAIN = 0.01;
 /** A first item that took this long was work, and not just something that is set up on first use. */
 const LONG_FIRST_ITEM_MS = 250;
 /** The share of a copy that falls to the caller, which does one of its two halves. */
 const CALLERS_SHARE = 0.7;
-const OWN_PART_MS = 4;
+/** Between the parts of a caller that is alone, the loop looks whether workers would pay. */
+const OWN_PART_MS = { least: 4, most: 20 };
 const MIN_PART_MS = 1;
 /** A part is at most this many times as large as the largest before it, since the next items may be slower. */
-const GROWTH = 4;
+const GROWTH = 8;
 /** How much of its weight a measurement keeps with each later one. */
 const MEMORY = 0.7;
 /** The same when items turn slow. The many fast ones before would otherwise hide that for long. */
@@ -64,8 +72,9 @@ export class Pace {
 
   computed(positions: number, ms: number): void {
     const isFirst = this.#largest === 0;
-    if (!isFirst || ms >= LONG_FIRST_ITEM_MS) this.#work.add(positions, ms);
     this.#largest = Math.max(this.#largest, positions);
+    if (isFirst && ms < LONG_FIRST_ITEM_MS) return;
+    this.#work.add(positions, ms);
     this.workedMs += ms;
   }
 
@@ -79,13 +88,16 @@ export class Pace {
     return positions === undefined ? this.workedMs : positions * this.msPerPosition;
   }
 
-  /** How many workers pay, if `running` need no start. `earlierMs` is the time of the loops before this one. */
-  workersFor(msLeft: number, running: number, earlierMs: number): number {
+  /** How many workers pay, those that are running included. */
+  workersFor(msLeft: number, threads: Pick<Threads, "running" | "earlierMs" | "headroom">): number {
     if (msLeft < WORTH_SENDING_MS || !this.paysToSend(this.#maxPartMs / this.msPerPosition)) return 0;
-    const isWarm = this.workedMs + earlierMs >= WARM_UP_MS;
+    const { running, earlierMs } = threads;
+    const warmMs = this.workedMs + earlierMs;
     // A program that has run many short loops is likely to run more.
-    const expectedMs = msLeft + earlierMs / 4;
-    if (!isWarm || expectedMs < WORTH_STARTING_MS) return running;
+    const expectedMs = msLeft * Math.min(warmMs / SETTLED_MS, 1) + earlierMs / 4;
+    if (warmMs < WARM_UP_MS) return running;
+    const gain = Math.max(Math.min(threads.headroom / AMPLE_HEADROOM, 1) ** 3, MIN_GAIN);
+    if (gain * expectedMs < WORTH_STARTING_MS) return running;
     // One more would save less than its start costs, or would wait for the caller's copies.
     const worthStarting = Math.sqrt(expectedMs / SPAWN_MS);
     const keptBusy = this.msPerPosition / (CALLERS_SHARE * this.copy.perPosition);
@@ -100,19 +112,23 @@ export class Pace {
 
   /** Parts get shorter towards the end, so that the threads finish together. */
   partMs(msLeft: number, threads: number): number {
-    if (threads === 0) return OWN_PART_MS;
+    if (threads === 0) return clamp(this.workedMs / 2, OWN_PART_MS.least, Math.min(OWN_PART_MS.most, this.#maxPartMs));
     const share = msLeft / threads;
     const worthMerging = Math.min(8 * this.copy.perPart, share);
-    return Math.min(Math.max(share / 4, worthMerging, MIN_PART_MS), this.#maxPartMs);
+    return clamp(Math.max(share / 4, worthMerging), MIN_PART_MS, this.#maxPartMs);
   }
 
   sizeOf(partMs: number): number {
     const fitting = Math.floor(partMs / (this.msPerPosition + this.#consumer.value));
-    return Math.max(1, Math.min(fitting, GROWTH * this.#largest));
+    return clamp(fitting, 1, GROWTH * this.#largest || 1);
   }
 }
 
 /** When a part that was meant to take `partMs` stops, and gives back what is left of it. */
 export function limitOf(partMs: number): number {
   return 2 * partMs + 2;
+}
+
+function clamp(value: number, least: number, most: number): number {
+  return Math.max(least, Math.min(value, most));
 }

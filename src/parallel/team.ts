@@ -2,7 +2,7 @@ import { ExecutorClosedError, WorkerStartError } from "../base/errors.ts";
 import type { Exported } from "../base/exports.ts";
 import { PREFIX } from "../base/protocol_version.ts";
 import type { Functions } from "../parts/steps.ts";
-import { threadRecord } from "../platform/thread/this_thread.ts";
+import { bootstrappedRecord, threadRecord } from "../platform/thread/this_thread.ts";
 import { messageOf } from "../values/error_classes.ts";
 import type { Crew, CrewOptions } from "./crew.ts";
 
@@ -50,7 +50,7 @@ export class Team {
   admit(): void {
     if (this.#closing) throw closedError();
     const { url, worker = url } = this.#options;
-    const { name, boot } = threadRecord();
+    const { name = "", boot } = (worker === url ? bootstrappedRecord() : threadRecord()) ?? {};
     if (!name.startsWith(PREFIX) || !name.endsWith(`:${typeof worker === "function" ? "" : worker}`)) return;
     // This is one of the team's own workers, where a loop inside an item finds all cores taken.
     this.maxWorkers = 0;

@@ -24,6 +24,8 @@ export interface Threads {
   readonly isAwaitingWorkers: boolean;
   /** How long earlier loops have computed. */
   readonly earlierMs: number;
+  /** How much more this process could compute with the cores that it leaves idle: 1 is as much again. */
+  readonly headroom: number;
   now(): number;
   /** Gets this many workers in all, waits for them at most `patienceMs`, and calls `onChange` as they come. */
   hire(count: number, patienceMs: number, onChange: () => void): void;

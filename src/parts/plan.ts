@@ -57,11 +57,3 @@ export interface Outcome {
 export function endsLoop({ failure, value }: Outcome, end: End): boolean {
   return failure !== undefined || end.kind === "first" && (value as unknown[]).length > 0;
 }
-
-/** The items of a piece that has some, in a list of their own. */
-export function itemsOf({ start, end, items, offset = 0 }: Piece): ArrayLike<unknown> {
-  if (ArrayBuffer.isView(items)) return Uint8Array.prototype.slice.call(items, start - offset, end - offset);
-  const list = [];
-  for (let position = start; position < end; position++) list.push(items![position - offset]);
-  return list;
-}

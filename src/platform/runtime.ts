@@ -13,6 +13,7 @@ interface Process {
   readonly stdout: object;
   readonly stderr: object;
   cwd(): string;
+  cpuUsage?(): { user: number; system: number };
   getBuiltinModule?(name: string): unknown;
   on(event: string, listener: (value: unknown) => void): unknown;
   listenerCount(event: string): number;
@@ -108,4 +109,10 @@ export function coreCount(): number {
   // Deno asks for a permission before `node:os` answers, and none for `navigator`.
   const fromOs = runtime() === "node" && builtin<{ availableParallelism(): number }>("node:os")?.availableParallelism();
   return fromOs || globals.navigator?.hardwareConcurrency || 1;
+}
+
+/** The processor time of all threads of this process in milliseconds, or 0 where that is not known. */
+export function processCpuMs(): number {
+  const usage = hostProcess()?.cpuUsage?.();
+  return usage ? (usage.user + usage.system) / 1000 : 0;
 }

@@ -11,7 +11,7 @@
  * @module
  */
 
-export { isMainThread } from "../platform/thread/this_thread.ts";
+export { isMainThread } from "../platform/thread/is_main_thread.ts";
 export { SharedData } from "../values/shared_data.ts";
 export { AsyncTask } from "../tasks/async_task.ts";
 export type { AsyncTaskChannel } from "../wire/channel.ts";

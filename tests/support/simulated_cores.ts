@@ -21,6 +21,7 @@ function runFor(timeTo, { start, end }, limitMs) {
 class SimulatedThreads {
   running = 0;
   earlierMs = 0;
+  headroom = 1;
   isAwaitingWorkers = false;
   /** The caller's clock. */
   time = 0;

@@ -7,27 +7,12 @@ import { isWebWorker } from "./standard_worker.ts";
 import { takeName } from "./worker_name.ts";
 import { workerThreads } from "./worker_threads.ts";
 
-function detectMainThread(): boolean {
-  if (hostProcess() && Reflect.get(globalThis, Symbol.for(PREFIX))?.isProcess) return false;
+export function detectMainThread(): boolean {
+  if (hostProcess() && bootstrappedRecord()?.isProcess) return false;
   // Loading `node:worker_threads` would cost a program that starts no worker some 10 ms on Bun, and 40 on Deno.
   if (globals.Bun) return globals.Bun.isMainThread;
   if (globals.Deno && globals.Window && globalThis instanceof globals.Window) return true;
   return !isWebWorker() && !(hostProcess() && workerThreads()?.isMainThread === false);
-}
-
-let isAsked = false;
-
-function askMainThread(): boolean {
-  if (hostProcess()) isAsked = true;
-  return detectMainThread();
-}
-
-/** False in any worker, so that one file can hold both the tasks and the code that creates the executor. */
-export const isMainThread: boolean = /* @__PURE__ */ askMainThread();
-
-/** False if a bundler has dropped `isMainThread`, because the program has no use for it. */
-export function isMainThreadAsked(): boolean {
-  return isAsked;
 }
 
 let record: ThreadRecord | undefined;
@@ -41,6 +26,11 @@ export function threadRecord(): ThreadRecord {
   // Somebody else's worker is left as it is.
   if (record.name.startsWith(PREFIX) || mayListenForGreeting()) shared[Symbol.for(PREFIX)] = record;
   return record;
+}
+
+/** The record of a worker that has started from the library's script. Unlike `threadRecord`, it loads nothing. */
+export function bootstrappedRecord(): ThreadRecord | undefined {
+  return Reflect.get(globalThis, Symbol.for(PREFIX));
 }
 
 /** Whether listening can disturb nobody. Outside browsers it can take a foreign worker's message, and keep it alive. */

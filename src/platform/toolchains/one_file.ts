@@ -1,7 +1,7 @@
 // A bundler that merges the task module into the program makes each worker run the program again.
 import { toModuleUrl } from "../module_url.ts";
 import { builtin, hostProcess } from "../runtime.ts";
-import { isMainThreadAsked } from "../thread/this_thread.ts";
+import { isMainThreadAsked } from "../thread/is_main_thread.ts";
 import { type Files, pathOf } from "./loaders.ts";
 
 /** Warns if the task module at `url` is also the program, and does not ask which thread it is in. */
