@@ -128,6 +128,15 @@ export class Job {
     return this.call.settings.workerId !== undefined;
   }
 
+  /**
+   * Whether the next job of its key may start without the host's word. A retry would have to come between them, a
+   * generator lends its place, and the failure of an item may end its `map`.
+   */
+  get mayBeFollowed(): boolean {
+    const { settings, sink } = this.call;
+    return !settings.retry && !sink && !settings.inMap;
+  }
+
   /** Whether it may wait in a worker, from where it could have to be sent again. */
   get mayGoAhead(): boolean {
     const { call } = this;

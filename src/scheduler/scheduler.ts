@@ -301,8 +301,7 @@ export class Scheduler<J extends Job> {
   #mayFollow(job: J, before: J): boolean {
     const isInWorker = before.state === "running" || before.state === "booked";
     if (!isInWorker || this.#tasksPerWorker > 1 || before.load !== this.#homeOf(job.key)) return false;
-    // A retry would have to come between them, and a generator lends its place.
-    return job.priority === before.priority && !job.keyHolder && !before.keyHolder && !before.call.sink;
+    return job.priority === before.priority && !job.keyHolder && before.mayBeFollowed;
   }
 
   // Moving jobs.
