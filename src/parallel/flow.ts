@@ -109,11 +109,11 @@ export class Flow {
   #deal(): void {
     const { callerHelps, ready, places } = this.#threads;
     while (this.#sent.size < Math.min(places, ready * this.#depth)) {
-      const partMs = this.#partMs();
+      const skipped = callerHelps ? this.#callersShare() : 0;
+      const partMs = this.#partMs(skipped);
       const size = this.pace.sizeOf(partMs);
       if (callerHelps && !this.pace.paysToSend(size)) return;
-      // The caller is left as many parts as wait for each worker, so that all threads move through the source together.
-      const piece = this.#take(size, callerHelps ? Math.floor(this.#sent.size / ready) : 0);
+      const piece = this.#take(size, skipped);
       if (!piece) return;
       const part = this.#threads.send(piece, limitOf(partMs));
       this.#sent.set(part, piece);
@@ -121,6 +121,15 @@ export class Flow {
         if (outcome && this.#sent.delete(part)) this.#settle(piece, outcome, false);
       });
     }
+  }
+
+  /** The caller is left as many positions as wait for each worker, so that all threads move through the source together. */
+  #callersShare(): number {
+    const { ready } = this.#threads;
+    if (this.#sent.size < ready) return 0;
+    let positions = 0;
+    for (const { start, end } of this.#sent.values()) positions += end - start;
+    return Math.floor(positions / ready);
   }
 
   /** If the source has not given that much yet, it is asked for more. */
@@ -165,9 +174,10 @@ export class Flow {
     this.#nextWeighing = start + WEIGHING_RARITY * (threads.now() - start);
   }
 
-  #partMs(): number {
+  /** `skipped` positions will be done before this part begins. */
+  #partMs(skipped = 0): number {
     const { callerHelps, ready } = this.#threads;
-    const openMs = this.pace.msLeft(this.#sourceState === "ended" ? this.#open.positions : undefined);
+    const openMs = this.pace.msLeft(this.#sourceState === "ended" ? this.#open.positions - skipped : undefined);
     return this.pace.partMs(openMs, ready && ready + Number(callerHelps));
   }
 

@@ -21,15 +21,22 @@ export class OpenPieces {
     this.#joinWithNext(index - 1);
   }
 
-  /** Takes at most `size` positions that begin before `horizon`, and leaves `skipped` such pieces in front of them. */
+  /** Takes at most `size` positions that begin before `horizon`, and leaves at least `skipped` in front of them. */
   take(size: number, horizon: number, skipped = 0): Piece | undefined {
-    for (let index = 0; index <= skipped; index++) {
-      const piece = this.#pieces[index];
-      if (!piece || piece.start >= horizon) return undefined;
-      const cut = piece.start + size;
-      if (cut < piece.end) this.#pieces.splice(index, 1, { ...piece, end: cut }, { ...piece, start: cut });
+    const pieces = this.#pieces;
+    for (const [index, piece] of pieces.entries()) {
+      const start = piece.start + skipped;
+      skipped = Math.max(0, start - piece.end);
+      const end = Math.min(start + size, piece.end);
+      // The tail of a piece would make a small part, and a later piece may make a full one.
+      const isScrap = start > piece.start && end - start < size && index + 1 < pieces.length;
+      if (start >= piece.end || isScrap) continue;
+      if (start >= horizon) return undefined;
+      const rest = [{ ...piece, end: start }, { ...piece, start: end }];
+      pieces.splice(index, 1, ...rest.filter((part) => part.start < part.end));
+      return { ...piece, start, end };
     }
-    return this.#pieces.splice(skipped, 1)[0];
+    return undefined;
   }
 
   #joinWithNext(index: number): void {

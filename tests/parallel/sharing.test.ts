@@ -29,6 +29,11 @@ test("long work keeps most of 4 and of 16 cores busy, however its items are shap
   }
 });
 
+test("dealing parts ahead does not cut the work that is left into crumbs", async () => {
+  const { ranges } = await simulate(SHAPES.even(1000), FOR_TOTALS, { cores: 2 });
+  assert.ok(ranges.length < 200, `${ranges.length} parts`);
+});
+
 test("workers start only as far as they pay", async () => {
   const workersFor = async (items, copyMs) => (await simulate(items, FOR_RESULTS, { cores: 64, copyMs })).workers;
   assert.equal(await workersFor(SHAPES.even(100)), 0);
