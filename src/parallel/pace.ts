@@ -2,7 +2,7 @@
 import type { Threads } from "./threads.ts";
 
 /** Workers pay for their start, and for their code being cold, only with this much work left. */
-const WORTH_STARTING_MS = 250;
+const WORTH_STARTING_MS = 200;
 /** Those that are running pay for a message with this much. */
 const WORTH_SENDING_MS = 1;
 /** What the start of each further worker costs the caller. */
@@ -10,7 +10,7 @@ const SPAWN_MS = 4;
 /** Code is so much slower until it is compiled that a shorter time says nothing about the rest. */
 const WARM_UP_MS = 10;
 /** Until it has run this long it is still getting faster, and less is left than it seems. */
-const SETTLED_MS = 80;
+const SETTLED_MS = 50;
 /** With less headroom than this there is less to gain, and each worker will need a compiler and a collector too. */
 const AMPLE_HEADROOM = 0.6;
 /** With work enough, workers are tried even if the cores look full. */
@@ -20,7 +20,7 @@ const LONG_FIRST_ITEM_MS = 250;
 /** The share of a copy that falls to the caller, which does one of its two halves. */
 const CALLERS_SHARE = 0.7;
 /** Between the parts of a caller that is alone, the loop looks whether workers would pay. */
-const OWN_PART_MS = { least: 4, most: 20 };
+const OWN_PART_MS = { least: 4, most: 10 };
 const MIN_PART_MS = 1;
 /** A part is at most this many times as large as the largest before it, since the next items may be slower. */
 const GROWTH = 8;

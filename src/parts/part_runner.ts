@@ -12,8 +12,8 @@ import {
   type Tally,
 } from "./steps.ts";
 
-/** Reading the clock costs about 0.05 µs, so short items go between two readings in runs of about this length. */
-const STRIDE_MS = 0.005;
+/** A look at the clock costs 0.1 to 0.5 µs, so short items go between two readings in runs of about this length. */
+const STRIDE_MS = 0.02;
 /** If items turn slow all at once, this many may pass before it is noticed. */
 const MAX_STRIDE = 256;
 
