@@ -54,10 +54,10 @@ const squeezed = (options) =>
 
 /** Each section prints its results, and returns them as Markdown. */
 const SECTIONS = {
-  loops: () => printed(compareLoops(runtimeLabels(), chosen(Object.keys(LOOPS)), programPeers, roundsOr(7))),
+  loops: () => printed(compareLoops(runtimeLabels(), chosen(Object.keys(LOOPS)), programPeers, roundsOr(5))),
   memory: () => printed(compareMemory(runtimeLabels())),
   cores: () => printed(runChild("bun", "cores.js", {}).lines[0].table),
-  programs: () => printed(comparePrograms(runtimeLabels(), chosen(Object.keys(PROGRAMS)), programPeers, roundsOr(7))),
+  programs: () => printed(comparePrograms(runtimeLabels(), chosen(Object.keys(PROGRAMS)), programPeers, roundsOr(5))),
   peers() {
     const runs = compareOnEach({ workers: 2, rounds: roundsOr(3) });
     if (flags.write) writeFileSync(join(root, "docs", "performance.svg"), chart(runs));

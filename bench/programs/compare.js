@@ -8,12 +8,18 @@ import { PROGRAMS } from "./programs.js";
 
 export const PROGRAM_PEERS = ["piscina", "poolifier"];
 
+/** A peer that takes this many times as long as this library in the first round is not timed again. */
+const FAR_BEHIND = 5;
+
 /** Returns a function for a library's median milliseconds. Throws if its results differ from the first library's. */
 function timeProgram(runtime, name, libraries, rounds) {
   const times = Object.fromEntries(libraries.map((library) => [library, []]));
+  const ours = times.loop ?? times[OURS];
+  const isFarBehind = (library) => PROGRAM_PEERS.includes(library) && times[library][0] > FAR_BEHIND * ours[0];
   let expected;
   for (let round = 0; round < rounds; round++) {
     for (const library of libraries) {
+      if (isFarBehind(library)) continue;
       const sample = runProgram(runtime, { library, name });
       if (sample.digest !== (expected ??= sample.digest)) throw new Error(`${library} got "${name}" wrong`);
       times[library].push(sample.ms);

@@ -53,9 +53,9 @@ export const LOOPS = {
   count: PROGRAMS.count,
   trees: PROGRAMS.trees,
   brotli: {
-    title: "compress 300 files with Brotli",
+    title: "compress 100 files with Brotli",
     task: "brotli",
-    inputs: () => packageFiles().slice(0, 300).map((file) => new Uint8Array(file)),
+    inputs: () => packageFiles().slice(0, 100).map((file) => new Uint8Array(file)),
   },
   collatz: {
     title: "the longest of a million Collatz chains",
