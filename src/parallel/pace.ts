@@ -97,7 +97,9 @@ export class Pace {
     const expectedMs = msLeft * Math.min(warmMs / SETTLED_MS, 1) + earlierMs / 4;
     if (warmMs < WARM_UP_MS) return running;
     const gain = Math.max(Math.min(threads.headroom / AMPLE_HEADROOM, 1) ** 3, MIN_GAIN);
-    if (gain * expectedMs < WORTH_STARTING_MS) return running;
+    // A busy compiler means cold code. Then one large item can make the rest look many times as long as it is.
+    const credibleMs = Math.min(expectedMs, warmMs / (1 - gain));
+    if (gain * credibleMs < WORTH_STARTING_MS) return running;
     // One more would save less than its start costs, or would wait for the caller's copies.
     const worthStarting = Math.sqrt(expectedMs / SPAWN_MS);
     const keptBusy = this.msPerPosition / (CALLERS_SHARE * this.copy.perPosition);

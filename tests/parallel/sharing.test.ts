@@ -1,6 +1,7 @@
 // The sharing of work on more cores than a test has, in virtual time.
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { Pace } from "../../src/parallel/pace.ts";
 import { FOR_RESULTS, FOR_STREAM, FOR_TOTALS } from "../../src/parallel/run.ts";
 import { seeded } from "../support/random.ts";
 import { SHAPES, simulate } from "../support/simulated_cores.ts";
@@ -42,4 +43,13 @@ test("workers start only as far as they pay", async () => {
   assert.equal(await workersFor([1000, 1000, 1000, 1000]), 2);
   assert.ok(await workersFor(Array(2000).fill(1), 0.5) <= 3);
   assert.ok(await workersFor(SHAPES.even(500)) < 16);
+});
+
+test("while the cores look busy, one large item starts no worker", () => {
+  const pace = new Pace(20);
+  for (let part = 0; part < 30; part++) pace.computed(10, 10);
+  pace.computed(1, 100);
+  const workersWith = (headroom) => pace.workersFor(pace.msLeft(300), { running: 0, earlierMs: 0, headroom });
+  assert.equal(workersWith(0.3), 0);
+  assert.ok(workersWith(1) > 0);
 });
