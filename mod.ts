@@ -9,6 +9,7 @@ export {
   ChannelClosedError,
   CloneError,
   ExecutorClosedError,
+  ObjectLostError,
   QueueClosedError,
   QueueFullError,
   TaskStateError,
@@ -63,12 +64,15 @@ export type {
   TaskExecutor,
   TaskName,
 } from "./src/calls/types.ts";
+export type { Remote } from "./src/calls/object_types.ts";
 export { isMainThread } from "./src/platform/thread/is_main_thread.ts";
 export type { WorkerLike } from "./src/platform/thread/types.ts";
 export type { AsyncTaskChannel } from "./src/wire/channel.ts";
+export { callback } from "./src/values/callback.ts";
 export { SharedData } from "./src/values/shared_data.ts";
 export { AsyncTask } from "./src/tasks/async_task.ts";
 export type { WorkerContext } from "./src/worker/context.ts";
+export { currentTask } from "./src/worker/current_task.ts";
 export { defineTasks } from "./src/tasks/define_tasks.ts";
 export { moduleTasks } from "./src/tasks/module_tasks.ts";
 export type { DefineTasksOptions, TaskRegistry } from "./src/tasks/registry.ts";

@@ -36,4 +36,5 @@ console.log(`  outcomes: ${JSON.stringify(total)}`);
 console.log(`  host heap in MB after each 50,000: ${heaps.map((mb) => mb.toFixed(1)).join(" ")}`);
 assert.ok(total.restarts >= 1000, "too few workers were lost");
 assert.ok(total.plainModules > 0, "no executor had a plain module");
+assert.ok(total.callbacks > 1000 && total.methods > 1000, "too few callbacks or objects were drawn");
 assert.ok(Math.min(...heaps.slice(-3)) < Math.min(...heaps.slice(1, 4)) + 3, "the host's heap grew");

@@ -58,7 +58,15 @@ export class CloneError extends Error {
   readonly code = "CLONE";
 }
 
-/** A channel was used after its task ended. */
+/** An object that lived in a worker is gone, and its state with it. `cause` says why. */
+export class ObjectLostError extends Error {
+  /** The name of the class. */
+  override readonly name = "ObjectLostError";
+  /** Identifies this kind of error in every release. */
+  readonly code = "OBJECT_LOST";
+}
+
+/** A channel or a callback was used after its task ended. */
 export class ChannelClosedError extends Error {
   /** The name of the class. */
   override readonly name = "ChannelClosedError";
@@ -112,6 +120,7 @@ export function libraryErrors(): Record<string, abstract new (...args: never[]) 
     QueueFullError,
     UnknownTaskError,
     CloneError,
+    ObjectLostError,
     ChannelClosedError,
     QueueClosedError,
     TaskStateError,

@@ -3,6 +3,35 @@ import { orElse } from "./untrusted.ts";
 
 export type Exported = (...args: unknown[]) => unknown;
 
+/**
+ * Replaces `any`, so that none reaches a caller.
+ * @ignore
+ */
+export type Known<T> = 0 extends 1 & T ? unknown : T;
+
+/**
+ * Any function or class.
+ * @ignore
+ */
+export type Callable = ((...args: never) => unknown) | (abstract new (...args: never) => unknown);
+
+/**
+ * The members of `Owner` that are functions or classes.
+ * @ignore
+ */
+export type OwnFunctions<Owner> = { [Name in keyof Owner as Owner[Name] extends Callable ? Name : never]: Owner[Name] };
+
+/**
+ * What `functionsOf` finds in a module: its exports, those in its default export, or itself if it is a function.
+ * @ignore
+ */
+export type ModuleFunctions<Module> =
+  & OwnFunctions<Module>
+  & (Module extends (...args: never) => unknown ? { default: Module }
+    : Module extends { readonly default: infer Default extends object }
+      ? Default extends Callable | readonly unknown[] ? unknown : Omit<OwnFunctions<Default>, keyof Module>
+    : unknown);
+
 export interface Export {
   readonly fn: Exported;
   /** What it is a field of. */

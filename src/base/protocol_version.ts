@@ -2,7 +2,7 @@
  * Raise it with any change to what a host and its worker say to each other. The names of workers and the messages of the
  * handshake carry it, which keeps copies of the library with another protocol apart.
  */
-const PROTOCOL_VERSION = 3;
+const PROTOCOL_VERSION = 4;
 
 /** A call that is marked as pure lets a bundler drop the constant, which a template would not. */
 function marked(word: string): string {

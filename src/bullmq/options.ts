@@ -4,6 +4,7 @@ import { refuseOption, toSettings } from "../calls/settings.ts";
 import type { AsyncExecutor } from "../executor/async_executor.ts";
 import type { LogLevel } from "../pool/logger.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
+import type { ClassEntry, ListedClass } from "../values/class_list.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { DEFAULT_KEEP_MS } from "./format/documents.ts";
 import { checkConnection } from "./redis/address.ts";
@@ -37,6 +38,8 @@ export interface QueueExecutorOptions<Tasks extends TaskRegistry = TaskRegistry>
   readonly tasks?: Tasks;
   /** Classes of errors to restore, besides those given to `defineTasks`. They are matched by their names. */
   readonly errors?: readonly ErrorClass[];
+  /** Classes whose instances should arrive as such, besides those given to `defineTasks`. They are matched by their names. */
+  readonly classes?: readonly ClassEntry[];
   /** About how many tasks all servers together run at once. `map` keeps at least four times as many queued. Default: 32. */
   readonly concurrency?: number;
 }
@@ -75,6 +78,13 @@ export function checkJobId(action: string, id: unknown): void {
   if (typeof id !== "string" || id === "") throw badOption(action, "id", "a string that is not empty", id);
 }
 
+/** Returns `classes`. An instance is stored with the name of its class, so no two may have the same. */
+export function checkStoredNames(action: string, classes: readonly ListedClass[]): readonly ListedClass[] {
+  const twin = classes.find(({ name }, index) => classes.findIndex((other) => other.name === name) !== index);
+  if (!twin) return classes;
+  throw new TypeError(`Cannot ${action}: two "classes" are called "${twin.name}", and a queue knows each by its name`);
+}
+
 export function toSubmitSettings(action: string, options: SubmitOptions = {}): SubmitSettings {
   checkType(action, "options", options, "object");
   if (Reflect.get(options, "signal") !== null) {
@@ -93,7 +103,7 @@ export function toSubmitSettings(action: string, options: SubmitOptions = {}): S
 }
 
 /** `more` are the names of the options that only this side has. */
-export function toQueueConfig(action: string, options: QueueOptions, ...more: string[]): QueueConfig {
+export function toQueueConfig(action: string, options: QueueOptions, ...more: string[]): Omit<QueueConfig, "classes"> {
   checkOptions(action, options, [
     "bullmq",
     "connection",

@@ -1,10 +1,20 @@
 import { checkCount, checkType } from "../base/checks.ts";
+import { namedAsyncFunctions } from "../base/named_functions.ts";
 import { checkOptions } from "../base/spelling.ts";
 import { mapCalls } from "../calls/map.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
 import { checkTaskOptions, DEFAULT_SETTINGS, refuseOption, toSettings } from "../calls/settings.ts";
 import { taskFunctions } from "../calls/task_functions.ts";
-import type { CallArguments, InputOf, MapControls, ResultOf, Submitted, TaskExecutor, TaskOf } from "../calls/types.ts";
+import type {
+  CallArguments,
+  InputOf,
+  MapControls,
+  ProgressOf,
+  ResultOf,
+  Submitted,
+  TaskExecutor,
+  TaskOf,
+} from "../calls/types.ts";
 import type { AsyncTask } from "../tasks/async_task.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
 import { type SignalLike, toSignal } from "../toolkit/cancellation/signal.ts";
@@ -13,6 +23,7 @@ import type { Task } from "../toolkit/task/task.ts";
 import { QueueBackend } from "./caller/queue_backend.ts";
 import {
   checkJobId,
+  checkStoredNames,
   type QueueExecutorOptions,
   type SubmitOptions,
   toQueueConfig,
@@ -43,11 +54,16 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   /** Creates the executor, and starts to connect. */
   constructor(options: QueueExecutorOptions<Tasks>) {
     const action = "create QueueExecutor";
-    const config = toQueueConfig(action, options, "tasks", "errors", "concurrency");
-    const { registry, errors } = checkTaskOptions(action, options);
+    const config = toQueueConfig(action, options, "tasks", "errors", "classes", "concurrency");
+    const { registry, errors, classes } = checkTaskOptions(action, options);
     const { concurrency = 32 } = options;
     checkCount(action, "concurrency", concurrency, 1);
-    this.#backend = new QueueBackend(config, registry, errors.byName, concurrency);
+    this.#backend = new QueueBackend(
+      { ...config, classes: checkStoredNames(action, classes) },
+      registry,
+      errors.byName,
+      concurrency,
+    );
     this.#calls = this.#backend.calls;
   }
 
@@ -71,7 +87,8 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   }
 
   /** The functions of {@linkcode QueueExecutor.call}, with these options for each call. */
-  with<Progress = unknown>(options: QueueCallOptions<Progress>): QueueTaskFunctions<Tasks> {
+  with<Progress = ProgressOf<Tasks>>(options: QueueCallOptions<Progress>): QueueTaskFunctions<Tasks> {
+    if (arguments.length > 1) throw noObjectsError("call an object");
     const settings = toSettings("call a task", portable("call a task", options));
     return taskFunctions(this.#calls, settings, false) as QueueTaskFunctions<Tasks>;
   }
@@ -169,10 +186,21 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     return this.close();
   }
 
+  /** Private, so that TypeScript refuses it. JavaScript gets the reason. */
+  private get create(): unknown {
+    return namedAsyncFunctions((name) => {
+      throw noObjectsError(`create "${name}"`);
+    });
+  }
+
   /** Private, so that TypeScript refuses the call. JavaScript gets the reason. */
   private stream(): never {
     throw new TypeError("Cannot stream a task: a generator cannot cross machines. Use map, or an AsyncExecutor.");
   }
+}
+
+function noObjectsError(action: string): TypeError {
+  return new TypeError(`Cannot ${action}: an object cannot live across machines. Use an AsyncExecutor.`);
 }
 
 function portable<Options extends object | undefined>(action: string, options: Options): Options {

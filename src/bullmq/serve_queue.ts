@@ -2,7 +2,7 @@ import { badOption, checkCount, checkNumber, checkOptional } from "../base/check
 import { AsyncExecutor } from "../executor/async_executor.ts";
 import { bindToContext } from "../platform/async_context.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
-import { type ServeQueueOptions, toQueueConfig } from "./options.ts";
+import { checkStoredNames, type ServeQueueOptions, toQueueConfig } from "./options.ts";
 import { Server } from "./server/server.ts";
 
 /** A machine's place at a queue, as {@linkcode serveQueue} returns it. */
@@ -30,10 +30,12 @@ export function serveQueue<Tasks extends TaskRegistry>(options: ServeQueueOption
   const isTime = (ms: number): boolean => Number.isInteger(ms) && ms >= 100 && ms < 2 ** 31;
   checkNumber(action, "stallTimeout", stallTimeout, "a whole number of milliseconds from 100, below 2^31", isTime);
   checkOptional(action, "logger", logger, "function");
+  const backend = AsyncExecutor.internals.backendOf(executor);
+  const classes = checkStoredNames(action, backend.config.classes);
   return executor.start().then(() =>
-    Server.start(config, {
+    Server.start({ ...config, classes }, {
       executor: executor as unknown as AsyncExecutor,
-      taskNames: AsyncExecutor.internals.backendOf(executor).taskNames(),
+      taskNames: backend.taskNames(),
       concurrency: concurrency ?? Math.max(executor.info.workers.length, 1),
       stallTimeout,
       logger: logger ? bindToContext(logger) : (_level, message) => console.warn(message),

@@ -141,6 +141,11 @@ export class Call extends Task<unknown> {
     (this.#extras ??= {}).sink = sink;
   }
 
+  /** Takes over an input that needs no search, with the holds on its SharedData. */
+  adoptInput(prepared: PreparedInput): void {
+    (this.#extras ??= {}).prepared = prepared;
+  }
+
   /** Its input is the first of the batch. */
   runAsBatch(batch: Batch): void {
     (this.#extras ??= {}).batch = batch;
@@ -160,7 +165,7 @@ export class Call extends Task<unknown> {
     if (this.isTerminated) return;
     try {
       const prepared = this.prepared ?? prepareInput(this.#name, this.#input, transfer);
-      if (prepared) (this.#extras ??= {}).prepared = prepared;
+      if (prepared) this.adoptInput(prepared);
     } catch (error) {
       return this.refuse(error);
     }
@@ -223,7 +228,7 @@ export class Call extends Task<unknown> {
     const { prepared } = this;
     if (prepared) {
       // Its SharedData may have been disposed of since, so the hold on them passes on.
-      again.#extras = { prepared };
+      again.adoptInput(prepared);
       this.#extras!.prepared = undefined;
     }
     this.#end("retracted", result);

@@ -26,8 +26,8 @@ export abstract class CallSource implements Source<unknown> {
   protected abstract abandon(reason: unknown): void | Promise<void>;
 
   /** Starts to watch for an early end. Returns whether work may begin. */
-  protected open(name: string, { signal, caller }: Settings): boolean {
-    const refusal = this.calls.refusalOf(name);
+  protected open(name: string, { signal, caller, target }: Settings): boolean {
+    const refusal = this.calls.refusalOf(name, target);
     if (signal?.aborted || refusal) {
       this.isStopped = true;
       this.#lastWord = errorEvent(signal?.aborted ? signal.reason : withCallerStack(refusal, caller));

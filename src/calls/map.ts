@@ -1,6 +1,7 @@
 import { badOption, checkOptional, checkType } from "../base/checks.ts";
 import { bindToContext, contextForReading, currentContext } from "../platform/async_context.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
+import { isCallbackInUse } from "../values/callback.ts";
 import { type Inputs, MapSource } from "./map_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import { refuseOption, toSettings } from "./settings.ts";
@@ -25,6 +26,7 @@ export function mapCalls(
   checkOptional(action, "ordered", ordered, "boolean");
   checkOptional(action, "progress", progress, "function");
   const controls = { ordered, progress: progress && bindToContext(progress) };
-  const inContext = calls.backend.runsHere ? currentContext() : contextForReading(source);
+  // A task in the calling thread, and a callback in any item, run in the context of the caller.
+  const inContext = calls.backend.runsHere || isCallbackInUse() ? currentContext() : contextForReading(source);
   return new Stream(() => new MapSource(calls, name, source, inContext, settings, controls));
 }

@@ -6,7 +6,7 @@ import { isA } from "../base/untrusted.ts";
 import type { InContext } from "../platform/async_context.ts";
 import { dataEvent, DONE, errorEvent, type StreamEvent } from "../toolkit/stream/source.ts";
 import { Task } from "../toolkit/task/task.ts";
-import { mayHoldSharedData } from "../values/packed_input.ts";
+import { mayHoldReference } from "../values/packed_input.ts";
 import { Batch } from "./batch.ts";
 import { Call } from "./call.ts";
 import { CallSource } from "./call_source.ts";
@@ -164,8 +164,8 @@ export class MapSource extends CallSource {
     if (inputs.length === 0 || this.isStopped) return;
     const index = this.#read - inputs.length;
     this.#gathered = [];
-    // Only a call of its own can hold a SharedData from now on.
-    if (inputs.length > 1 && !inputs.some(mayHoldSharedData)) {
+    // Only a call of its own can hold a SharedData or a callback from now on.
+    if (inputs.length > 1 && !inputs.some(mayHoldReference)) {
       this.#submit(inputs[0], index, new Batch(this, inputs, index, performance.now()));
     } else inputs.forEach((input, offset) => this.isStopped || this.#submit(input, index + offset));
   }

@@ -7,6 +7,7 @@ import { currentContext } from "../platform/async_context.ts";
 import { AsyncTask, submitOnce } from "../tasks/async_task.ts";
 import type { Registry } from "../tasks/registry.ts";
 import { Call, type Outcome } from "./call.ts";
+import type { Target } from "./hosted_object.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
 import type { RunOptions } from "./types.ts";
 
@@ -116,12 +117,19 @@ export class OpenCalls {
 
   /** Starts a new call, unless it has to be refused. */
   submit(call: Call): Call {
-    return this.launch(call, this.refusalOf(call.name) ?? this.backend.refusal(call.settings));
+    return this.launch(call, this.refusalOf(call.name, call.settings.target) ?? this.backend.refusal(call.settings));
   }
 
   /** Why no call of this name can be accepted, if so. */
-  refusalOf(name: string): Error | undefined {
+  refusalOf(name: string, target?: Target): Error | undefined {
+    if (target?.object.whyLost) return target.object.lostError(name);
     if (this.status !== "open") return closedError(`run task "${name}"`);
+    const isMethod = target !== undefined && target.member !== "create";
+    return isMethod ? undefined : this.refusalOfName(name);
+  }
+
+  /** The error for a name that the module is known to lack. */
+  refusalOfName(name: string): Error | undefined {
     const { registry } = this;
     const isUnknown = registry && !registry.servedBy && !registry.runners.has(name);
     return isUnknown ? unknownTaskError(name, registry.runners.keys()) : undefined;

@@ -1,3 +1,5 @@
+import type { Exported } from "../base/exports.ts";
+import { bindToContext } from "../platform/async_context.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { snapshot } from "../values/copy.ts";
 import { type PackedInput, packInput } from "../values/packed_input.ts";
@@ -5,14 +7,16 @@ import type { SharedValue } from "../values/shared_data.ts";
 
 /** An input that needs more than a plain copy. */
 export interface PreparedInput {
-  /** What is sent in place of the input: a `PackedInput` if `shared` has any values. */
+  /** What is sent in place of the input: a `PackedInput` if it `isPacked`. */
   readonly value: unknown;
   /** Retained. Whoever owns the input releases them. */
   readonly shared: readonly SharedValue[];
+  /** By their ids. Each runs in the asynchronous context of the call. */
+  readonly callbacks: ReadonlyMap<number, Exported> | undefined;
   readonly transfer: readonly object[] | undefined;
 }
 
-/** Takes hold of each SharedData in the input, which has to happen at the call. */
+/** Takes hold of each SharedData and callback in the input, which has to happen at the call. */
 export function prepareInput(
   taskName: string,
   input: unknown,
@@ -24,26 +28,27 @@ export function prepareInput(
   } catch (cause) {
     throw cloneError("input", taskName, cause);
   }
-  if (!found) return transfer && { value: input, shared: [], transfer };
-  for (const value of found.values) {
-    if (value.isDisposed) {
-      throw cloneError("input", taskName, new Error("its SharedData is disposed. Create a new one."));
-    }
-  }
-  for (const value of found.values) value.retain();
-  return { value: found.packed, shared: found.values, transfer };
+  if (!found) return transfer && { value: input, shared: [], callbacks: undefined, transfer };
+  const { packed, shared, callbacks } = found;
+  for (const value of shared) value.retain();
+  const bound = callbacks.length > 0 ? new Map(callbacks.map(({ id, fn }) => [id, bindToContext(fn)])) : undefined;
+  return { value: packed, shared, callbacks: bound, transfer };
+}
+
+export function isPacked({ shared, callbacks }: PreparedInput): boolean {
+  return shared.length > 0 || callbacks !== undefined;
 }
 
 /** Moves what is to be transferred into a copy, for a task that has to wait. */
 export function detachInput(taskName: string, prepared: PreparedInput): PreparedInput {
   try {
-    return { shared: prepared.shared, ...snapshot(prepared.value, prepared.transfer) };
+    return { ...prepared, ...snapshot(prepared.value, prepared.transfer) };
   } catch (cause) {
     throw cloneError("input", taskName, cause, visibleInput(prepared));
   }
 }
 
-/** The input as an error message should search it: without the SharedData that is rightly in it. */
+/** The input as an error message should search it: without the references that are rightly in it. */
 export function visibleInput(prepared: PreparedInput): unknown {
-  return prepared.shared.length > 0 ? (prepared.value as PackedInput)[0] : prepared.value;
+  return isPacked(prepared) ? (prepared.value as PackedInput)[0] : prepared.value;
 }

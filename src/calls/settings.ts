@@ -5,10 +5,12 @@ import { Registry, type TaskRegistry } from "../tasks/registry.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
 import { toSignal } from "../toolkit/cancellation/signal.ts";
 import { checkRetryOptions } from "../toolkit/retry/options.ts";
-import { checkErrorClasses, type ErrorClass } from "../values/error_classes.ts";
+import { checkClasses, type ClassEntry, exportedClasses, joinClasses, type ListedClass } from "../values/class_list.ts";
+import { checkErrorClasses, type ErrorClass, isErrorClass } from "../values/error_classes.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import { checkTransfer } from "../wire/channel.ts";
 import type { Caller } from "./caller.ts";
+import type { Target } from "./hosted_object.ts";
 import type { RunOptions } from "./types.ts";
 
 export const MAX_PRIORITY = 1_000_000;
@@ -32,6 +34,7 @@ export interface Settings {
   /** Whether a signal or a timeout may cancel the call. */
   readonly isGuarded: boolean;
   readonly isRemote: boolean;
+  readonly isSubtask: boolean;
   /** Whether the input is a list of arguments. */
   readonly isSpread: boolean;
   /** Whether the call is for one or more items of a `map`. */
@@ -40,6 +43,8 @@ export interface Settings {
   readonly buffer: number;
   /** Only for a broadcast: the one worker to run on. */
   readonly workerId: number | undefined;
+  /** Only for a call that makes an object, or is for one. */
+  readonly target: Target | undefined;
   /** Only with `callerStacks`, or an observer that may look at the asynchronous context. */
   readonly caller: Caller | undefined;
 }
@@ -54,10 +59,12 @@ export const DEFAULT_SETTINGS: Settings = {
   onProgress: undefined,
   isGuarded: false,
   isRemote: false,
+  isSubtask: false,
   isSpread: false,
   inMap: false,
   buffer: 16,
   workerId: undefined,
+  target: undefined,
   caller: undefined,
 };
 
@@ -100,28 +107,40 @@ export function toSettings(
     onProgress: onProgress && bindToContext(onProgress as (value: unknown) => unknown),
     isGuarded: !!options.signal || timeout !== Infinity,
     isRemote: REMOTE_CALLER in options,
+    isSubtask: false,
     isSpread: SPREAD_INPUT in options,
     inMap: false,
     buffer,
     workerId: undefined,
+    target: undefined,
     caller: undefined,
   };
+}
+
+interface TaskOptions {
+  readonly tasks?: TaskRegistry;
+  readonly errors?: readonly ErrorClass[];
+  readonly classes?: readonly ClassEntry[];
 }
 
 /** Checks the options that every executor has. */
 export function checkTaskOptions(
   action: string,
-  { tasks, errors }: { readonly tasks?: TaskRegistry; readonly errors?: readonly ErrorClass[] },
-): { registry: ServedRegistry | undefined; errors: KnownErrors } {
+  { tasks, errors, classes }: TaskOptions,
+): { registry: ServedRegistry | undefined; errors: KnownErrors; classes: readonly ListedClass[] } {
   if (tasks !== undefined && !(tasks instanceof Registry)) {
     throw badOption(action, "tasks", "a result of defineTasks or moduleTasks", tasks);
   }
   const byIndex = tasks?.errors ?? [];
   // Here and not in defineTasks, which would warn again in every worker.
-  warnOfUnknownOptions("define tasks", tasks?.hooks, ["url", "setup", "teardown", "errors"]);
+  warnOfUnknownOptions("define tasks", tasks?.hooks, ["url", "setup", "teardown", "errors", "classes"]);
+  const ofTasks = tasks?.classes.length ? tasks.classes : exportedClasses(tasks?.exports);
+  const listed = joinClasses(ofTasks, checkClasses(action, classes));
+  const listedErrors = listed.map(({ type }) => type).filter(isErrorClass);
   return {
     registry: tasks as ServedRegistry | undefined,
-    errors: { byIndex, byName: [...checkErrorClasses(action, errors), ...byIndex] },
+    errors: { byIndex, byName: [...checkErrorClasses(action, errors), ...byIndex, ...listedErrors] },
+    classes: listed,
   };
 }
 

@@ -1,4 +1,5 @@
 // The caller's types, derived from the tasks'.
+import type { Known } from "../base/exports.ts";
 import type { AsyncTask } from "../tasks/async_task.ts";
 import type { PlainTask } from "../tasks/module_tasks.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
@@ -83,19 +84,14 @@ export interface StreamOptions<Progress = unknown> extends Omit<RunOptions<Progr
   readonly buffer?: number;
 }
 
-/**
- * Replaces `any`, so that none reaches a caller.
- * @ignore
- */
-export type Known<T> = 0 extends 1 & T ? unknown : T;
-
 /** The types of a task that has this input, return value and context. */
 export type Signature<Args extends unknown[], Returned, Context> =
   & {
     args: Args;
     returned: Known<Returned>;
   }
-  & (Context extends WorkerContext<infer In, infer Out, infer Progress> ? { in: In; out: Out; progress: Progress }
+  & (Context extends WorkerContext<infer In, infer Out, infer Progress, infer _Module>
+    ? { in: In; out: Out; progress: Progress }
     : { in: unknown; out: unknown; progress: unknown });
 
 /** The input of a plain function. No input fits one that needs a second argument. */
@@ -132,9 +128,45 @@ export type YieldOf<Returned> = Known<Awaited<Returned>> extends infer Values
   ? Values extends Iterator<infer T, unknown, never> | AsyncIterator<infer T, unknown, never> ? Known<T> : never
   : never;
 
-/** The names of the tasks that `run` takes: all but generators. */
+/**
+ * The values of a task whose type says only `Iterable` or `AsyncIterable`, and which may be a generator or not.
+ * @ignore
+ */
+export type MayYield<Returned> = Known<Awaited<Returned>> extends infer Values
+  ? Values extends Iterable<infer T> ? Iterable<T> extends Values ? Known<T> : never
+  : Values extends AsyncIterable<infer T> ? AsyncIterable<T> extends Values ? Known<T> : never
+  : never
+  : never;
+
+/**
+ * The values that `stream` gives for a task, or `never` if it is certain to be no generator.
+ * @ignore
+ */
+export type StreamedBy<Returned> = YieldOf<Returned> | MayYield<Returned>;
+
+/**
+ * What the function of a task or a method returns.
+ * @ignore
+ */
+export type CallResult<Returned, In = unknown, Out = unknown> = [YieldOf<Returned>] extends [never]
+  ? [MayYield<Returned>] extends [never] ? Execution<Known<Awaited<Returned>>, In, Out>
+  : Execution<Known<Awaited<Returned>>, In, Out> & Stream<MayYield<Returned>>
+  : Stream<YieldOf<Returned>>;
+
+/**
+ * Whether a definition is a class that only `create` takes.
+ * @ignore
+ */
+export type IsObjectClass<Definition> = Definition extends (...args: never) => unknown ? false
+  : Definition extends abstract new (...args: never) => AsyncTask<unknown> ? false
+  : Definition extends abstract new (...args: never) => unknown ? true
+  : false;
+
+/** The names of the tasks that `run` takes: all but generators and the classes of objects. */
 export type TaskName<Tasks extends TaskRegistry> = {
-  [Name in keyof Tasks["tasks"] & string]: [YieldOf<TaskOf<Tasks, Name>["returned"]>] extends [never] ? Name : never;
+  [Name in keyof Tasks["tasks"] & string]: IsObjectClass<Tasks["tasks"][Name]> extends true ? never
+    : [YieldOf<TaskOf<Tasks, Name>["returned"]>] extends [never] ? Name
+    : never;
 }[keyof Tasks["tasks"] & string];
 
 /**
@@ -142,7 +174,19 @@ export type TaskName<Tasks extends TaskRegistry> = {
  * @ignore
  */
 export type GeneratorName<Tasks extends TaskRegistry> = string extends keyof Tasks["tasks"] ? string
-  : Exclude<keyof Tasks["tasks"] & string, TaskName<Tasks>>;
+  : {
+    [Name in keyof Tasks["tasks"] & string]: [StreamedBy<TaskOf<Tasks, Name>["returned"]>] extends [never] ? never
+      : Name;
+  }[keyof Tasks["tasks"] & string];
+
+/**
+ * What the tasks of a registry say that they report as progress, or `unknown` if none says.
+ * @ignore
+ */
+export type ProgressOf<Tasks extends TaskRegistry> = {
+  [Name in keyof Tasks["tasks"]]: unknown extends TaskOf<Tasks, Name>["progress"] ? never
+    : TaskOf<Tasks, Name>["progress"];
+}[keyof Tasks["tasks"]] extends infer Declared ? [Declared] extends [never] ? unknown : Declared : never;
 
 /** The input of the task `Name`. */
 export type InputOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = TaskOf<Tasks, Name>["args"][0];
@@ -174,11 +218,12 @@ export type ArgumentsOf<Tasks extends TaskRegistry, Name extends keyof Tasks["ta
  * @ignore
  */
 export type TaskFunctions<Tasks extends TaskRegistry> = {
-  readonly [Name in keyof Tasks["tasks"] as Exclude<Name, "then" | symbol>]: (
+  readonly [
+    Name in keyof Tasks["tasks"] as IsObjectClass<Tasks["tasks"][Name]> extends true ? never
+      : Exclude<Name, "then" | symbol>
+  ]: (
     ...args: ArgumentsOf<Tasks, Name>
-  ) => [YieldOf<TaskOf<Tasks, Name>["returned"]>] extends [never]
-    ? Execution<ResultOf<Tasks, Name>, TaskOf<Tasks, Name>["in"], TaskOf<Tasks, Name>["out"]>
-    : Stream<YieldOf<TaskOf<Tasks, Name>["returned"]>>;
+  ) => CallResult<TaskOf<Tasks, Name>["returned"], TaskOf<Tasks, Name>["in"], TaskOf<Tasks, Name>["out"]>;
 };
 
 /**
@@ -186,6 +231,13 @@ export type TaskFunctions<Tasks extends TaskRegistry> = {
  * @ignore
  */
 export type ExecutionOf<T> = T extends AsyncTask<unknown, infer R, infer In, infer Out> ? Execution<R, In, Out> : never;
+
+/**
+ * What an `AsyncTask` reports as progress.
+ * @ignore
+ */
+export type ProgressOfTask<T> = T extends AsyncTask<unknown, unknown, infer _In, infer _Out, infer Progress> ? Progress
+  : never;
 
 /** What every executor can do, for code that should not care where its tasks run. */
 export interface TaskExecutor<Tasks extends TaskRegistry = TaskRegistry> extends AsyncDisposable {

@@ -1,7 +1,9 @@
 import { checkType } from "../base/checks.ts";
 import { supportUsing } from "../base/dispose.ts";
+import { namedAsyncFunctions } from "../base/named_functions.ts";
 import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
+import type { Creators } from "../calls/object_types.ts";
 import { DEFAULT_SETTINGS, toSettings } from "../calls/settings.ts";
 import { taskFunctions } from "../calls/task_functions.ts";
 import type {
@@ -11,20 +13,23 @@ import type {
   GeneratorName,
   InputOf,
   MapOptions,
+  ProgressOf,
+  ProgressOfTask,
   ResultOf,
   RunOptions,
+  StreamedBy,
   StreamOptions,
   TaskExecutor,
   TaskFunctions,
   TaskName,
   TaskOf,
-  YieldOf,
 } from "../calls/types.ts";
 import type { ExecutorLogger } from "../pool/logger.ts";
 import { PoolBackend } from "../pool/pool_backend.ts";
 import type { AsyncTask } from "../tasks/async_task.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
 import type { Stream } from "../toolkit/stream/stream.ts";
+import { createObject, withSettings } from "./objects.ts";
 import { type ExecutorOptions, toConfig } from "./options.ts";
 
 /** One worker of an executor. */
@@ -90,6 +95,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
 
   readonly #backend: PoolBackend;
   #functions: unknown;
+  #creators: unknown;
 
   /** Creates the executor. Workers start when there are tasks for them. */
   constructor(options: ExecutorOptions<Tasks>) {
@@ -141,10 +147,28 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   }
 
   /** The functions of {@linkcode AsyncExecutor.call}, with these options for each call. */
-  with<Progress = unknown>(options: RunOptions<Progress> & Pick<StreamOptions, "buffer">): TaskFunctions<Tasks> {
-    return taskFunctions(this.#backend.calls, toSettings("call a task", options, ["buffer"]), true) as TaskFunctions<
-      Tasks
-    >;
+  with<Progress = ProgressOf<Tasks>>(
+    options: RunOptions<Progress> & Pick<StreamOptions, "buffer">,
+  ): TaskFunctions<Tasks>;
+  /** The methods of an object from {@linkcode AsyncExecutor.create}, with these options for each call. */
+  with<Handle extends AsyncDisposable, Progress = unknown>(
+    options: RunOptions<Progress> & Pick<StreamOptions, "buffer">,
+    object: Handle,
+  ): Handle;
+  with(options: RunOptions<never>, ...objects: object[]): unknown {
+    const settings = toSettings("call a task", options, ["buffer"]);
+    if (objects.length > 0) return withSettings(this.#backend, objects[0], settings);
+    return taskFunctions(this.#backend.calls, settings, true);
+  }
+
+  /**
+   * A function for each class of the module, and for each function that returns an object. It makes the object in a
+   * worker, where it stays, and resolves to its `Remote`. If that worker is lost, later calls reject with
+   * `ObjectLostError`.
+   */
+  get create(): Creators<Tasks> {
+    this.#creators ??= namedAsyncFunctions((name, args) => createObject(this.#backend, name, args));
+    return this.#creators as Creators<Tasks>;
   }
 
   /** Runs an `AsyncTask`, which is looked up by its exact class. One that was submitted before does not run again. */
@@ -158,7 +182,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   /** Runs each of `tasks`, and returns their executions in the same order. */
   executeAll<T extends AsyncTask<unknown>>(
     tasks: Iterable<T>,
-    options?: Omit<RunOptions, "transfer">,
+    options?: Omit<RunOptions<ProgressOfTask<T>>, "transfer">,
   ): ExecutionOf<T>[] {
     return this.#backend.calls.executeAll(tasks, options) as unknown[] as ExecutionOf<T>[];
   }
@@ -182,7 +206,7 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   stream<Name extends GeneratorName<Tasks>>(
     name: Name,
     ...args: CallArguments<Tasks, Name, StreamOptions<TaskOf<Tasks, Name>["progress"]>>
-  ): Stream<string extends keyof Tasks["tasks"] ? unknown : YieldOf<TaskOf<Tasks, Name>["returned"]>>;
+  ): Stream<string extends keyof Tasks["tasks"] ? unknown : StreamedBy<TaskOf<Tasks, Name>["returned"]>>;
   stream(name: string, input?: unknown, options?: StreamOptions<never>): unknown {
     return streamCall(this.#backend.calls, name, input, toStreamSettings(name, options));
   }

@@ -15,6 +15,7 @@ import type { Config } from "../pool/config.ts";
 import { type Observer, toEmit } from "../pool/events.ts";
 import { Logger, type LogLevel } from "../pool/logger.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
+import type { ClassEntry } from "../values/class_list.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { ACTION, chooseWorkers, type WorkerSourceOptions } from "./worker_source.ts";
 
@@ -24,6 +25,8 @@ export interface ExecutorOptions<Tasks extends TaskRegistry = TaskRegistry> exte
   readonly tasks?: Tasks;
   /** Classes of errors to restore, besides those given to `defineTasks`. They are matched by their names. */
   readonly errors?: readonly ErrorClass[];
+  /** Classes whose instances should arrive as such, besides those given to `defineTasks`. The workers need the same list. */
+  readonly classes?: readonly ClassEntry[];
   /** The most workers. They start on demand, and 0 runs tasks in the calling thread. Default: the usable cores. */
   readonly parallelism?: number;
   /** Runs one task at a time, in the order submitted. Default: false. */
@@ -63,6 +66,7 @@ const NAMES: readonly (keyof ExecutorOptions)[] = [
   "tasks",
   "worker",
   "errors",
+  "classes",
   "parallelism",
   "sequential",
   "tasksPerWorker",
@@ -112,7 +116,7 @@ export function toConfig(options: ExecutorOptions): Config {
   checkType(ACTION, "name", name, "string");
   checkOptional(ACTION, "logger", options.logger, "function");
 
-  const { registry, errors } = checkTaskOptions(ACTION, options);
+  const { registry, errors, classes } = checkTaskOptions(ACTION, options);
   const logger = new Logger(name, options.logger);
   const { source, startup, workerName } = chooseWorkers(options, registry, parallelism, logger);
   const adapter = hostAdapter(startup);
@@ -122,6 +126,7 @@ export function toConfig(options: ExecutorOptions): Config {
   return {
     registry,
     errors,
+    classes,
     source,
     logger,
     observe: toEmit(ACTION, options.observe),

@@ -1,6 +1,6 @@
 // How long a value would take to copy, told from its shape. Timing a real copy could cost more than the whole loop.
 import { forEachChild } from "../values/containers.ts";
-import { isContainer, isObject, kindOf } from "../values/kinds.ts";
+import { isContainer, isObject, isReference, kindOf } from "../values/kinds.ts";
 
 // Both halves of a structured clone, in milliseconds. The runtimes are within a factor of about two of these.
 const OBJECT_MS = 0.0005;
@@ -12,20 +12,24 @@ const BYTE_MS = 0.0000005;
 export interface Weight {
   /** It is a lower bound once it is above the limit. */
   readonly ms: number;
-  /** Whether what has been looked at holds a function or a symbol, at which a copy would fail. */
+  /** Whether what has been looked at holds a bare function or a symbol, at which a copy would fail. */
   readonly isFaulty: boolean;
-  readonly holdsSharedData: boolean;
+  /** A SharedData or a callback. */
+  readonly holdsReference: boolean;
 }
 
 /** Looks at `root` until the time of its copy is known to be above `limitMs`. */
 export function weigh(root: unknown, limitMs: number): Weight {
-  const weight = { ms: 0, isFaulty: false, holdsSharedData: false };
+  const weight = { ms: 0, isFaulty: false, holdsReference: false };
   // It grows while it is iterated.
   const objects = new Set<object>();
   const add = (value: unknown): void => {
     weight.ms += typeof value === "string" ? STRING_MS + value.length * BYTE_MS : VALUE_MS;
-    if (typeof value === "function" || typeof value === "symbol") weight.isFaulty = true;
-    if (!isObject(value) || weight.ms > limitMs || objects.has(value)) return;
+    if (!isObject(value)) {
+      weight.isFaulty ||= typeof value === "function" || typeof value === "symbol";
+      return;
+    }
+    if (weight.ms > limitMs || objects.has(value)) return;
     weight.ms += OBJECT_MS;
     objects.add(value);
   };
@@ -34,7 +38,7 @@ export function weigh(root: unknown, limitMs: number): Weight {
     if (weight.ms > limitMs) break;
     const kind = kindOf(object);
     const leastMs = lengthOf(object, kind) * VALUE_MS;
-    if (kind === "SharedData") weight.holdsSharedData = true;
+    if (isReference(kind)) weight.holdsReference = true;
     // A view takes its whole buffer along.
     else if (ArrayBuffer.isView(object)) add(object.buffer);
     else if (object instanceof ArrayBuffer) weight.ms += BINARY_MS + object.byteLength * BYTE_MS;

@@ -7,9 +7,10 @@ import { PART_TASK } from "../parts/part_name.ts";
 import type { LooseArgument, PartReply, PartRequest } from "../parts/part_task.ts";
 import type { Outcome, Piece, Plan } from "../parts/plan.ts";
 import { moduleTasks } from "../tasks/module_tasks.ts";
+import type { ListedClass } from "../values/class_list.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
 import { decodeError } from "../values/error_codec.ts";
-import { mayHoldSharedData } from "../values/packed_input.ts";
+import { mayHoldReference } from "../values/packed_input.ts";
 import { SharedData } from "../values/shared_data.ts";
 import type { SentPart } from "./threads.ts";
 
@@ -20,6 +21,7 @@ export interface CrewOptions {
   readonly url: string;
   readonly worker: WorkerSourceOptions["worker"];
   readonly errors: readonly ErrorClass[];
+  readonly classes: readonly ListedClass[];
   readonly maxWorkers: number;
   readonly callerHelps: boolean;
 }
@@ -30,11 +32,12 @@ export class Crew {
   readonly options: CrewOptions;
 
   constructor(options: CrewOptions) {
-    const { url, worker, errors, maxWorkers, callerHelps } = options;
+    const { url, worker, errors, classes, maxWorkers, callerHelps } = options;
     this.options = options;
     this.executor = new AsyncExecutor({
       name: "parallel",
       tasks: moduleTasks(url, { errors }),
+      classes: classes.map(({ type, codec }) => codec ? { class: type, ...codec } : type),
       worker: typeof worker === "function" || `${worker}` !== url ? worker : undefined,
       parallelism: maxWorkers,
       setupInput: PART_TASK,
@@ -79,7 +82,7 @@ export class Engagement {
     const steps = plan.steps.map((step, stepIndex) => ({
       ...step,
       args: step.args.map((value, index) => {
-        if (!mayHoldSharedData(value)) return value;
+        if (!mayHoldReference(value)) return value;
         this.#looseArguments.push([stepIndex, index, value]);
       }),
     }));

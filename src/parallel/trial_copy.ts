@@ -13,8 +13,8 @@ const MAX_TRIAL_MS = 1;
 export function asIfSent(role: string, value: unknown): unknown {
   if (Object(value) !== value && typeof value !== "symbol") return value;
   try {
-    const { ms, isFaulty, holdsSharedData } = weigh(value, MAX_TRIAL_MS);
-    const staysAsItIs = ms > MAX_TRIAL_MS || holdsSharedData && role !== "result";
+    const { ms, isFaulty, holdsReference } = weigh(value, MAX_TRIAL_MS);
+    const staysAsItIs = ms > MAX_TRIAL_MS || holdsReference && role !== "result";
     return staysAsItIs && !isFaulty ? value : snapshot(value, undefined).value;
   } catch (cause) {
     throw cloneError(role, PART_TASK, cause, value);

@@ -13,7 +13,7 @@ import { Turns } from "./turns.ts";
 /** Without shared memory, a worker hears of a cancellation only when its event loop turns. */
 const SLICE_MS = 20;
 
-/** An argument of a step that holds a SharedData, and so cannot be in another. */
+/** An argument of a step that holds a SharedData or a callback, and so cannot be in the plan. */
 export type LooseArgument = [step: number, index: number, value: unknown];
 
 export interface PartRequest extends Piece {
@@ -28,7 +28,7 @@ export type PartReply = Outcome | undefined;
 
 /** One loop in one worker. */
 interface ServedLoop {
-  readonly runner: PartRunner;
+  runner?: PartRunner;
   /** Several parts may have arrived, and each waits for the one before. */
   lastPart: Promise<unknown>;
 }
@@ -51,14 +51,21 @@ export function partTask(functions: Functions, errors: readonly ErrorClass[]): T
 
   return (input, context) => {
     const request = input as PartRequest;
-    const loop = request.plan.derive("loop", (plan): ServedLoop => {
-      for (const [step, index, value] of request.looseArguments) (plan.steps[step].args as unknown[])[index] = value;
-      return { runner: new PartRunner(plan, functions), lastPart: Promise.resolve() };
-    });
+    const loop = request.plan.derive("loop", (): ServedLoop => ({ lastPart: Promise.resolve() }));
     // An empty part only asks whether this worker is ready.
     if (request.start === request.end) return undefined;
-    loop.lastPart = loop.lastPart.then(() => run(loop.runner, request, context));
+    // A callback works only for the task that has brought it, so each part runs with its own loose arguments.
+    const runner = request.looseArguments.length > 0
+      ? new PartRunner(withLooseArguments(request), functions)
+      : loop.runner ??= new PartRunner(request.plan.data, functions);
+    loop.lastPart = loop.lastPart.then(() => run(runner, request, context));
     // An item that waits for ever must not hold the worker once its loop is over.
     return Promise.race([loop.lastPart, new Promise((resolve) => context.signal.onabort = () => resolve(undefined))]);
   };
+}
+
+function withLooseArguments({ plan, looseArguments }: PartRequest): Plan {
+  const steps = plan.data.steps.map((step) => ({ ...step, args: [...step.args] }));
+  for (const [step, index, value] of looseArguments) steps[step].args[index] = value;
+  return { ...plan.data, steps };
 }

@@ -57,7 +57,7 @@ export class BlockWatch {
 
   /** Whether no task can be what holds the thread. */
   #isBetweenTasks(): boolean {
-    return this.#worker.load.active.toArray().every((job) => job.awaitsStart || job.state === "suspended");
+    return this.#worker.load.active.toArray().every((job) => job.awaitsStart || job.isPaused);
   }
 
   #passOver(): void {
@@ -75,11 +75,11 @@ export class BlockWatch {
   }
 
   #awaitAnswer(): void {
-    const { link, backend: { loop } } = this.#worker;
+    const { link, load, backend: { loop } } = this.#worker;
     const ms = this.#timeToAnswer();
     const expire = (): void => {
-      // A task that has started after all may take as long as it likes.
-      if (!this.#isBetweenTasks()) return this.#awaitAnswer();
+      // A task that has started after all may take as long as it likes, and so may one that has gone on unseen.
+      if (!this.#isBetweenTasks() || load.counts.awaiting > 0) return this.#awaitAnswer();
       this.#worker.kill(new Error(`its thread was blocked between tasks for over ${ms} ms`), "was stopped");
     };
     this.#stopDeadline = startDeadline(link, ms, expire, loop, true);
@@ -90,13 +90,13 @@ export class BlockWatch {
     const usual = Math.max(killAfter, LEAST_TIME_TO_ANSWER_MS);
     // A new worker may still be loading something, which its replacement would have to load too.
     const isNew = receiver.executed === 0;
-    const killCostsCalls = load.jobs().some((job) => !this.#outlivesWorker(job));
+    const killCostsCalls = load.objects.size > 0 || load.jobs().some((job) => !this.#outlivesWorker(job));
     return isNew || killCostsCalls ? Math.max(usual, startTimeout) : usual;
   }
 
   #outlivesWorker(job: PoolJob): boolean {
     if (job.state === "cancelling") return true;
     if (job.state === "queued") return !job.isBroadcast;
-    return job.state !== "suspended" && job.mayBeResent && job.resendsLeft > 0 && this.#worker.isHeardOutWhenKilled;
+    return !job.isPaused && job.mayBeResent && job.resendsLeft > 0 && this.#worker.isHeardOutWhenKilled;
   }
 }

@@ -1,5 +1,6 @@
 import type { Startup, WorkerSource } from "../platform/thread/types.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
+import type { ListedClass } from "../values/class_list.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
 import type { Emit } from "./events.ts";
 import type { Logger } from "./logger.ts";
@@ -12,6 +13,7 @@ export interface Config {
   readonly workerName: string;
   readonly startup: Startup;
   readonly errors: KnownErrors;
+  readonly classes: readonly ListedClass[];
   readonly cores: number;
   readonly maxWorkers: number;
   readonly minWorkers: number;

@@ -5,6 +5,7 @@ import { HELLO } from "../base/protocol_version.ts";
 import { hostAdapter } from "../platform/thread/adapters.ts";
 import type { Thread, ThreadEvents } from "../platform/thread/types.ts";
 import { WorkerExit } from "../platform/thread/worker_exit.ts";
+import { describeClass } from "../values/class_list.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { type Init, SETUP } from "../wire/protocol.ts";
 import type { Config } from "./config.ts";
@@ -24,7 +25,7 @@ export function spawn(worker: PoolWorker, events: ThreadEvents): Thread {
 
 /** Throws `CloneError` if `setupInput` cannot be sent. */
 export function answerHello({ id, link, backend }: PoolWorker, thread: Thread, memory: Init["memory"]): void {
-  const { source, registry, tasksPerWorker, setupInput, observe } = backend.config;
+  const { source, registry, tasksPerWorker, setupInput, observe, classes } = backend.config;
   const entryUrl = typeof source === "string" ? source : undefined;
   const init: Init = {
     type: HELLO,
@@ -36,6 +37,8 @@ export function answerHello({ id, link, backend }: PoolWorker, thread: Thread, m
     taskNames: registry && !registry.servedBy ? [...registry.runners.keys()] : undefined,
     takesOutput: thread.printsThroughHost,
     isObserved: !!observe,
+    classes: classes.map(describeClass),
+    hookNames: registry?.hookNames,
   };
   try {
     thread.post(init);

@@ -65,6 +65,10 @@ export class HostLoop {
     return false;
   };
 
+  /** Whether the worker has little left to do, or has just had an answer and is likely to ask again. */
+  readonly #isImminent = ({ load, requests }: PoolWorker): boolean =>
+    !load.isIdle && (load.weight < IMMINENT || this.now - requests.answeredAt < IMMINENT / 1000);
+
   #hasFrames(): boolean {
     for (const { link } of this.#backend.pool.workers) if (link.inbound?.hasFrames) return true;
     return false;
@@ -96,7 +100,7 @@ export class HostLoop {
   /** Waits a moment for a result that is imminent. Returns whether frames came. */
   #catchResult(): boolean {
     const { pool, hasFreeCore } = this.#backend;
-    const ring = pool.workers.find(isImminent)?.link.inbound;
+    const ring = pool.workers.find(this.#isImminent)?.link.inbound;
     if (!ring) return false;
     const block = (): boolean => {
       ring.wait(BLOCK_MS);
@@ -136,8 +140,4 @@ export class HostLoop {
     this.#isPollingWorthwhile = false;
     this.wake();
   };
-}
-
-function isImminent({ load }: PoolWorker): boolean {
-  return !load.isIdle && load.weight < IMMINENT;
 }

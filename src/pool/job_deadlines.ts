@@ -18,35 +18,42 @@ export function armTimeout(worker: PoolWorker, job: PoolJob): void {
   });
 }
 
-/** Call it when a cancelling job is active. The worker is killed unless the job ends within `ms`. */
-export function armKill(worker: PoolWorker, job: PoolJob, ms: number = worker.backend.config.killAfter): void {
-  arm(worker, job, ms, () => {
-    if (hasBorrower(worker, job)) return armKillAfterBorrower(worker, job);
-    if (mayBeBlameless(worker, job)) return armKill(worker, job, RECONSIDER_MS);
-    const { killAfter } = worker.backend.config;
-    worker.kill(new Error(`task "${job.call.name}" went on for ${killAfter} ms after it was cancelled`), "was stopped");
-  });
+/** Call it when a cancelling job is active. The worker is killed unless the job ends within `killAfter`. */
+export function armKill(worker: PoolWorker, job: PoolJob, wasPaused: boolean): void {
+  const { killAfter, startTimeout } = worker.backend.config;
+  // A job that was running may itself be what holds the thread, and keeps the other from ending.
+  let patienceMs = wasPaused ? Infinity : startTimeout;
+  const consider = (): void => {
+    if (isHeldUp()) waitForThread();
+    else if (mayBeBlameless(worker, job)) arm(worker, job, RECONSIDER_MS, consider);
+    else {worker.kill(
+        new Error(`task "${job.call.name}" went on for ${killAfter} ms after it was cancelled`),
+        "was stopped",
+      );}
+  };
+  const isHeldUp = (): boolean => patienceMs > 0 && isBehindAnother(worker, job);
+  // It cannot end while another job holds the thread, so its time begins after that.
+  const waitForThread = (): void => {
+    patienceMs -= RECONSIDER_MS;
+    arm(worker, job, RECONSIDER_MS, () => isHeldUp() ? waitForThread() : arm(worker, job, killAfter, consider));
+  };
+  arm(worker, job, killAfter, consider);
 }
 
-/** A job that has lent its place cannot end while the borrower holds the thread, so its time begins after that. */
-function armKillAfterBorrower(worker: PoolWorker, job: PoolJob): void {
-  arm(worker, job, RECONSIDER_MS, () => {
-    if (hasBorrower(worker, job)) armKillAfterBorrower(worker, job);
-    else armKill(worker, job);
-  });
-}
-
-function hasBorrower(worker: PoolWorker, job: PoolJob): boolean {
+/** Whether a job that has taken its place, or the call of an object, is likely to hold the thread. */
+function isBehindAnother(worker: PoolWorker, job: PoolJob): boolean {
   const active = worker.load.active.toArray();
-  if (active.length <= worker.backend.config.tasksPerWorker || !job.hasBeenSuspended) return false;
-  return active.slice(active.indexOf(job) + 1).some((later) => later.state === "running" && !later.awaitsStart);
+  if (active.length <= worker.backend.config.tasksPerWorker) return false;
+  const mayHoldThread = (other: PoolJob): boolean =>
+    other.state === "running" && !other.awaitsStart && (job.hasBeenPaused || other.target !== undefined);
+  return active.slice(active.indexOf(job) + 1).some(mayHoldThread);
 }
 
 /** Whether a cancelled job that has not been heard to end may not be what holds its worker. */
 function mayBeBlameless({ load, flags }: PoolWorker, job: PoolJob): boolean {
   // What the flags would not give back has started, so some result is on its way.
   if (flags) return load.ahead.size > 0;
-  const hasNeighbours = load.counts.running + load.counts.suspended > 0;
+  const hasNeighbours = load.active.size > load.counts.cancelling;
   return job.startReport === "awaited" && hasNeighbours;
 }
 

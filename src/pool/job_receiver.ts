@@ -71,6 +71,9 @@ export class JobReceiver {
       this.lastEnd = Math.max(this.lastEnd, this.lastStart + ms);
     }
     scheduler.finish(job);
+    // User code may run from here on, and must not find a job to stop.
+    if (isAwaited) call.attempt = undefined;
+    this.#worker.requests.taskEnded(job);
     if (!isAwaited) return;
 
     const microsecondsEach = 1000 * ms / (call.batch?.started ?? 1);
@@ -81,8 +84,6 @@ export class JobReceiver {
       if (logger.enabledExecution) logger.taskEnded(this.#worker.id, call, `completed in ${ms.toFixed(2)} ms`);
       return call.complete(value, ms);
     }
-    // Restoring the error may run the user's code, which must not find a job to stop.
-    call.attempt = undefined;
     const error = isLate ? timeoutError(call) : errorOf(call, kind, value, errors);
     if (logger.enabledExecution) {
       logger.taskEnded(this.#worker.id, call, `failed after ${ms.toFixed(2)} ms: ${messageOf(error)}`);
@@ -91,8 +92,11 @@ export class JobReceiver {
   }
 
   /** An item of a batch has ended, `ms` after the batch's start, and the next item has started. */
-  #endItem({ call, state, watch }: PoolJob, kind: number, ms: number, value: unknown): void {
+  #endItem(job: PoolJob, kind: number, ms: number, value: unknown): void {
+    const { call, state, watch } = job;
     this.executed++;
+    this.#worker.requests.taskEnded(job);
+    job.takePlaceAgain();
     watch?.endItem(isResult(kind) ? "completed" : "failed", ms);
     if (state === "cancelling") return;
     if (isResult(kind)) return call.batch!.endItem(true, value);
@@ -118,13 +122,7 @@ function passOn(job: PoolJob, kind: number, value: unknown): void {
     case Protocol.YIELD:
       if (isUnreadable) return call.refuse(cloneError("result", call.name, value));
       call.sink!.add(value);
-      if (call.sink!.isOutOfCredit) suspendUnlessHeard(job);
+      // A listener that keeps up takes the values within this turn of the event loop, and then no place is lent.
+      if (call.sink!.isOutOfCredit) nextTurn(() => job.suspendIfOutOfCredit());
   }
-}
-
-/** A listener that keeps up takes the values within this turn of the event loop, and its generator then lends no place. */
-function suspendUnlessHeard(job: PoolJob): void {
-  nextTurn(() => {
-    if (job.call.sink!.isOutOfCredit) job.suspend();
-  });
 }

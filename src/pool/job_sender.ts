@@ -41,26 +41,23 @@ export class JobSender implements Endpoint<PoolJob> {
   send(job: PoolJob): number {
     const { call } = job;
     const worker = this.#worker;
-    const index = this.taskIndexes.get(call.name);
-    if (index === undefined) throw unknownTaskError(call.name, this.taskIndexes.keys());
+    const address = this.#addressOf(job);
     // An earlier listener of the signal may have brought this about, before the call's own has run.
     call.settings.signal?.throwIfAborted();
 
     const { isActive } = job;
     job.worker = worker;
-    job.ticket = worker.jobs.issue(isSuspended);
+    job.ticket = worker.jobs.issue(hasBeenPaused);
     worker.jobs.set(job);
     worker.flags?.offer(job.ticket);
     if (job.watch) job.watch.sentAt = performance.now();
     try {
       const laterItems = call.batch ? writeLaterItems(worker, job) : 0;
-      const postingMs = writeTask(worker, job, index);
-      // Jobs that are sent ahead share the flush at the end of the host's turn.
-      if (isActive) {
-        // A getter in the input may have ended the call.
-        if (job.worker) this.activate(job, performance.now());
-        worker.link.flush();
-      }
+      const postingMs = writeTask(worker, job, address);
+      // A getter in the input may have ended the call.
+      if (isActive && job.worker) this.activate(job, performance.now());
+      // Jobs that are sent ahead share the flush at the end of the host's turn, and so do calls behind others of objects.
+      if (isActive && !job.previous?.target) worker.link.flush();
       return weightOfPosting(postingMs) + (laterItems > 0 ? Math.ceil(laterItems * job.estimate.microseconds) : 0);
     } catch (error) {
       // The fault is the first item's alone.
@@ -85,7 +82,7 @@ export class JobSender implements Endpoint<PoolJob> {
     const worker = this.#worker;
     job.activeSince = now;
     job.watch?.begin(this.id, worker.receiver.lastEnd);
-    if (job.state === "cancelling") return armKill(worker, job);
+    if (job.state === "cancelling") return armKill(worker, job, false);
     writeHeldMessages(worker.link, job, "after the task");
     if (job.call.size > 1) armBatchCut(worker, job);
     if (this.#backend.calls.status !== "open") worker.link.write(Protocol.CLOSING, job.ticket);
@@ -101,11 +98,11 @@ export class JobSender implements Endpoint<PoolJob> {
   }
 
   /** Tells the worker of a job that has become `cancelling`. */
-  cancel(job: PoolJob, reason: unknown): void {
+  cancel(job: PoolJob, reason: unknown, wasPaused: boolean): void {
     const { link, flags } = this.#worker;
     const { logger } = this.#backend.config;
     if (job.call.batch) flags!.cutItems(job.ticket);
-    if (job.activeSince !== undefined) armKill(this.#worker, job);
+    if (job.activeSince !== undefined) armKill(this.#worker, job, wasPaused);
     // The reason goes first, so that a loop that sees the flag finds it.
     link.writeSafely(Protocol.CANCEL, job.ticket, 0, encodeReason(reason, link.destination));
     link.flush();
@@ -130,6 +127,14 @@ export class JobSender implements Endpoint<PoolJob> {
     for (const job of load.jobs()) job.reportGone();
   }
 
+  /** The number of the job's TASK frame. Throws if the worker has no task of its name. */
+  #addressOf({ call: { name }, target }: PoolJob): number {
+    if (target && target.member !== "create") return Protocol.objectAddress(target.object.id, target.member);
+    const index = this.taskIndexes.get(name);
+    if (index === undefined) throw unknownTaskError(name, this.taskIndexes.keys());
+    return target ? Protocol.objectAddress(target.object.id, index) : index;
+  }
+
   /** Sends one RECALL for all the jobs that are recalled together. */
   #sendRecall(): void {
     const { link, flags, jobs } = this.#worker;
@@ -143,6 +148,7 @@ export class JobSender implements Endpoint<PoolJob> {
   }
 }
 
-function isSuspended({ state }: PoolJob): boolean {
-  return state === "suspended";
+/** Such a job has started, and so can do without its word of the task flags. */
+function hasBeenPaused(job: PoolJob): boolean {
+  return job.hasBeenPaused;
 }

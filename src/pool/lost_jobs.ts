@@ -9,11 +9,16 @@ import { cutBatch } from "./sent_batches.ts";
 /** What the host has heard of the worker: its last words, or else all that it sent or not. */
 export type Heard = LastWords | "everything" | "not everything";
 
+export interface LostCall {
+  readonly call: Call;
+  readonly mayHaveStarted: boolean;
+}
+
 /** Takes the jobs from a worker that is gone or abandoned. Returns the calls that are lost with it, in their order. */
-export function takeJobsFrom(worker: PoolWorker, heard: Heard): Call[] {
+export function takeJobsFrom(worker: PoolWorker, heard: Heard): LostCall[] {
   const { scheduler } = worker.backend;
   const hasNotStarted = proofOfNoStart(worker, heard);
-  const lost = [];
+  const lost: LostCall[] = [];
   // From the back, so that none becomes active.
   for (const job of worker.load.jobs().reverse()) {
     const isUnstarted = job.state === "queued" || hasNotStarted(job);
@@ -24,7 +29,7 @@ export function takeJobsFrom(worker: PoolWorker, heard: Heard): Call[] {
       continue;
     }
     if (job.state !== "cancelling") {
-      lost.push(job.call);
+      lost.push({ call: job.call, mayHaveStarted: !isUnstarted });
       if (job.call.batch) cutBatch(worker, job);
     }
     const mayStillRun = worker.state === "abandoned" && !isUnstarted;
@@ -35,7 +40,7 @@ export function takeJobsFrom(worker: PoolWorker, heard: Heard): Call[] {
     } else scheduler.finish(job);
   }
   // A caller's handler may end other calls, and those must not try to stop a job that is no more.
-  for (const call of lost) call.attempt = undefined;
+  for (const { call } of lost) call.attempt = undefined;
   return lost.reverse();
 }
 

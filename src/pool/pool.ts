@@ -183,7 +183,7 @@ export class Pool {
     let soonest = Infinity;
     for (const worker of this.#started || this.#closed ? [] : this.workers) {
       const { state, load, pinsProgram } = worker;
-      if (state !== "ready" || !load.isIdle || load.pinned.size > 0) continue;
+      if (state !== "ready" || !load.isIdle || load.pinned.size > 0 || load.objects.size > 0) continue;
       if (scheduler.workers.length <= minWorkers && !pinsProgram) continue;
       load.movedAt ??= now;
       const due = load.movedAt + Math.min(idleTimeout, pinsProgram ? PINNING_IDLE_MS : Infinity);

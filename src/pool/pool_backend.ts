@@ -67,7 +67,12 @@ export class PoolBackend implements Backend {
   }
 
   refusal(settings: Settings): Error | undefined {
-    if (this.#room.admit(this.#keyOf(settings))) return undefined;
+    const key = this.#keyOf(settings);
+    const { target } = settings;
+    // The call of an object waits for no place, but only for its key or behind very many others.
+    const goesAtOnce = target && !this.scheduler.objects.homeOf(target.object)?.objectCalls.size &&
+      (key === undefined || !this.scheduler.keys.isBusy(key));
+    if (goesAtOnce || this.#room.admit(key)) return undefined;
     const limit = `maxQueue is ${this.config.maxQueue}`;
     return new QueueFullError(`Cannot queue another task: ${limit}. Await waitForCapacity() first, or raise it.`);
   }
@@ -159,7 +164,8 @@ export class PoolBackend implements Backend {
   }
 
   #keyOf(settings: Settings): Key | undefined {
-    return this.config.sequential ? SEQUENTIAL_KEY : settings.key;
+    // A subtask runs within the turn of its parent.
+    return this.config.sequential && !settings.isSubtask ? SEQUENTIAL_KEY : settings.key;
   }
 
   #estimateOf(name: string): TimeEstimate {

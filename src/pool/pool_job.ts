@@ -5,6 +5,7 @@ import { Job, type Key, type TimeEstimate } from "../scheduler/job.ts";
 import type { AttemptWatch } from "./attempt_watch.ts";
 import type { PoolBackend } from "./pool_backend.ts";
 import type { PoolWorker } from "./pool_worker.ts";
+import { cutBatch } from "./sent_batches.ts";
 
 /** Only for jobs in the calling thread. A field would cost every other job its memory. */
 export const contextsOfJobs: WeakMap<PoolJob, InContext> = /* @__PURE__ */ new WeakMap();
@@ -22,8 +23,8 @@ export class PoolJob extends Job implements Attempt {
   resendsLeft = 1;
   /** Whether its worker has what cannot be given again: moved objects, or channel messages. */
   isIrrecoverable = false;
-  /** Whether it may have lent its place. */
-  hasBeenSuspended = false;
+  /** Whether another job may have taken its place. */
+  hasBeenPaused = false;
   /** Only with observers. It is merely declared, so that it costs other jobs no memory. */
   declare watch?: AttemptWatch;
   readonly #backend: PoolBackend;
@@ -41,7 +42,8 @@ export class PoolJob extends Job implements Attempt {
 
   /** Whether another worker could be given it, if it has not started in its own. */
   get mayBeResent(): boolean {
-    return !this.isBroadcast && !this.isIrrecoverable && this.resendsLeft >= 0;
+    const isBoundToWorker = this.isBroadcast || (this.target !== undefined && this.target.member !== "create");
+    return !isBoundToWorker && !this.isIrrecoverable && this.resendsLeft >= 0;
   }
 
   /** Whether its worker has not started it, as far as the host can tell. */
@@ -52,10 +54,13 @@ export class PoolJob extends Job implements Attempt {
   stop(reason: unknown): number | undefined {
     // Not dispatching here keeps the other tasks of the same signal from starting before their turn to be cancelled.
     this.#backend.loop.request();
+    const { isPaused } = this;
     this.#backend.scheduler.cancel(this);
     if (this.state === "done") return undefined;
     const ran = this.activeSince === undefined ? 0 : performance.now() - this.activeSince;
-    this.worker!.sender.cancel(this, reason);
+    const { sender, requests } = this.worker!;
+    sender.cancel(this, reason, isPaused);
+    requests.taskEnded(this);
     return ran;
   }
 
@@ -69,23 +74,27 @@ export class PoolJob extends Job implements Attempt {
   }
 
   grant(count: number): void {
-    this.resume();
+    if (this.state === "suspended") this.#resume();
     this.worker?.sender.grant(this, count);
   }
 
-  /** Its task waits for the host, which may be waiting for another task. */
-  suspend(): void {
-    if (this.state !== "running") return;
-    this.hasBeenSuspended = true;
-    this.#backend.scheduler.suspend(this);
-    this.#backend.keyWaits.watch(this);
-    this.#backend.loop.request();
+  /** If its generator waits for the listener, that may be waiting for another task. */
+  suspendIfOutOfCredit(): void {
+    if (this.state === "running" && this.call.sink?.isOutOfCredit) this.#pause("suspended");
   }
 
-  resume(): void {
-    if (this.state !== "suspended") return;
-    this.#backend.scheduler.resume(this);
-    this.#backend.keyWaits.forget(this);
+  /** Its task awaits a callback or a subtask, or as the call of an object anything. */
+  giveUpPlace(): void {
+    if (this.state !== "running" && this.state !== "suspended") return;
+    this.#pause("awaiting");
+    if (this.call.batch) cutBatch(this.worker!, this);
+  }
+
+  /** Its task has had all its answers. */
+  takePlaceAgain(): void {
+    if (this.state !== "awaiting") return;
+    this.#resume();
+    this.suspendIfOutOfCredit();
   }
 
   whenGone(): Promise<void> | undefined {
@@ -106,5 +115,17 @@ export class PoolJob extends Job implements Attempt {
   setTimer(stop: (() => void) | undefined): void {
     this.#stopTimer?.();
     this.#stopTimer = stop;
+  }
+
+  #pause(state: "suspended" | "awaiting"): void {
+    this.hasBeenPaused = true;
+    this.#backend.scheduler.pause(this, state);
+    this.#backend.keyWaits.watch(this);
+    this.#backend.loop.request();
+  }
+
+  #resume(): void {
+    this.#backend.scheduler.resume(this);
+    this.#backend.keyWaits.forget(this);
   }
 }

@@ -1,6 +1,7 @@
 import { WorkerCrashedError, WorkerStartError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { HELLO } from "../base/protocol_version.ts";
+import { closedError } from "../calls/open_calls.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
 import { hostAdapter } from "../platform/thread/adapters.ts";
 import { whenLockIsFree } from "../platform/thread/end_lock.ts";
@@ -23,6 +24,7 @@ import { JobSender } from "./job_sender.ts";
 import { takeJobsFrom } from "./lost_jobs.ts";
 import type { PoolBackend } from "./pool_backend.ts";
 import type { PoolJob } from "./pool_job.ts";
+import { WorkerRequests } from "./worker_requests.ts";
 
 /** How long the pool waits for a thread to exit. Then it goes on without it. */
 const GRACE_MS = 500;
@@ -58,6 +60,7 @@ export class PoolWorker {
   readonly sharedData: SentSharedData;
   readonly sender: JobSender;
   readonly receiver: JobReceiver;
+  readonly requests: WorkerRequests;
   readonly load: WorkerLoad<PoolJob>;
   /** Absent in the calling thread, which cannot be blocked while the host runs. */
   readonly blockWatch: BlockWatch | undefined;
@@ -77,7 +80,7 @@ export class PoolWorker {
   #lockName: string | undefined;
 
   constructor(id: number, backend: PoolBackend) {
-    const { sharedMemory, tasksPerWorker, source, startup, recycleAfter } = backend.config;
+    const { sharedMemory, tasksPerWorker, source, startup, recycleAfter, classes } = backend.config;
     const hasOwnThread = source !== undefined;
     this.id = id;
     this.backend = backend;
@@ -90,12 +93,14 @@ export class PoolWorker {
       post: (message, transfer) => this.#thread?.post(message, transfer),
       receive: this.#receive.bind(this),
       streams: this.#streams,
+      classes,
     });
     this.flags = this.#memory && new TaskFlags(this.#memory.flags);
     this.jobs = new TicketTable(tasksPerWorker);
     this.sharedData = new SentSharedData(this.link);
     this.sender = new JobSender(this);
     this.receiver = new JobReceiver(this);
+    this.requests = new WorkerRequests(this);
     this.load = backend.scheduler.createLoad(this.sender, recycleAfter);
     this.load.isReplaceable = hasOwnThread;
     this.blockWatch = hasOwnThread ? new BlockWatch(this) : undefined;
@@ -206,13 +211,29 @@ export class PoolWorker {
   #enter(state: WorkerState): void {
     const { scheduler, loop } = this.backend;
     this.#tellObservers(state);
-    if (this.state === "ready") scheduler.close(this.load);
+    if (this.state === "ready") {
+      this.#loseObjects();
+      scheduler.close(this.load);
+    }
     this.state = state;
     this.#clearDeadline();
     if (state === "ready") scheduler.open(this.load);
     else if (state !== "draining") this.blockWatch?.stop();
     if (state === "gone") this.#dropThread();
     loop.request();
+  }
+
+  /** A worker with objects leaves service only if it is lost, or if the executor closes. */
+  #loseObjects(): void {
+    const { objects, active } = this.load;
+    if (objects.size === 0) return;
+    let why: Error = closedError("keep the object");
+    if (this.#loss) {
+      const { what, cause } = this.#loss;
+      const taskName = active.last?.call.name ?? "";
+      why = new WorkerCrashedError(`Worker ${this.id} ${what}: ${messageOf(cause)}`, { taskName, cause });
+    }
+    for (const object of objects) object.whyLost ??= why;
   }
 
   #tellObservers(next: WorkerState): void {
@@ -270,7 +291,9 @@ export class PoolWorker {
         return this.#onLastWords(value as Protocol.LastWords);
       default:
         // A task that has ended its worker may run on for a moment, and must not seem to have succeeded.
-        if (this.#lastWords?.goesOn !== false) this.receiver.receive(kind, ticket, number, value);
+        if (this.#lastWords?.goesOn === false) return;
+        if (Protocol.isAboutRequests(kind)) this.requests.receive(kind, ticket, number, value);
+        else this.receiver.receive(kind, ticket, number, value);
     }
   }
 
@@ -370,7 +393,13 @@ export class PoolWorker {
     const { what, cause } = this.#loss ?? {};
     const lost = takeJobsFrom(this, this.#lastWords ?? (isDrained ? "everything" : "not everything"));
     this.sharedData.clear();
-    for (const call of lost) {
+    this.requests.clear();
+    for (const { call, mayHaveStarted } of lost) {
+      const object = call.settings.target?.object;
+      if (object?.whyLost && !mayHaveStarted) {
+        call.refuse(object.lostError(call.name));
+        continue;
+      }
       const message = `Worker ${this.id} ${what} while running task "${call.name}": ${messageOf(cause)}`;
       call.fail(Object.assign(new WorkerCrashedError(message, { taskName: call.name, cause }), exit), undefined);
     }

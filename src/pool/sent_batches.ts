@@ -28,13 +28,20 @@ export function armBatchCut(worker: PoolWorker, job: PoolJob): void {
 /** Takes back the items that the running batch has not started, and so that they keep their order, all behind it. */
 export function cutRunningBatch(worker: PoolWorker): void {
   const { load, backend } = worker;
-  if (!load.active.last?.call.batch && !load.ahead.last?.call.batch) return;
+  if (!lastTaskOf(load)?.call.batch && !load.ahead.last?.call.batch) return;
   backend.loop.request();
   backend.scheduler.recallAhead(load);
   load.isStalled = true;
   // What could not be recalled has started, and the host has yet to read that those before it have ended.
-  const job = load.ahead.last ?? load.active.last!;
+  const job = load.ahead.last ?? lastTaskOf(load)!;
   if (job.call.batch && job.state !== "cancelling") cutBatch(worker, job);
+}
+
+/** The calls of objects join a worker's jobs whatever it is running. */
+function lastTaskOf({ active }: PoolWorker["load"]): PoolJob | undefined {
+  let job = active.last;
+  while (job?.target) job = job.previous;
+  return job;
 }
 
 /** Gives the items that the worker has not started back to their `map`. */

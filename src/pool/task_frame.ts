@@ -1,5 +1,5 @@
 // The TASK frame of a job, and the frames that have to go with it.
-import { visibleInput } from "../calls/prepared_input.ts";
+import { isPacked, visibleInput } from "../calls/prepared_input.ts";
 import { cloneError } from "../values/clone_error.ts";
 import type { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
@@ -10,8 +10,8 @@ import type { PoolWorker } from "./pool_worker.ts";
 const LONG_TASK = 1000;
 const LONG_PAUSE_MS = 20;
 
-/** `index` is that of the task's name. Returns the milliseconds spent on a bulky input. Throws `CloneError`. */
-export function writeTask(worker: PoolWorker, job: PoolJob, index: number): number {
+/** `address` is the frame's number. Returns the milliseconds spent on a bulky input. Throws `CloneError`. */
+export function writeTask(worker: PoolWorker, job: PoolJob, address: number): number {
   const { link } = worker;
   const { prepared, sink, input, name } = job.call;
   job.startReport = needsStartReport(worker, job) ? "awaited" : "unasked";
@@ -21,10 +21,11 @@ export function writeTask(worker: PoolWorker, job: PoolJob, index: number): numb
   writeHeldMessages(link, job, "before the task");
   let postingMs;
   try {
-    postingMs = link.write(kind, job.ticket, index, prepared ? prepared.value : input, prepared?.transfer);
+    postingMs = link.write(kind, job.ticket, address, prepared ? prepared.value : input, prepared?.transfer);
   } catch (cause) {
     throw cloneError("input", name, cause, prepared ? visibleInput(prepared) : input);
   }
+  if (job.target && prepared?.callbacks) worker.requests.hold(prepared.callbacks);
   if (sink) link.write(Protocol.CREDIT, job.ticket, sink.buffer);
   return postingMs;
 }
@@ -60,7 +61,9 @@ function taskFrameKind({ backend: { scheduler, config } }: PoolWorker, job: Pool
   if (settings.isSpread) kind |= Protocol.SPREAD;
   if (settings.onProgress) kind |= Protocol.WATCHED;
   if (settings.isRemote) kind |= Protocol.REMOTE;
-  if (prepared?.shared.length) kind |= Protocol.PACKED;
+  if (settings.isSubtask) kind |= Protocol.IS_SUBTASK;
+  if (job.target) kind |= job.target.member === "create" ? Protocol.CREATES : Protocol.IS_METHOD;
+  if (prepared && isPacked(prepared)) kind |= Protocol.PACKED;
   if (job.startReport === "awaited") kind |= Protocol.REPORT_START;
   if (job.key !== undefined) kind |= Protocol.KEYED;
   if (job.isAhead) kind |= Protocol.AHEAD;

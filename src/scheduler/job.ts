@@ -1,4 +1,5 @@
 import type { Call } from "../calls/call.ts";
+import type { Target } from "../calls/hosted_object.ts";
 import type { WorkerLoad } from "./worker_load.ts";
 
 /** Equal keys run on one worker, in order. */
@@ -42,6 +43,7 @@ export class TimeEstimate {
  * - `booked`: the same, but it has a key that lives in that worker, so no other could take it over.
  * - `running`: it has a place in a worker.
  * - `suspended`: its task is a generator that waits for its listener. It may lend its place.
+ * - `awaiting`: its task awaits a callback or a subtask, or as the call of an object anything. It has given up its place.
  * - `cancelling`: nobody waits for it, but its worker may still be running it. It keeps its key, and its worker gets
  *   no new job.
  * - `done`: it is certain to run no more.
@@ -49,7 +51,7 @@ export class TimeEstimate {
 export type JobState = "queued" | SentState | "done";
 
 /** The states in which a worker has the job. */
-export type SentState = "ahead" | "booked" | "running" | "suspended" | "cancelling";
+export type SentState = "ahead" | "booked" | "running" | "suspended" | "awaiting" | "cancelling";
 
 /** A list or a queue of jobs. A job is in at most one at a time. */
 export interface Container<J extends Job> {
@@ -106,6 +108,16 @@ export class Job {
     return this.#state === "ahead" || this.#state === "booked";
   }
 
+  /** Whether its task has started, and waits for something that another job may have to bring about. */
+  get isPaused(): boolean {
+    return this.#state === "suspended" || this.#state === "awaiting";
+  }
+
+  /** The object that it makes or calls, if any. */
+  get target(): Target | undefined {
+    return this.call.settings.target;
+  }
+
   /** The only way in which its state changes. The counts of jobs by state follow from it. */
   moveTo(state: JobState, container: Container<this> | undefined): void {
     this.#load?.count(this.#state as SentState, -1);
@@ -134,7 +146,7 @@ export class Job {
    */
   get mayBeFollowed(): boolean {
     const { settings, sink } = this.call;
-    return !settings.retry && !sink && !settings.inMap;
+    return !settings.retry && !sink && !settings.inMap && !settings.target;
   }
 
   /** Whether it may wait in a worker, from where it could have to be sent again. */

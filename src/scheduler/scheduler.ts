@@ -1,6 +1,7 @@
 import { AHEAD_BUDGET, type Container, type Job, type Key, precedes } from "./job.ts";
 import { JobQueue } from "./job_queue.ts";
 import { KeyQueues } from "./key_queues.ts";
+import { ObjectHomes } from "./object_homes.ts";
 import { type Endpoint, PoolTotals, WorkerLoad } from "./worker_load.ts";
 
 /** A worker that has not moved on for this long loses the jobs that wait in it. */
@@ -18,6 +19,7 @@ const LONG_QUEUE = 32;
  *
  * The host may be waiting for another job before it lets a suspended one go on. So a suspended job lends its place to a
  * job that could otherwise never start: one that only its worker may run, or any once suspended jobs hold every place.
+ * An awaiting job gives its place to any. The call of an object goes to that object's worker without waiting for one.
  */
 export class Scheduler<J extends Job> {
   /** The workers that take jobs. Others may still hold some. */
@@ -26,6 +28,7 @@ export class Scheduler<J extends Job> {
     (job) => this.#enqueue(job),
     (job, before) => this.#mayFollow(job, before),
   );
+  readonly objects: ObjectHomes<J> = new ObjectHomes();
 
   readonly #totals = new PoolTotals();
   readonly #tasksPerWorker: number;
@@ -40,7 +43,7 @@ export class Scheduler<J extends Job> {
   #aheadPriority = 0;
   #isDispatching = false;
 
-  /** `onRefused` gets a job that has ended because sending it threw. */
+  /** `onRefused` gets a job that has ended because sending it threw, or because its object is gone. */
   constructor(maxWorkers: number, tasksPerWorker: number, onRefused: (job: J, error: unknown) => void) {
     this.#tasksPerWorker = tasksPerWorker;
     this.#maxPlaces = maxWorkers * tasksPerWorker;
@@ -49,7 +52,7 @@ export class Scheduler<J extends Job> {
 
   /** The jobs that users see as running. */
   get running(): number {
-    return this.#totals.running + this.#totals.suspended;
+    return this.#totals.running + this.#totals.suspended + this.#totals.awaiting;
   }
 
   /** The jobs that may be using a core. */
@@ -59,7 +62,7 @@ export class Scheduler<J extends Job> {
 
   /** The jobs that any worker could start. */
   get demand(): number {
-    return this.#queue.size + this.#parked.size + this.#totals.ahead;
+    return this.#queue.size + this.#parked.size + this.objects.homeless.size + this.#totals.ahead;
   }
 
   /** How many more jobs could run at once, in the expected workers too. */
@@ -79,7 +82,8 @@ export class Scheduler<J extends Job> {
 
   /** The jobs that belong to no worker yet. */
   waitingJobs(): J[] {
-    return [...this.#queue.toArray(), ...this.#parked.toArray(), ...this.keys.waitingJobs()];
+    const queued = [this.#queue, this.#parked, this.objects.homeless].flatMap((container) => container.toArray());
+    return [...queued, ...this.keys.waitingJobs()];
   }
 
   // Workers come and go.
@@ -103,11 +107,13 @@ export class Scheduler<J extends Job> {
     this.#unpark();
   }
 
-  /** Gives a worker no more jobs, and lets its keys move. */
+  /** Gives a worker no more jobs, and lets its keys move. Its objects have no worker any more. */
   close(worker: WorkerLoad<J>): void {
     this.workers.splice(this.workers.indexOf(worker), 1);
     this.#expectedWorkers++;
     for (const job of worker.pinned.toArray()) if (!job.isBroadcast) this.#requeue(job);
+    for (const object of worker.objects) this.objects.evict(object);
+    for (const job of worker.objectCalls.toArray()) this.#enqueue(job);
   }
 
   // The events in the life of a job.
@@ -126,17 +132,20 @@ export class Scheduler<J extends Job> {
     return !waitsBehindAnother;
   }
 
-  /** The task of a running job waits for the host. */
-  suspend(job: J): void {
+  /** The task of an active job waits for something that another job may have to bring about. */
+  pause(job: J, state: "suspended" | "awaiting"): void {
     const worker = job.load!;
-    job.moveTo("suspended", worker.active);
+    job.moveTo(state, worker.active);
     // However short it was measured, it may now take any time, so nothing waits behind it any more.
     worker.weigh(job, AHEAD_BUDGET);
     this.recallAhead(worker);
+    // The next job of its key must not take its place. One that could not be recalled shows that the task has ended.
+    if (job.key !== undefined && worker.counts.booked === 0) this.keys.callBack(job.key, job);
   }
 
-  /** A suspended job goes on. It does not wait for a place, but shares its thread with the borrower. */
+  /** A paused job goes on. It does not wait for a place, but shares its thread with whichever job has that now. */
   resume(job: J): void {
+    job.load!.wake(job);
     job.moveTo("running", job.container);
   }
 
@@ -146,6 +155,7 @@ export class Scheduler<J extends Job> {
     if (!worker) return this.finish(job);
     // First those behind it, or the worker could start one between now and being killed.
     if (job.isActive) this.recallAhead(worker);
+    if (job.isPaused) worker.wake(job);
     job.moveTo("cancelling", job.container);
     if (worker.endpoint.recall(job)) this.takeBack(job);
     else this.recallAhead(worker);
@@ -191,6 +201,7 @@ export class Scheduler<J extends Job> {
   dispatch(): void {
     if (this.#isDispatching) return;
     this.#isDispatching = true;
+    if (this.objects.homeless.size > 0) this.#placeHomeless();
     let hasMoved = true;
     while (hasMoved) hasMoved = this.#startNext() || this.#sendAhead() || this.#book();
     this.#isDispatching = false;
@@ -217,7 +228,7 @@ export class Scheduler<J extends Job> {
     if (this.#isLending) return worker.freeByLending > 0;
     if (worker.free === 0 || this.#placesLeft === 0) return false;
     // Jobs do not double up while they could have a new worker.
-    return worker.isIdle || this.demand > this.#expectedWorkers * worker.active.size;
+    return worker.busy === 0 || this.demand > this.#expectedWorkers * worker.busy;
   }
 
   /** Whether `worker` may start `job`, which no other worker may run. */
@@ -231,6 +242,7 @@ export class Scheduler<J extends Job> {
     const next = this.#queue.peek();
     let best: WorkerLoad<J> | undefined;
     for (const worker of this.workers) {
+      if (worker.objectCalls.first && this.#startObjectCall(worker.objectCalls.first, worker)) return true;
       const isOpen = this.#isOpen(worker);
       const pinned = worker.pinned.peek();
       if (pinned && this.#mayStartPinned(pinned, worker) && !(isOpen && next && precedes(next, pinned))) {
@@ -249,6 +261,29 @@ export class Scheduler<J extends Job> {
     if (waitsForNewWorker) next.moveTo("queued", this.#parked);
     else this.#send(next, best, "running");
     return true;
+  }
+
+  /** Returns whether the worker could take the job. */
+  #startObjectCall(job: J, worker: WorkerLoad<J>): boolean {
+    this.recallAhead(worker);
+    if (!worker.takesObjectCall) return false;
+    this.#send(job, worker, "running");
+    return true;
+  }
+
+  /** Finds workers for new objects, and ends the calls of those that are gone. */
+  #placeHomeless(): void {
+    const { objects } = this;
+    for (const job of objects.homeless.toArray()) {
+      // The handler of one call may have ended another.
+      if (job.container !== objects.homeless) continue;
+      const { object, member } = job.target!;
+      if (member === "create") objects.house(job, this.workers, this.#expectedWorkers > 0);
+      else {
+        this.finish(job);
+        this.#onRefused(job, object.lostError(job.call.name));
+      }
+    }
   }
 
   /** Queues the later half of some worker's waiting jobs again, of those that another could run. */
@@ -301,7 +336,7 @@ export class Scheduler<J extends Job> {
   #mayFollow(job: J, before: J): boolean {
     const isInWorker = before.state === "running" || before.state === "booked";
     if (!isInWorker || this.#tasksPerWorker > 1 || before.load !== this.#homeOf(job.key)) return false;
-    return job.priority === before.priority && !job.keyHolder && before.mayBeFollowed;
+    return job.priority === before.priority && !job.keyHolder && !job.target && before.mayBeFollowed;
   }
 
   // Moving jobs.
@@ -312,6 +347,7 @@ export class Scheduler<J extends Job> {
   }
 
   #enqueue(job: J, home = this.#homeOf(job.key)): void {
+    if (job.target) return this.#moveOut(job, "queued", this.objects.queueFor(job));
     this.#moveOut(job, "queued", home?.pinned ?? this.#queue);
     if (job.priority <= this.#aheadPriority || !this.#totals.hasJobsAhead) return;
     for (const worker of this.workers) this.recallAhead(worker);
@@ -323,9 +359,9 @@ export class Scheduler<J extends Job> {
     if (!this.keys.callBack(job.key, job)) this.#enqueue(job);
   }
 
-  /** A key stays with the worker that has begun a job of it. */
+  /** A key stays with the worker that has begun a job of it. For the call of an object it only keeps the order. */
   #bindKey(job: J, worker: WorkerLoad<J>): void {
-    if (job.key === undefined || job.load !== worker || job.state === "ahead") return;
+    if (job.key === undefined || job.load !== worker || job.state === "ahead" || job.target) return;
     if (this.keys.workerOf(job.key) !== worker.endpoint.id) worker.keyCount++;
     this.keys.bind(job.key, worker.endpoint.id);
   }
@@ -374,6 +410,7 @@ export class Scheduler<J extends Job> {
 
 /** A job goes to the worker with the fewest, and a new key to the one of those with the fewest keys. */
 function suitsBetter<J extends Job>(worker: WorkerLoad<J>, other: WorkerLoad<J>, key: Key | undefined): boolean {
+  if (worker.busy !== other.busy) return worker.busy < other.busy;
   if (worker.active.size !== other.active.size) return worker.active.size < other.active.size;
   return key !== undefined && worker.keyCount < other.keyCount;
 }

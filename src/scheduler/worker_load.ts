@@ -1,3 +1,4 @@
+import type { HostedObject } from "../calls/hosted_object.ts";
 import { MAX_AHEAD } from "../wire/protocol.ts";
 import { AHEAD_BUDGET, type Job, precedes, type SentState } from "./job.ts";
 import { JobList } from "./job_list.ts";
@@ -29,6 +30,7 @@ export class JobCounts implements Record<SentState, number> {
   booked = 0;
   running = 0;
   suspended = 0;
+  awaiting = 0;
   cancelling = 0;
 
   /** Indexing by `state` would cost a tenth of a quick call. */
@@ -37,6 +39,7 @@ export class JobCounts implements Record<SentState, number> {
     else if (state === "running") this.running += change;
     else if (state === "suspended") this.suspended += change;
     else if (state === "booked") this.booked += change;
+    else if (state === "awaiting") this.awaiting += change;
     else this.cancelling += change;
   }
 }
@@ -52,17 +55,21 @@ export class PoolTotals extends JobCounts {
 }
 
 /**
- * The scheduler's picture of one worker. It has `capacity` places, and each active job takes one. A suspended
- * job may lend its place, and then shares it with the borrower, also once it runs again.
+ * The scheduler's picture of one worker. It has `capacity` places, and each active job takes one unless it is awaiting.
+ * A suspended job may lend its place. A job that goes on shares its place with whichever has taken it meanwhile.
  */
 export class WorkerLoad<J extends Job> {
   readonly endpoint: Endpoint<J>;
-  /** The jobs that it may start or has started, in the order in which they became so. */
+  /** The jobs that it may start or has started. Of those that run, the last is the likeliest to hold the thread. */
   readonly active: JobList<J> = new JobList(this);
   /** The jobs that the worker holds for later. There are some only while `active` fills its places exactly. */
   readonly ahead: JobList<J> = new JobList(this);
   /** Queued jobs that only this worker may run: those of its keys, and broadcasts. */
   readonly pinned: JobQueue<J> = new JobQueue();
+  /** The objects that live in it, or are about to. It is kept for as long as there are any. */
+  readonly objects: Set<HostedObject> = new Set();
+  /** The queued calls of those objects, in order. They wait for no place. */
+  readonly objectCalls: JobList<J> = new JobList();
   readonly counts: JobCounts = new JobCounts();
   /** How many more jobs it may be given before it is recycled. */
   quota: number;
@@ -96,26 +103,39 @@ export class WorkerLoad<J extends Job> {
     return this.active.size === 0;
   }
 
+  /** How many of its jobs take a place. */
+  get busy(): number {
+    return this.active.size - this.counts.awaiting;
+  }
+
   /** How many more jobs it could run at once. */
   get free(): number {
-    return this.#isInDoubt ? 0 : Math.max(this.#capacity - this.active.size, 0);
+    return this.#takesNoJob ? 0 : Math.max(this.#capacity - this.busy, 0);
   }
 
   /** How many more jobs it could run at once if its suspended ones lent their places. */
   get freeByLending(): number {
-    // A borrower would have to wait behind the jobs that were sent ahead, until they have come back.
-    if (this.#isInDoubt || this.ahead.size > 0) return 0;
-    return Math.max(this.#capacity - this.counts.running, 0);
+    return this.#takesNoJob ? 0 : Math.max(this.#capacity - this.counts.running, 0);
+  }
+
+  /** Whether it can be sent one more call of an object. It has a ticket for only so many jobs that have yet to start. */
+  get takesObjectCall(): boolean {
+    return this.ahead.size === 0 && this.counts.running + this.counts.cancelling < this.#capacity + MAX_AHEAD;
+  }
+
+  /** Whether it may have to be killed, and so gets nothing that could run elsewhere. */
+  get isInDoubt(): boolean {
+    return this.isBlocked || this.counts.cancelling > 0;
   }
 
   /** Whether it has had its share of jobs. One that cannot be replaced meanwhile goes on until it is idle. */
   get isUsedUp(): boolean {
-    return this.quota <= 0 && (this.isReplaceable || this.isIdle);
+    return this.#hasHadShare && (this.isReplaceable || this.isIdle);
   }
 
   /** In the order in which the worker got them, and then the pinned ones. */
   jobs(): J[] {
-    return [this.active, this.ahead, this.pinned].flatMap((container) => container.toArray());
+    return [this.active, this.ahead, this.pinned, this.objectCalls].flatMap((container) => container.toArray());
   }
 
   /** Counts one of its jobs into a state or out of it. Only `Job.moveTo` calls it. */
@@ -141,14 +161,20 @@ export class WorkerLoad<J extends Job> {
     // Once full, it waits until it is half empty, so that it is refilled with many jobs at a time.
     const share = this.#isFull ? 0.5 : 1;
     this.#isFull = this.weight >= share * AHEAD_BUDGET || this.ahead.size >= share * MAX_AHEAD;
-    if (this.#isFull || this.isStalled || this.#isInDoubt || this.quota <= 0) return false;
-    if (this.active.size !== this.#capacity || this.endpoint.isCongested) return false;
+    if (this.#isFull || this.isStalled || this.isInDoubt || this.#hasHadShare) return false;
+    if (this.active.size !== this.#capacity || this.objectCalls.size > 0 || this.endpoint.isCongested) return false;
     const pinned = this.pinned.peek();
     if (pinned && (pinned.isBroadcast || precedes(pinned, job))) return false;
     const { ahead } = this.endpoint;
     // A worker that has to be asked might give one job of a key back, and start the next.
     return ahead === "recallable" ||
       (ahead === "on request" && job.key === undefined && this.weightOf(job) < AHEAD_BUDGET);
+  }
+
+  /** A paused job is about to go on. It has to wait for whichever job holds the thread now. */
+  wake(job: J): void {
+    this.active.remove(job);
+    this.active.unshift(job);
   }
 
   /** Call it when a job starts or ends. */
@@ -158,9 +184,13 @@ export class WorkerLoad<J extends Job> {
     if (this.ahead.size === 0) this.#isFull = false;
   }
 
-  /** Whether it may have to be killed, and so gets nothing new. */
-  get #isInDoubt(): boolean {
-    return this.isBlocked || this.counts.cancelling > 0;
+  /** A job that is to start at once would wait behind those that were sent ahead, until they have come back. */
+  get #takesNoJob(): boolean {
+    return this.isInDoubt || this.ahead.size > 0;
+  }
+
+  get #hasHadShare(): boolean {
+    return this.quota <= 0 && this.objects.size === 0;
   }
 
   #recountPlaces(): void {

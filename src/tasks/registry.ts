@@ -1,18 +1,19 @@
 import { checkOptional } from "../base/checks.ts";
 import { isUrl } from "../platform/realms.ts";
+import { checkClasses, type ClassEntry, type ListedClass } from "../values/class_list.ts";
 import { checkErrorClasses, type ErrorClass } from "../values/error_classes.ts";
+import type { HookNames } from "../wire/protocol.ts";
 import type { WorkerContext } from "../worker/context.ts";
 import type { TaskRunner, TaskSet } from "../worker/task_set.ts";
-import type { AsyncTask } from "./async_task.ts";
 
 /**
- * A function `(input, context)`, an async function, a generator, or a subclass of `AsyncTask`.
+ * A function `(input, context)`, an async function, a generator, a subclass of `AsyncTask`, or a class for `create`.
  * @ignore
  */
 export type TaskDefinition =
   // The type of a method, which unlike that of a function lets a task declare narrower parameters.
   | { task(input: unknown, context: WorkerContext): unknown }["task"]
-  | (new (...args: never[]) => AsyncTask<unknown>);
+  | (new (...args: never[]) => object);
 
 /** The options of {@linkcode defineTasks}. `SetupInput` is the parameter of `setup`. */
 export interface DefineTasksOptions<SetupInput = unknown> {
@@ -24,6 +25,8 @@ export interface DefineTasksOptions<SetupInput = unknown> {
   teardown?(): unknown;
   /** Classes of errors that should pass `instanceof` for the caller. */
   readonly errors?: readonly ErrorClass[];
+  /** Classes whose instances should arrive as such, whichever way they go. */
+  readonly classes?: readonly ClassEntry[];
 }
 
 /** A module's tasks, as {@linkcode defineTasks} and {@linkcode moduleTasks} return them. Give it to an executor. */
@@ -41,6 +44,9 @@ export class Registry implements TaskRegistry, TaskSet {
   readonly tasks: Record<string, unknown>;
   readonly url: string | undefined;
   readonly errors: readonly ErrorClass[];
+  readonly classes: readonly ListedClass[];
+  exports: object | undefined;
+  hookNames: HookNames | undefined;
   readonly hooks: Pick<DefineTasksOptions, "setup" | "teardown">;
   readonly runners: Map<string, TaskRunner> = new Map();
   readonly appliers: Map<string, TaskRunner> = new Map();
@@ -50,11 +56,12 @@ export class Registry implements TaskRegistry, TaskSet {
   servedBy: string | undefined;
 
   constructor(action: string, tasks: Record<string, unknown>, options: DefineTasksOptions) {
-    const { url, errors } = options;
+    const { url, errors, classes } = options;
     if (!isUrl(url)) checkOptional(action, "url", url, "string");
     this.tasks = tasks;
     this.url = url?.toString();
     this.errors = checkErrorClasses(action, errors);
+    this.classes = checkClasses(action, classes);
     this.hooks = options;
   }
 }

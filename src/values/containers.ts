@@ -34,6 +34,12 @@ export function forEachChild(container: object, kind: ContainerKind, visit: Visi
   }
 }
 
+export function hasGetters(container: object, kind: ContainerKind): boolean {
+  let isFound = false;
+  forEachChild(container, kind, (child) => isFound ||= child === GETTER);
+  return isFound;
+}
+
 /** A container with the same values, which cloning cannot tell from `container`. Its getters run now, and not again. */
 export function shallowCopy(container: object, kind: ContainerKind): object {
   switch (kind) {

@@ -1,9 +1,11 @@
-// Structured cloning that keeps Buffers.
+// Structured cloning that keeps Buffers, and the instances of listed classes.
 import { restoreBuffer } from "../platform/buffer.ts";
 import { checkAttached, clone } from "../platform/cloning.ts";
 import { cloningSpoilsObjects, detachesBeforeCloning } from "../platform/features.ts";
 import { isInstance } from "../platform/realms.ts";
+import { classesEverListed } from "./class_list.ts";
 import { findCulprit } from "./culprit.ts";
+import { type PackedValue, packInstances, unpackInstances } from "./instances.ts";
 import { type Destination, type Survey, survey, surveyStrictly } from "./survey.ts";
 
 /** A value with the objects in it that move instead of being copied. */
@@ -22,9 +24,11 @@ export function checkBeforeTransfer(value: unknown, transfer: readonly object[])
 
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
 export function snapshot(value: unknown, transfer: readonly object[] | undefined): Payload {
-  if (transfer) checkBeforeTransfer(value, transfer);
-  if (!cloningSpoilsObjects()) return clone({ value, transfer }, transfer);
-  return cloneSurveyed(surveyStrictly(value, transfer, "thread"));
+  return keepingInstances(value, (plain) => {
+    if (transfer) checkBeforeTransfer(plain, transfer);
+    if (!cloningSpoilsObjects()) return clone({ value: plain, transfer }, transfer);
+    return cloneSurveyed(surveyStrictly(plain, transfer, "thread"));
+  });
 }
 
 /**
@@ -32,9 +36,20 @@ export function snapshot(value: unknown, transfer: readonly object[] | undefined
  * the copy can be sent to `destination`.
  */
 export function copyLeniently(value: unknown, destination: Destination): unknown {
-  if (!cloningSpoilsObjects()) return clone(value);
-  const copy = cloneSurveyed(survey(value, undefined, destination)).value;
-  return surveyStrictly(copy, undefined, destination).value;
+  return keepingInstances(value, (plain) => {
+    if (!cloningSpoilsObjects()) return { value: clone(plain), transfer: undefined };
+    const copy = cloneSurveyed(survey(plain, undefined, destination)).value;
+    return surveyStrictly(copy, undefined, destination);
+  }).value;
+}
+
+/** A copy may be made before it is known which executor will send it. So it keeps the classes of every list. */
+function keepingInstances(value: unknown, copy: (plain: unknown) => Payload): Payload {
+  const index = classesEverListed();
+  const found = index && packInstances(value, index);
+  if (!found) return copy(value);
+  const copied = copy(found.packed);
+  return { value: unpackInstances(copied.value as PackedValue, found.classes), transfer: copied.transfer };
 }
 
 function cloneSurveyed(found: Survey): Payload {

@@ -9,11 +9,14 @@ import { findPath } from "./walk.ts";
 
 const MAX_PATH_LENGTH = 200;
 const ADVICE = "Send plain data instead.";
+const ONLY_IN_INPUT = "which can travel only as a task's input or in the plain objects and arrays of one.";
+/** The roles in which a callback may sit. */
+const TAKES_CALLBACKS = /^(input|argument|item)$/;
 
 /** `role` is what the path starts with. It clones only leaves, so that the time is linear however deep the value is. */
 export function findCulprit(role: string, root: unknown): string | undefined {
   // A browser cannot tell a Proxy, whose traps may throw.
-  const found = orElse(() => findPath(root, faultOf), undefined);
+  const found = orElse(() => findPath(root, (value) => faultOf(value, role)), undefined);
   if (!found) return undefined;
   const [steps, fault] = found;
   let path = role;
@@ -24,17 +27,25 @@ export function findCulprit(role: string, root: unknown): string | undefined {
   return `${path} is ${fault}`;
 }
 
-function faultOf(value: unknown): string | undefined {
-  if (typeof value === "function" || typeof value === "symbol") return `a ${typeof value}. ${ADVICE}`;
-  if (!isObject(value)) return undefined;
+function faultOf(value: unknown, role: string): string | undefined {
+  if (!isObject(value)) return faultOfLeaf(value, role);
   switch (kindOf(value)) {
     case "Proxy":
       return `a Proxy. ${ADVICE}`;
     case "SharedData":
-      return "a SharedData, which can travel only as a task's input or in the plain objects and arrays of one.";
+      return `a SharedData, ${ONLY_IN_INPUT}`;
+    case "callback":
+      return `a callback, ${ONLY_IN_INPUT}`;
     case "opaque":
       return faultOfOpaque(value);
   }
+}
+
+function faultOfLeaf(value: unknown, role: string): string | undefined {
+  if (typeof value === "symbol") return `a symbol. ${ADVICE}`;
+  if (typeof value !== "function") return undefined;
+  const otherWay = TAKES_CALLBACKS.test(role) ? " To let the task call it, wrap it in callback()." : "";
+  return `a function. ${ADVICE}${otherWay}`;
 }
 
 function faultOfOpaque(object: object): string | undefined {

@@ -72,10 +72,12 @@ export function messageOf(thrown: unknown): string {
   return orElse(() => String(isError(thrown) && thrown.name === "Error" ? thrown.message : thrown), UNSHOWABLE);
 }
 
+export function isErrorClass(value: unknown): value is ErrorClass {
+  return typeof value === "function" && (value.prototype instanceof Error || value === Error);
+}
+
 export function checkErrorClasses(action: string, errors: unknown): readonly ErrorClass[] {
   if (errors === undefined) return [];
-  if (Array.isArray(errors) && errors.every((each) => each?.prototype instanceof Error || each === Error)) {
-    return errors;
-  }
+  if (Array.isArray(errors) && errors.every(isErrorClass)) return errors;
   throw badOption(action, "errors", "an array of error classes", errors);
 }

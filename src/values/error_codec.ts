@@ -35,6 +35,9 @@ export interface KnownErrors {
   readonly byName: readonly ErrorClass[];
 }
 
+/** The classes of errors that have arrived where those are not known. An error that is thrown on takes them along. */
+const unknownClasses = /* @__PURE__ */ new WeakMap<Error, string[]>();
+
 /** Encodes a thrown value. Fields of an error that cannot be sent are left out; any other such value throws. */
 export function encodeError(thrown: unknown, to: Destination, listed: readonly ErrorClass[] = []): EncodedError {
   const indexes = new Map<Error, number>();
@@ -53,11 +56,9 @@ export function encodeError(thrown: unknown, to: Destination, listed: readonly E
 
 function toRecord(error: Error, listed: readonly ErrorClass[], toSlot: (value: unknown) => Slot): ErrorRecord {
   const [basics, classes] = inspectError(error, baseClasses());
-  const record: ErrorRecord = {
-    ...basics,
-    classes: classes.map((each) => [orElse(() => `${each.name}`, ""), listed.indexOf(each)]),
-    fields: [],
-  };
+  const record: ErrorRecord = { ...basics, classes: [], fields: [] };
+  for (const name of unknownClasses.get(error) ?? []) record.classes.push([name, -1]);
+  for (const each of classes) record.classes.push([orElse(() => `${each.name}`, ""), listed.indexOf(each)]);
   for (const key of Object.getOwnPropertyNames(error)) {
     if (key === "stack" || key === "message") continue;
     try {
@@ -93,10 +94,16 @@ function restore({ root, table }: EncodedError, known: KnownErrors): unknown {
 }
 
 function instantiate(record: ErrorRecord, known: KnownErrors): Error {
-  const restored = record.classes
-    .map(([className, index]) => known.byIndex[index] ?? known.byName.find((each) => each.name === className))
-    .find((each) => each !== undefined);
-  return reviveError(record, restored ?? baseClasses()[record.base]);
+  const unknown: string[] = [];
+  let restored: ErrorClass | undefined;
+  for (const [className, index] of record.classes) {
+    restored = known.byIndex[index] ?? known.byName.find((each) => each.name === className);
+    if (restored) break;
+    unknown.push(className);
+  }
+  const error = reviveError(record, restored ?? baseClasses()[record.base]);
+  if (unknown.length > 0) unknownClasses.set(error, unknown);
+  return error;
 }
 
 /** `encodeError` for a cause or reason, where a description will do for a value that cannot be cloned. */

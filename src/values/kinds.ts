@@ -3,6 +3,7 @@ import { isBuffer } from "../platform/buffer.ts";
 import { isProxy, types } from "../platform/cloning.ts";
 import { isPlatformObject } from "../platform/platform_objects.ts";
 import { isPlainObject, tagOf } from "../platform/realms.ts";
+import { targetOf } from "./callback.ts";
 import { SharedData } from "./shared_data.ts";
 
 /** The kinds that are copied as the values in them. An `instance` arrives as its fields, and an `Error` holds its cause. */
@@ -13,7 +14,7 @@ export type ContainerKind = "array" | "plain object" | "instance" | "Map" | "Set
  * - `opaque`: the runtime copies, moves or refuses it whole, as a Date, a Blob or a stream.
  * - `getter`: a field that has not been read, since only the copy may run the user's code.
  */
-export type Kind = ContainerKind | "view" | "Buffer" | "opaque" | "SharedData" | "Proxy" | "getter";
+export type Kind = ContainerKind | "view" | "Buffer" | "opaque" | "SharedData" | "callback" | "Proxy" | "getter";
 
 /** Stands for the value of a field that has a getter. */
 export const GETTER: object = {};
@@ -21,8 +22,9 @@ export const GETTER: object = {};
 /** Even a subclass of these arrives as its contents, and not as its fields. */
 const COPIED_WITHOUT_FIELDS = /^(Blob|File|DOMException|(Shared)?ArrayBuffer)$/;
 
+/** A callback counts as an object, and no other function does. */
 export function isObject(value: unknown): value is object {
-  return typeof value === "object" && value !== null;
+  return typeof value === "object" ? value !== null : typeof value === "function" && targetOf(value) !== undefined;
 }
 
 export function kindOf(object: object): Kind {
@@ -31,6 +33,7 @@ export function kindOf(object: object): Kind {
   if (isProxy(object)) return "Proxy";
   if (Array.isArray(object)) return "array";
   if (Object.getPrototypeOf(object) === Object.prototype) return "plain object";
+  if (typeof object === "function") return "callback";
   return Symbol.toStringTag in object ? kindOfTagged(object) : kindOfUntagged(object);
 }
 
@@ -40,6 +43,11 @@ export function isContainer(kind: Kind): kind is ContainerKind {
 
 export function isPlain(kind: Kind): kind is "array" | "plain object" {
   return kind === "plain object" || kind === "array";
+}
+
+/** Whether it stays with the caller, and a task gets something that stands for it. */
+export function isReference(kind: Kind): kind is "SharedData" | "callback" {
+  return kind === "SharedData" || kind === "callback";
 }
 
 function kindOfUntagged(object: object): Kind {

@@ -3,8 +3,8 @@
 import { hasNeighbours, isBufferPool, restoreBuffer } from "../platform/buffer.ts";
 import { arrivesEmpty, isBoundToProcess } from "../platform/platform_objects.ts";
 import { tagOf } from "../platform/realms.ts";
-import { forEachChild, shallowCopy } from "./containers.ts";
-import { type ContainerKind, GETTER, isContainer, isPlain, type Kind, kindOf } from "./kinds.ts";
+import { hasGetters, shallowCopy } from "./containers.ts";
+import { isContainer, isPlain, type Kind, kindOf } from "./kinds.ts";
 import { type Next, rewrite, search } from "./walk.ts";
 
 /** Where a value is going: to a thread of this process, or to another process. */
@@ -76,10 +76,4 @@ function obstacleToProcess(object: object, kind: Kind): string | undefined {
 
 function obstacleToMoving(transfer: readonly object[] = []): string | undefined {
   return transfer.map((object) => obstacleToProcess(object, kindOf(object))).find(Boolean);
-}
-
-function hasGetters(container: object, kind: ContainerKind): boolean {
-  let isFound = false;
-  forEachChild(container, kind, (child) => isFound ||= child === GETTER);
-  return isFound;
 }

@@ -4,12 +4,14 @@ import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
+import type { ListedClass } from "../values/class_list.ts";
 import { checkBeforeTransfer, type Payload, snapshot } from "../values/copy.ts";
 import { messageOf } from "../values/error_classes.ts";
 import { mayBeUnreadable } from "../values/readability.ts";
 import { type Destination, surveyStrictly } from "../values/survey.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
+import { LinkClasses } from "./link_classes.ts";
 import { isPacket, PacketReader, PacketWriter } from "./packet.ts";
 import { BULKY, UNREADABLE } from "./protocol.ts";
 import { RING_SIZE, RingReader, RingWriter } from "./ring.ts";
@@ -25,6 +27,8 @@ const HAS_STREAMS = 0x800_0000;
 /** The link's own flag, for a message whose value is a pair: the value, and the Buffers in it. */
 const HAS_BUFFERS = 0x1000_0000;
 const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS;
+/** The link's own flag, for a frame on either way whose value is packed by `LinkClasses`. */
+const HAS_INSTANCES = 0x2000_0000;
 /** How many times as long as posting a value its reading may take, with the collection of garbage that it causes. */
 const SLOWEST_READING = 30;
 
@@ -42,10 +46,24 @@ export interface LinkOptions {
   readonly receive: Receiver;
   /** Only on the host's side. */
   readonly streams?: TransferredStreams | undefined;
+  readonly classes?: readonly ListedClass[];
 }
 
 function mayNest(value: unknown): boolean {
   return typeof value === "object" && !ArrayBuffer.isView(value) && !(value instanceof ArrayBuffer);
+}
+
+/** Makes the instances in each frame again before `receive` gets it. If a `decode` throws, the frame is UNREADABLE. */
+function unpacking(classes: LinkClasses, receive: Receiver): Receiver {
+  return (kind, ticket, number, value) => {
+    try {
+      if (kind & HAS_INSTANCES && !(kind & UNREADABLE)) value = classes.unpack(value);
+    } catch (cause) {
+      kind |= UNREADABLE;
+      value = cause;
+    }
+    receive(kind & ~HAS_INSTANCES, ticket, number, value);
+  };
 }
 
 export function createLinkMemory(): SharedArrayBuffer {
@@ -68,6 +86,7 @@ export class Link {
   readonly #post: Post;
   readonly #receive: Receiver;
   readonly #streams: TransferredStreams | undefined;
+  readonly #classes: LinkClasses | undefined;
   /** Copying a value can run a getter, which may write too. Its frames wait here until the one under way is whole. */
   readonly #postponed: [kind: number, ticket: number, number: number, copy: Payload][] = [];
   /** A large value may be refused at its very end, and the next one is likely to be of the same kind. */
@@ -80,13 +99,14 @@ export class Link {
   #owesFlush = false;
   #owesUrgentFlush = false;
 
-  constructor({ side, destination, memory, post, receive, streams }: LinkOptions) {
+  constructor({ side, destination, memory, post, receive, streams, classes = [] }: LinkOptions) {
     this.destination = destination;
     this.inbound = memory && new RingReader(memory, side === "host" ? 0 : RING_SIZE);
     this.#outbound = memory && new RingWriter(memory, side === "host" ? RING_SIZE : 0);
     this.#post = post;
     this.#streams = streams;
-    this.#receive = receive;
+    this.#classes = classes.length > 0 ? new LinkClasses(classes) : undefined;
+    this.#receive = this.#classes ? unpacking(this.#classes, receive) : receive;
   }
 
   /** Whether frames that can wait had better, so that neither they nor urgent ones overflow into messages. */
@@ -108,6 +128,11 @@ export class Link {
     }
     this.#isWriting = true;
     try {
+      const packed = this.#classes?.pack(value);
+      if (packed) {
+        kind |= HAS_INSTANCES;
+        value = packed;
+      }
       if (!transfer && this.#writeBytes(kind, ticket, number, value)) return 0;
       const start = performance.now();
       this.#writeBulky(kind, ticket, number, value, transfer);
@@ -122,7 +147,7 @@ export class Link {
 
   /** As `write`, but only for a small and plain value that leaves room for others. Returns whether it was written. */
   writeSmall(kind: number, ticket: number, value: unknown): boolean {
-    if (this.#isWriting || this.isCongested) return false;
+    if (this.#isWriting || this.isCongested || this.#classes?.mayBeIn(value)) return false;
     this.#isWriting = true;
     const isWritten = this.#writeBytes(kind, ticket, 0, value);
     this.#isWriting = false;

@@ -3,6 +3,13 @@
 // The worker says HELLO, the host answers with an Init, and from then on both send frames over a Link. A frame is a
 // kind (with flags in its upper bits), the ticket of the task that it concerns, a number and a value.
 import type { HELLO } from "../base/protocol_version.ts";
+import type { ClassDescription } from "../values/class_list.ts";
+
+/** The exports of a plain module that are its hooks. */
+export interface HookNames {
+  readonly setup?: string | undefined;
+  readonly teardown?: string | undefined;
+}
 
 export interface Init {
   readonly type: typeof HELLO;
@@ -19,22 +26,23 @@ export interface Init {
   readonly takesOutput: boolean | undefined;
   /** Whether the host has observers, and so needs the start of every task and the time of every item. */
   readonly isObserved: boolean;
+  /** An instance crosses with the index of its class in this list. */
+  readonly classes: readonly ClassDescription[];
+  readonly hookNames: HookNames | undefined;
 }
 
 // Host to worker.
 
 /** Value: `setupInput`. */
 export const SETUP = 1;
-/** Number: the index of the task's name in READY. Value: the input. */
+/** Number: the index of the task's name in READY, or an `objectAddress`. Value: the input. */
 export const TASK = 2;
 /** Value: the encoded reason. */
 export const CANCEL = 3;
 /** Number: how many more values a generator may yield. */
 export const CREDIT = 4;
-/** Number: the id of a SharedData. Value: its data. */
-export const SHARE = 5;
-/** Number: the id of a SharedData to forget. */
-export const RELEASE = 6;
+/** The answer to a request of the task will take a while. Say AWAITING if the event loop turns before it ends. */
+export const DELAYED = 5;
 /** The executor is closing, so the task's waits on an empty channel fail from now on. */
 export const CLOSING = 7;
 /** Drop the waiting tasks that the flags say are recalled. Without flags, answer RETURNED for each that has to wait. */
@@ -52,6 +60,21 @@ export const PING = 12;
 
 /** Number: 1 if the task's frame is yet to come. Value: a channel message. */
 export const MESSAGE = 64;
+/** Number: the sender's id of a SharedData. Value: its data. */
+export const SHARE = 65;
+/** Number: the sender's id of a SharedData to forget. */
+export const RELEASE = 66;
+/** A request to call a callback. Number: the id of the request. Value: `CallbackRequest`. */
+export const CALLBACK = 67;
+/** Ticket and number: those of a request. Value: its result. */
+export const ANSWER = 68;
+/** The same. Value: its encoded error. */
+export const REJECTION = 69;
+
+export type CallbackRequest = [callbackId: number, args: unknown[]];
+
+/** In place of a ticket, for the request of a callback that an object holds. */
+export const NO_TICKET = -1;
 
 // Worker to host.
 
@@ -83,6 +106,15 @@ export const GENERATOR = 139;
 export const OUTPUT = 140;
 /** The answer to PING. */
 export const PONG = 141;
+/** A request to run a subtask. Number: the id of the request. Value: `SubtaskRequest`. */
+export const SUBTASK = 142;
+/** The task has returned to the event loop, where it awaits an answer, or as the call of an object anything. */
+export const AWAITING = 143;
+/** An object no longer holds a callback. Number: its id. Value: how often the object had been sent it. */
+export const FORGET = 144;
+
+/** With `hostIds` the input is packed. They pair the worker's id of each reference that came from the host with the host's. */
+export type SubtaskRequest = [name: string, args: unknown, hostIds: [ownId: number, hostId: number][] | undefined];
 
 export interface LastWords {
   /** The tickets of the tasks that had started and not ended. */
@@ -91,6 +123,12 @@ export interface LastWords {
   readonly failure: unknown;
   /** It has no thread of its own to end, so those tasks are only cancelled. It says DROPPED as each ends. */
   readonly goesOn: boolean;
+}
+
+/** Whether a worker's frame is about callbacks and subtasks, and not about the course of a task. */
+export function isAboutRequests(kind: number): boolean {
+  const bare = kind & KIND_MASK;
+  return (bare >= SHARE && bare <= REJECTION) || bare >= SUBTASK;
 }
 
 // The bits of a kind: 0 to 7 say which frame it is, 8 to 23 are that frame's flags, and 24 to 29 are the link's.
@@ -119,6 +157,27 @@ export const MAY_SPIN = 0x8000;
 export const KEYED = 0x1_0000;
 /** The caller is on another machine, so the task has no channel. */
 export const REMOTE = 0x2_0000;
+/** The caller is another task, so the task has no channel. */
+export const IS_SUBTASK = 0x4_0000;
+/** The task makes an object, which stays in the worker. Its result is a list of `Method`s. */
+export const CREATES = 0x8_0000;
+/** It is the call of an object's method. */
+export const IS_METHOD = 0x10_0000;
+
+export type Method = [name: string, isGenerator: boolean];
+
+/** The member that frees an object. Its methods count from 1, in the order of their list. */
+export const DISPOSE = 0;
+const MEMBERS = 0x10_0000;
+
+/** One number for an object and a member: with CREATES the index of a task, and otherwise a method or DISPOSE. */
+export function objectAddress(objectId: number, member: number): number {
+  return objectId * MEMBERS + member;
+}
+
+export function fromObjectAddress(address: number): [objectId: number, member: number] {
+  return [Math.floor(address / MEMBERS), address % MEMBERS];
+}
 
 // The flag of a RESULT or FAILURE frame.
 

@@ -3,10 +3,10 @@ import type { SharedValue } from "../values/shared_data.ts";
 import type { Link } from "./link.ts";
 import { RELEASE, SHARE } from "./protocol.ts";
 
-/** The SharedData that one worker has a copy of. */
+/** The SharedData that the other end of a link has a copy of. */
 export class SentSharedData {
   readonly #link: Link;
-  readonly #values = new Set<SharedValue>();
+  readonly #values = new Map<number, SharedValue>();
 
   constructor(link: Link) {
     this.#link = link;
@@ -16,17 +16,21 @@ export class SentSharedData {
     return this.#values.size;
   }
 
-  /** Sends those of `values` that the worker lacks. Throws `CloneError` if one cannot be sent. */
+  get(id: number): SharedValue | undefined {
+    return this.#values.get(id);
+  }
+
+  /** Sends those of `values` that the other end lacks. Throws `CloneError` if one cannot be sent. */
   provide(values: readonly SharedValue[], taskName: string): void {
     for (const value of values) {
-      if (this.#values.has(value)) continue;
+      if (this.#values.has(value.id)) continue;
       // First, since a getter in the data may free it.
-      this.#values.add(value);
+      this.#values.set(value.id, value);
       value.freeListeners.add(this.#free);
       try {
         this.#link.write(SHARE, 0, value.id, value.data);
       } catch (cause) {
-        this.#values.delete(value);
+        this.#values.delete(value.id);
         value.freeListeners.delete(this.#free);
         throw cloneError("SharedData", taskName, cause, value.data);
       }
@@ -35,12 +39,12 @@ export class SentSharedData {
 
   /** Call it when the worker is gone, or a long-lived SharedData would keep its memory. */
   clear(): void {
-    for (const value of this.#values) value.freeListeners.delete(this.#free);
+    for (const value of this.#values.values()) value.freeListeners.delete(this.#free);
     this.#values.clear();
   }
 
   readonly #free = (value: SharedValue): void => {
-    this.#values.delete(value);
+    this.#values.delete(value.id);
     this.#link.send(RELEASE, 0, value.id);
   };
 }

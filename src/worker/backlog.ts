@@ -1,7 +1,8 @@
 import { Deque } from "../base/deque.ts";
 import { cloneError } from "../values/clone_error.ts";
-import type { PackedInput } from "../values/packed_input.ts";
+import { isCallbackId, type PackedInput, unpackInput } from "../values/packed_input.ts";
 import * as Protocol from "../wire/protocol.ts";
+import type { ObjectCall } from "./objects.ts";
 import { ServedTask } from "./served_task.ts";
 import type { Server } from "./server.ts";
 import type { TaskRunner } from "./task_set.ts";
@@ -43,15 +44,14 @@ export class Backlog {
   }
 
   /** Takes a TASK frame. A task whose input cannot be read fails when its turn comes. */
-  add(kind: number, ticket: number, index: number, value: unknown): void {
+  add(kind: number, ticket: number, number: number, value: unknown): void {
     const server = this.#server;
-    const [name, runner] = (this.#tasks ??= [...server.registry.runners])[index];
-    const run = kind & Protocol.SPREAD ? this.#applierOf(name, runner) : runner;
-    const task = new ServedTask(server, ticket, kind, name, run, value);
+    const isForObject = kind & (Protocol.CREATES | Protocol.IS_METHOD);
+    const task = isForObject ? this.#objectTask(kind, ticket, number, value) : this.#task(kind, ticket, number, value);
     try {
       if (kind & Protocol.UNREADABLE) throw cloneError("input", task.name, value);
       // Now, because the SharedData of a task that is cancelled meanwhile may be released before it starts.
-      if (kind & Protocol.PACKED) task.input = server.sharedCopies.unpack(value as PackedInput, task.name);
+      if (kind & Protocol.PACKED) task.input = this.#unpack(task, value as PackedInput);
     } catch (error) {
       task.run = () => Promise.reject(error);
     }
@@ -84,6 +84,45 @@ export class Backlog {
       }
     }
     link.flush();
+  }
+
+  #task(kind: number, ticket: number, index: number, input: unknown): ServedTask {
+    const [name, runner] = this.#taskAt(index);
+    const run = kind & Protocol.SPREAD ? this.#applierOf(name, runner) : runner;
+    return new ServedTask(this.#server, ticket, kind, name, run, input);
+  }
+
+  #objectTask(kind: number, ticket: number, address: number, args: unknown): ServedTask {
+    const [id, member] = Protocol.fromObjectAddress(address);
+    const { object, name, run } = kind & Protocol.CREATES
+      ? this.#creation(id, member)
+      : this.#server.objects.call(id, member);
+    const task = new ServedTask(this.#server, ticket, kind, name, run, args);
+    task.object = object;
+    return task;
+  }
+
+  #creation(id: number, index: number): ObjectCall {
+    const [name, runner] = this.#taskAt(index);
+    return this.#server.objects.creation(id, name, this.#applierOf(name, runner));
+  }
+
+  #taskAt(index: number): [name: string, runner: TaskRunner] {
+    return (this.#tasks ??= [...this.#server.registry.runners])[index];
+  }
+
+  /** Returns the input with the worker's copies and stand-ins in their places. */
+  #unpack(task: ServedTask, packed: PackedInput): unknown {
+    const server = this.#server;
+    let standIns: Map<number, unknown> | undefined;
+    return unpackInput(packed, (id) => {
+      if (!isCallbackId(id)) return server.sharedCopies.get(id, task.name);
+      standIns ??= new Map();
+      if (!standIns.has(id)) {
+        standIns.set(id, task.object?.callbacks.standInFor(id) ?? server.hostCalls.standInFor(id, task));
+      }
+      return standIns.get(id);
+    });
   }
 
   #applierOf(name: string, runner: TaskRunner): TaskRunner {

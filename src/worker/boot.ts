@@ -50,9 +50,19 @@ export function nameForWorkers(entryUrl: string): string {
       "Cannot create AsyncExecutor: this thread is a worker that runs the same module, so workers would multiply " +
         "without end. Create the executor inside `if (isMainThread) { … }`.",
     );
-  if (Number(depth) >= MAX_DEPTH || (ownUrl === entryUrl && !boot.server?.runLoop.isBusy)) throw refusal();
+  const isInTask = boot.server?.runLoop.isBusy;
+  if (ownUrl === entryUrl && !isInTask) throw refusal();
+  if (Number(depth) >= MAX_DEPTH) throw tooDeepError(isInTask);
   if (ownUrl === undefined && entryUrl === "" && !boot.server && mayListenForGreeting()) boot.suspicion = refusal();
   return `${PREFIX}${Number(depth) + 1}:${entryUrl}`;
+}
+
+function tooDeepError(isInTask: boolean | undefined): Error {
+  const remedy = isInTask
+    ? "To recurse, run subtasks on the same executor with context.call."
+    : "If modules start each other, create the executor inside `if (isMainThread) { … }`.";
+  const limit = `workers may be nested ${MAX_DEPTH} levels deep, and this thread is at that limit`;
+  return new WorkerStartError(`Cannot create AsyncExecutor: ${limit}. ${remedy}`);
 }
 
 /** Returns `registry`. */
@@ -106,8 +116,10 @@ function sayHello(boot: Boot, scope: Scope): void {
 async function serve(boot: Boot, scope: Scope, init: Init): Promise<void> {
   // Code after `defineTasks` may still be awaiting what the tasks need. If it fails, the runtime reports that.
   const loaded = threadRecord().loaded ?? (init.entryUrl && (entry ?? whenEvaluated(init.entryUrl)));
-  if (loaded) await loaded.catch(() => new Promise<void>(nextTurn));
-  boot.server = chooseRegistry(boot.registries, init).serve(init, scope);
+  const exports = loaded && await loaded.catch(() => new Promise<void>(nextTurn));
+  const registry = chooseRegistry(boot.registries, init);
+  if (exports) registry.exports ??= exports as object;
+  boot.server = registry.serve(init, scope);
   if (boot.suspicion) boot.server.lifeCycle.sayLastWords({ cause: boot.suspicion });
 }
 

@@ -2,6 +2,8 @@ import { isGenerator, isGeneratorFunction } from "../base/generators.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { SLICE_MS } from "../wire/pacing.ts";
 import { GENERATOR, MAY_STREAM, STREAMED } from "../wire/protocol.ts";
+import type { Context } from "./context.ts";
+import { withContext } from "./current_task.ts";
 import type { ServedTask } from "./served_task.ts";
 
 /** Whether the values of `returned` have to be streamed. A caller that takes either kind of task is told if so. */
@@ -15,12 +17,11 @@ export function beginsStream(task: ServedTask, returned: unknown): boolean {
 }
 
 /** Sends the values of a generator task for as long as the caller gives credit. Stopping early runs its `finally`. */
-export async function streamValues(task: ServedTask, returned: unknown): Promise<void> {
+export async function streamValues(task: ServedTask, context: Context, returned: unknown): Promise<void> {
   task.isStreaming = true;
-  const values = Object(returned) as Partial<AsyncGenerator & Generator>;
-  if (typeof values.next !== "function") {
-    throw new TypeError(`Cannot stream task "${task.name}": it is not a generator. Call it with run().`);
-  }
+  const values = iteratorOf(returned);
+  if (!values) throw new TypeError(`Cannot stream task "${task.name}": it is not a generator. Call it with run().`);
+  const takeStep = (): IteratorResult<unknown> | Promise<IteratorResult<unknown>> => values.next();
   let turnedAt = performance.now();
   try {
     while (!task.checkCancelled()) {
@@ -30,7 +31,7 @@ export async function streamValues(task: ServedTask, returned: unknown): Promise
         await new Promise<void>(nextTurn);
         turnedAt = performance.now();
       } else {
-        const step = await values.next();
+        const step = await withContext(task.server.running, context, takeStep);
         if (step.done || task.isCancelled) return;
         task.credit--;
         task.yield(step.value);
@@ -39,4 +40,12 @@ export async function streamValues(task: ServedTask, returned: unknown): Promise
   } finally {
     await values.return?.(undefined);
   }
+}
+
+/** A task whose type says `Iterable` may return any. */
+function iteratorOf(returned: unknown): Iterator<unknown> | AsyncIterator<unknown> | undefined {
+  if (typeof returned !== "object" || returned === null) return undefined;
+  const values = returned as Partial<Iterator<unknown> & Iterable<unknown> & AsyncIterable<unknown>>;
+  if (typeof values.next === "function") return values as Iterator<unknown>;
+  return values[Symbol.asyncIterator]?.() ?? values[Symbol.iterator]?.();
 }

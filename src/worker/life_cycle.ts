@@ -1,6 +1,9 @@
+import type { Exported } from "../base/exports.ts";
+import { suggestion } from "../base/spelling.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { holdLockUntilEnd } from "../platform/thread/end_lock.ts";
 import { cloneError } from "../values/clone_error.ts";
+import { messageOf } from "../values/error_classes.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import * as Protocol from "../wire/protocol.ts";
 import type { Server } from "./server.ts";
@@ -8,11 +11,14 @@ import type { Server } from "./server.ts";
 /** A worker's own part in its start and its end: `setup`, `teardown`, and the proof of which tasks die with it. */
 export class LifeCycle {
   readonly #server: Server;
+  readonly #obstacle: unknown;
   #state: "serving" | "locking" | "aborting" | "ended" = "serving";
   #needsLock = true;
 
-  constructor(server: Server) {
+  /** With an `obstacle` the worker cannot start. */
+  constructor(server: Server, obstacle: unknown) {
     this.#server = server;
+    this.#obstacle = obstacle;
   }
 
   /** No task starts while it waits for its lock, or once it is to end. */
@@ -24,8 +30,11 @@ export class LifeCycle {
     const { link, scope, registry, init } = this.#server;
     try {
       if (init.takesOutput) await scope.divertOutput?.(link.send.bind(link, Protocol.OUTPUT, 0));
+      if (this.#obstacle) throw this.#obstacle;
       if (!isReadable) throw cloneError("setupInput", "setup", input);
+      const [setup] = [this.#namedHook("setup"), this.#namedHook("teardown")];
       await registry.hooks.setup?.(input);
+      if (setup) await setup(input);
       link.send(Protocol.READY, 0, 0, [...registry.runners.keys()]);
     } catch (cause) {
       this.#halt({ cause });
@@ -48,13 +57,16 @@ export class LifeCycle {
   }
 
   async tearDown(): Promise<void> {
-    const { link, scope, registry } = this.#server;
-    let failure;
+    const { link, scope, registry, objects } = this.#server;
+    const causes = await objects.disposeAll();
     try {
       await registry.hooks.teardown?.();
+      await this.#namedHook("teardown")?.();
     } catch (cause) {
-      failure = encodeCause(cause, link.destination, registry.errors);
+      causes.push(cause);
     }
+    const cause = causes.length > 1 ? new AggregateError(causes, causes.map(messageOf).join("; ")) : causes[0];
+    const failure = causes.length > 0 ? encodeCause(cause, link.destination, registry.errors) : undefined;
     await scope.flushOutput?.();
     link.writeSafely(Protocol.STOPPED, 0, 0, failure);
     link.flush();
@@ -80,6 +92,18 @@ export class LifeCycle {
     link.writeSafely(Protocol.ENDING, 0, 0, words);
     link.flush();
     link.flushUrgently();
+  }
+
+  /** The export of a plain module that `moduleTasks` has named as this hook. Throws if there is no such export. */
+  #namedHook(hook: keyof Protocol.HookNames): Exported | undefined {
+    const { registry: { hookNames, appliers }, init } = this.#server;
+    const name = hookNames?.[hook] ?? init.hookNames?.[hook];
+    if (name === undefined) return undefined;
+    const apply = appliers.get(name) as Exported | undefined;
+    if (apply) return (...args) => apply(args);
+    throw new TypeError(
+      `Its ${hook} is to be "${name}", which it does not export.${suggestion(name, appliers.keys())}`,
+    );
   }
 
   #halt(failure?: { cause: unknown }): void {

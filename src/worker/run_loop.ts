@@ -1,3 +1,4 @@
+import { microtask } from "../base/microtask.ts";
 import { nextTurn } from "../platform/event_loop.ts";
 import { TimeSlice } from "../wire/pacing.ts";
 import { AHEAD, REPORT_START, STARTED } from "../wire/protocol.ts";
@@ -18,6 +19,7 @@ export class RunLoop {
   #lastStart = performance.now();
   #isWorking = false;
   #isAwaitingTurn = false;
+  #expectsAnswer = false;
 
   constructor(server: Server) {
     this.#server = server;
@@ -45,6 +47,13 @@ export class RunLoop {
       this.#isWorking = false;
     }
     this.#server.link.flush();
+  }
+
+  /** A task has called its host. Once it awaits, the worker looks for the answer a moment before it sleeps. */
+  expectAnswer(): void {
+    if (!this.#wait || this.#expectsAnswer) return;
+    this.#expectsAnswer = true;
+    microtask(() => this.work());
   }
 
   /** A task has written its outcome. */
@@ -93,6 +102,14 @@ export class RunLoop {
     if (!this.#wait) return false;
     // A host that polls would leave this worker without work until its next look.
     if (!backlog.peek()) link.flushUrgently();
+    if (this.#expectsAnswer && isSpent) {
+      this.#slice.yield();
+      return false;
+    }
+    if (this.#expectsAnswer) {
+      this.#expectsAnswer = false;
+      if (this.#wait.catchAnswer()) return true;
+    }
     if (this.#running === 0 && !isSpent && this.#wait.linger(now)) return true;
     return !this.#wait.sleep();
   }

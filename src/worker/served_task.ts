@@ -1,15 +1,21 @@
 import { CancelledError } from "../base/errors.ts";
+import { nextTurn } from "../platform/event_loop.ts";
 import { CancellationToken } from "../toolkit/cancellation/token.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { encodeCause, encodeError } from "../values/error_codec.ts";
+import { Answer } from "../wire/answer.ts";
 import { Channel } from "../wire/channel.ts";
 import * as Protocol from "../wire/protocol.ts";
+import { withContext } from "./current_task.ts";
+import { type CallbackOwner, closedCallbackError } from "./host_calls.ts";
+import { unwrapMoved } from "./moved_result.ts";
+import type { ServedObject } from "./objects.ts";
 import { ProgressThrottle } from "./progress_throttle.ts";
 import type { Server } from "./server.ts";
 import type { TaskRunner } from "./task_set.ts";
 
 /** One task in a worker, from the arrival of its frame to its end: its cancellation, and all that it sends. */
-export class ServedTask {
+export class ServedTask implements CallbackOwner {
   readonly server: Server;
   readonly ticket: number;
   /** The kind of its frame, for the flags. */
@@ -18,6 +24,8 @@ export class ServedTask {
   run: TaskRunner;
   /** Dropped as the task starts. */
   input: unknown;
+  /** The object that it makes, or whose method it is. */
+  object: ServedObject | undefined;
   /** In a batch: the inputs that follow its first, and how many of them have started. */
   items: unknown[] | undefined;
   itemsStarted = 0;
@@ -31,6 +39,7 @@ export class ServedTask {
   onCredit: (() => void) | undefined;
   #hasEnded = false;
   #isClosing = false;
+  #isAboutToSayAwaiting = false;
   #token: CancellationToken | undefined;
   #channel: Channel | undefined;
   #progress: ProgressThrottle | undefined;
@@ -68,8 +77,25 @@ export class ServedTask {
     this.isCancelled = true;
     this.items?.fill(undefined);
     this.#channel?.close();
-    this.token.cancel(reason);
+    // Another task may be what has read the cancellation, and the signal's listeners must not get its context.
+    withContext(this.server.running, undefined, () => this.token.cancel(reason));
+    this.server.cancelRequests(this.ticket, this.token.signal.reason);
     this.onCredit?.();
+  }
+
+  refusal(): Answer | undefined {
+    if (this.checkCancelled()) return new Answer().cancel(this.token.signal.reason);
+    return this.#hasEnded ? new Answer().fail(closedCallbackError(`task "${this.name}" has ended`)) : undefined;
+  }
+
+  /** Tells the host if the event loop turns before the task has ended, which shows that the thread is free for another. */
+  sayIfAwaiting(): void {
+    if (this.#isAboutToSayAwaiting) return;
+    this.#isAboutToSayAwaiting = true;
+    nextTurn(() => {
+      this.#isAboutToSayAwaiting = false;
+      if (!this.#hasEnded && !this.isCancelled) this.server.link.send(Protocol.AWAITING, this.ticket);
+    });
   }
 
   /** Looks at the shared flag too, so that it works without the event loop. */
@@ -129,6 +155,7 @@ export class ServedTask {
     this.#hasEnded = true;
     this.#channel?.close();
     this.#progress?.flush();
+    this.object?.callEnded(this);
     const { link, registry: { errors } } = this.server;
     if (this.isCancelled) {
       link.write(Protocol.DROPPED | flags, this.ticket, executionTime);
@@ -136,7 +163,7 @@ export class ServedTask {
     }
     try {
       const kind = isSuccess ? Protocol.RESULT : Protocol.FAILURE;
-      const value = isSuccess ? outcome : encodeError(outcome, link.destination, errors);
+      const value = isSuccess ? unwrapMoved(this, outcome) : encodeError(outcome, link.destination, errors);
       link.write(kind | flags, this.ticket, executionTime, value, isSuccess ? this.#takeTransfer() : undefined);
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
@@ -161,6 +188,9 @@ export class ServedTask {
   #openChannel(): Channel {
     if (this.kind & Protocol.REMOTE) {
       throw new TypeError(`Task "${this.name}" used its channel, which cannot cross machines. Use reportProgress.`);
+    }
+    if (this.kind & Protocol.IS_SUBTASK) {
+      throw new TypeError(`Task "${this.name}" used its channel, which a subtask does not have. Use a callback.`);
     }
     const channel = new Channel({
       send: (message, transfer) => this.#send(Protocol.MESSAGE, "message", message, transfer),

@@ -6,8 +6,12 @@ import { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { TaskFlags } from "../wire/task_flags.ts";
 import { TicketTable } from "../wire/ticket_table.ts";
+import { agreeOnClasses } from "./agreed_classes.ts";
 import { Backlog } from "./backlog.ts";
+import { type RunningTask, runningTask } from "./current_task.ts";
+import { HostCalls } from "./host_calls.ts";
 import { LifeCycle } from "./life_cycle.ts";
+import { Objects } from "./objects.ts";
 import { RunLoop } from "./run_loop.ts";
 import type { ServedTask } from "./served_task.ts";
 import { SharedCopies } from "./shared_copies.ts";
@@ -30,25 +34,38 @@ export class Server {
   readonly backlog: Backlog;
   readonly runLoop: RunLoop;
   readonly lifeCycle: LifeCycle;
+  readonly objects: Objects = new Objects(this);
+  readonly running: RunningTask = runningTask();
+  #hostCalls: HostCalls | undefined;
 
   constructor(init: Protocol.Init, registry: TaskSet, scope: ServerScope) {
     this.init = init;
     this.registry = registry;
     this.scope = scope;
+    const classes = agreeOnClasses(init, registry);
     this.link = new Link({
       side: "worker",
       destination: scope.isProcess ? "process" : "thread",
       memory: init.memory?.link,
       post: scope.post,
       receive: this.#receive.bind(this),
+      classes: classes.list,
     });
     this.flags = init.memory && new TaskFlags(init.memory.flags);
     this.tasks = new TicketTable(init.tasksPerWorker);
     this.backlog = new Backlog(this);
     this.runLoop = new RunLoop(this);
-    this.lifeCycle = new LifeCycle(this);
+    this.lifeCycle = new LifeCycle(this, classes.mismatch);
     // A new ring says that its reader is awake, so the first frames ring no doorbell.
     microtask(() => this.runLoop.wake());
+  }
+
+  get hostCalls(): HostCalls {
+    return this.#hostCalls ??= new HostCalls(this);
+  }
+
+  cancelRequests(ticket: number, reason: unknown): void {
+    this.#hostCalls?.requests.cancel(ticket, reason);
   }
 
   /** Takes a message from the host. */
@@ -84,6 +101,13 @@ export class Server {
         return tasks.get(ticket)?.addCredit(number);
       case Protocol.CLOSING:
         return tasks.get(ticket)?.executorIsClosing();
+      case Protocol.ANSWER:
+      case Protocol.REJECTION:
+        return this.hostCalls.requests.settle(kind, ticket, number, value);
+      case Protocol.DELAYED:
+        return tasks.get(ticket)?.sayIfAwaiting();
+      case Protocol.CALLBACK:
+        return this.hostCalls.answerCallback(kind, ticket, number, value);
       case Protocol.RECALL:
         return backlog.requestSweep();
       case Protocol.SHARE:

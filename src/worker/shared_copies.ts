@@ -1,10 +1,10 @@
 import { cloneError } from "../values/clone_error.ts";
-import { type PackedInput, unpackInput } from "../values/packed_input.ts";
-import { SharedData } from "../values/shared_data.ts";
+import { SharedData, type SharedValue } from "../values/shared_data.ts";
 
 /** A worker's copies of the host's SharedData, by their ids on the host. */
 export class SharedCopies {
   readonly #copies = new Map<number, SharedData<unknown> | { unreadable: unknown }>();
+  readonly #hostIds = new WeakMap<SharedValue, number>();
 
   add(id: number, data: unknown, isReadable: boolean): void {
     if (!isReadable) {
@@ -12,20 +12,26 @@ export class SharedCopies {
       return;
     }
     const copy = new SharedData(data);
-    SharedData.internals.valueBehind(copy).isCopy = true;
+    const value = SharedData.internals.valueBehind(copy);
+    value.isCopy = true;
     this.#copies.set(id, copy);
+    this.#hostIds.set(value, id);
   }
 
   delete(id: number): void {
     this.#copies.delete(id);
   }
 
-  /** Returns the input with the copies in their places. Throws `CloneError` if one did not arrive. */
-  unpack(packed: PackedInput, taskName: string): unknown {
-    return unpackInput(packed, (id) => {
-      const copy = this.#copies.get(id);
-      if (copy instanceof SharedData) return copy;
-      throw cloneError("SharedData", taskName, copy?.unreadable);
-    });
+  /** Throws `CloneError` if the copy did not arrive. */
+  get(id: number, taskName: string): SharedData<unknown> {
+    const copy = this.#copies.get(id);
+    if (copy instanceof SharedData) return copy;
+    throw cloneError("SharedData", taskName, copy?.unreadable);
+  }
+
+  /** The id of what `value` is a copy of, if the host still has that. */
+  hostIdOf(value: SharedValue): number | undefined {
+    const id = this.#hostIds.get(value);
+    return id !== undefined && this.#copies.has(id) ? id : undefined;
   }
 }

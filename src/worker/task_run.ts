@@ -19,28 +19,41 @@ function callFunction(task: ServedTask, startedAt: number): ServedTask | undefin
   if (task.isCancelled) return finish(task, false, undefined, startedAt);
   if (task.kind & REPORT_START) task.server.link.flush();
 
+  const { running } = task.server;
+  const context = new Context(task);
+  task.object?.callStarted(task);
   let returned;
   let pending: PromiseLike<unknown> | undefined;
   try {
+    running.context = context;
     // Called directly, the task is compiled into this loop, where Node has run its own loops at half their speed.
-    returned = Reflect.apply(task.run, undefined, [input, new Context(task)]);
+    returned = Reflect.apply(task.run, undefined, [input, context]);
+    running.context = undefined;
     if (isThenable(returned)) pending = returned;
-    else if (beginsStream(task, returned)) pending = streamValues(task, returned);
+    else if (beginsStream(task, returned)) pending = streamValues(task, context, returned);
   } catch (error) {
+    running.context = undefined;
     return finish(task, false, error, startedAt);
   }
   if (!pending) return finish(task, true, returned, startedAt);
-  finishLater(task, pending, startedAt);
+  // The call of an object keeps no place while it awaits, as what it waits for may need one.
+  if (task.object) task.sayIfAwaiting();
+  finishLater(task, context, pending, startedAt);
   return undefined;
 }
 
-async function finishLater(task: ServedTask, pending: PromiseLike<unknown>, startedAt: number): Promise<void> {
+async function finishLater(
+  task: ServedTask,
+  context: Context,
+  pending: PromiseLike<unknown>,
+  startedAt: number,
+): Promise<void> {
   let isSuccess = true;
   let outcome;
   try {
     outcome = await pending;
     // An async function may return a generator too.
-    if (beginsStream(task, outcome)) outcome = await streamValues(task, outcome);
+    if (beginsStream(task, outcome)) outcome = await streamValues(task, context, outcome);
   } catch (error) {
     isSuccess = false;
     outcome = error;

@@ -12,6 +12,7 @@ export class WorkerWait {
   readonly #ring: RingReader;
   readonly #hasNews = (): boolean => this.#ring.hasFrames || this.#ring.expectsPost;
   readonly #spinning = new FastPath();
+  readonly #spinningForAnswer = new FastPath();
   #idleSince: number | undefined;
   #isInDemand = false;
   #maySpin = false;
@@ -40,6 +41,11 @@ export class WorkerWait {
     if (!(this.#maySpin && this.#spinning.try(() => spin(this.#hasNews))) && mayBlock()) this.#ring.wait(LINGER_MS);
     this.#isInDemand = this.#ring.hasFrames;
     return this.#isInDemand;
+  }
+
+  /** Waits a moment for the answer to a callback. Returns whether frames came. */
+  catchAnswer(): boolean {
+    return this.#maySpin && this.#spinningForAnswer.try(() => spin(this.#hasNews)) === true && this.#ring.hasFrames;
   }
 
   /** Asks for the doorbell. Returns false, and stays awake, if frames came meanwhile. */

@@ -6,7 +6,7 @@ import { hasSharedMemory, MODES } from "../support/executors.ts";
 for (const [mode, options] of Object.entries(MODES).filter(([mode]) => mode !== "shared" || hasSharedMemory)) {
   test(`in chaos each task settles once, with its own result, and runs at most once [${mode}]`, async () => {
     const tally = await runChaos({ seed: 7, count: 6000, faultEvery: 200, options, hasSharedMemory });
-    assert.ok(tally.plainModules > 0);
+    assert.ok(tally.plainModules > 0 && tally.callbacks > 0 && tally.methods > 0);
     const seen = JSON.stringify(tally);
     assert.ok(
       tally.ok > 3000 && tally.thrown > 0 && tally.cancelled > 0 && tally.TIMEOUT > 0 && tally.restarts > 0,

@@ -5,6 +5,8 @@ import { AsyncExecutor } from "../../src/executor/async_executor.ts";
 import { AsyncTask } from "../../src/tasks/async_task.ts";
 import { defineTasks } from "../../src/tasks/define_tasks.ts";
 import { moduleTasks } from "../../src/tasks/module_tasks.ts";
+import { callback } from "../../src/values/callback.ts";
+import { currentTask } from "../../src/worker/current_task.ts";
 import { seeded } from "../support/random.ts";
 import { Clock } from "./clock.ts";
 import { watchJobStates } from "./job_states.ts";
@@ -16,6 +18,10 @@ export class History {
   /** Everything that was submitted, by its id. */
   calls = [];
   workers = [];
+  /** Every object that was asked for. */
+  objects = [];
+  /** Each lets a callback answer. */
+  gates = [];
   /** What the program awaits. */
   pending = new Set();
   faults = [];
@@ -58,14 +64,34 @@ export class History {
       for (let step = 0; step < 120; step++) await this.#step();
       await this.#runOut();
       this.#check(!this.#isKeptAlive() || this.isWebWorker, "an idle executor keeps the program alive");
+      this.#checkNothingIsKept();
       this.#await("close", this.executor.close());
       await this.#runOut();
+      this.#checkObjectsAreFreed();
       const { queued, running, workers, restarts } = this.executor.info;
       assert.deepEqual([queued, running, workers], [0, 0, []]);
       this.#count("restart", restarts);
     } finally {
       clock.restore();
       stopWatching();
+    }
+  }
+
+  /** Nothing is pending. All that a worker may still hold is the objects that nobody has disposed of. */
+  #checkNothingIsKept() {
+    const { pool, scheduler } = AsyncExecutor.internals.backendOf(this.executor);
+    const housed = pool.workers.reduce((sum, { load }) => sum + load.objects.size, 0);
+    const undisposed = this.objects.filter(({ handle, disposal }) => handle && !disposal).length;
+    assert.ok(housed <= undisposed, "a worker is kept for an object that is gone");
+    assert.deepEqual([scheduler.running, scheduler.demand, this.executor.info.queued], [0, 0, 0]);
+  }
+
+  #checkObjectsAreFreed() {
+    const mayHaveLostSome = this.executor.info.restarts > 0 || this.wasForced;
+    for (const { worker, timesDisposed } of this.objects) {
+      assert.ok(timesDisposed <= 1, "an object was disposed twice");
+      assert.ok(timesDisposed === 1 || !worker || worker.isOverdue || mayHaveLostSome, "an object was never disposed");
+      this.#count("disposed", timesDisposed);
     }
   }
 
@@ -94,7 +120,8 @@ export class History {
   }
 
   #moves() {
-    return this.workers.flatMap((worker) => worker.moves(this.pick));
+    const answer = () => this.gates.splice(this.gates.indexOf(this.pick(...this.gates)), 1)[0]();
+    return [...this.workers.flatMap((worker) => worker.moves(this.pick)), ...this.gates.length > 0 ? [answer] : []];
   }
 
   async #step() {
@@ -146,7 +173,8 @@ export class History {
   }
 
   #defineTasks(worker) {
-    const work = (id, context) => {
+    const work = (input, context) => {
+      const { id = input, ask } = Object(input);
       const call = this.#begin(id, worker);
       const end = (outcome = id) => {
         call.runsOn.delete(worker);
@@ -157,22 +185,28 @@ export class History {
       if (call.does === "async") return (call.finishedOn = worker, Promise.resolve().then().then(end));
       if (call.does === "wait") return worker.gate().then(end);
       if (call.does === "talk") return context.channel.waitMessage().finally(end);
+      if (call.does === "ask") return Promise.all([ask(), ask()]).then(() => id).finally(end);
+      if (call.does === "recurse") return this.#recurse(call, worker).then(() => id).finally(end);
       if (call.does === "throw") throw end(Object.assign(new Error(), { code: `thrown ${id}` }));
       if (call.does === "crash") worker.crash();
       if (call.does === "native") worker.blocked = "native";
       return call.does === "return" ? end() : never();
     };
-    function* valuesOf(call) {
+    function* valuesOf(call, ask) {
       try {
-        for (let n = 0; n < 5; n++) yield n;
+        for (let n = 0; n < 5; n++) {
+          if (n === call.id % 5) ask?.();
+          yield n;
+        }
       } finally {
         call.runsOn.delete(worker);
       }
     }
     const begin = (id) => this.#begin(id, worker);
     const generators = {
-      *generate(id) {
-        yield* valuesOf(begin(id));
+      *generate(input) {
+        const { id = input, ask } = Object(input);
+        yield* valuesOf(begin(id), ask);
       },
       returnGenerator(id) {
         const values = valuesOf(begin(id));
@@ -182,7 +216,19 @@ export class History {
       },
     };
     const end = (id) => this.calls[id].runsOn.delete(worker);
-    if (this.isPlainModule) return moduleTasks({ work: (...args) => work(args.at(-1)), ...generators });
+    const { objects } = this;
+    class Box {
+      constructor(index) {
+        this.record = Object.assign(objects[index], { worker, timesMade: objects[index].timesMade + 1 });
+      }
+      work(input) {
+        return work(input);
+      }
+      [Symbol.dispose]() {
+        this.record.timesDisposed++;
+      }
+    }
+    if (this.isPlainModule) return moduleTasks({ work: (...args) => work(args.at(-1)), Box, ...generators });
     class Work extends AsyncTask {
       run(context) {
         return work(this.parameters, context);
@@ -191,7 +237,41 @@ export class History {
     const hook = () => this.random() < 0.3 ? worker.gate() : undefined;
     const setup = () => this.random() < 0.03 ? Promise.reject(new Error("no setup")) : hook();
     const teardown = () => this.random() < 0.1 ? never() : hook();
-    return defineTasks({ work, Work, ...generators }, { setup, teardown });
+    return defineTasks({ work, Work, Box, ...generators }, { setup, teardown });
+  }
+
+  /** It waits for all its subtasks, or ends with the first and leaves the others to be cancelled. */
+  #recurse(parent, worker) {
+    const { call } = currentTask();
+    const depth = (parent.depth ?? 0) + 1;
+    const subtasks = Array.from({ length: this.pick(1, 2, 3) }, () => {
+      const usual = this.pick("return", "async", "wait", "throw", depth < 3 ? "recurse" : "wait");
+      const child = this.#newCall(this.random() < 0.03 ? "crash" : usual, {}, { key: undefined, depth });
+      (parent.subtasks ??= []).push(child);
+      return call.work(child.id).then(
+        (result) => this.#check(result === child.id, `subtask ${child.id} gave ${result}`),
+        (error) => this.#check(error !== undefined, `subtask ${child.id} failed with nothing`),
+      ).then(() => worker.isDead || this.#count("subtask"));
+    });
+    return this.pick(true, true, false) ? Promise.all(subtasks) : Promise.race(subtasks);
+  }
+
+  /** A callback that answers at once, later, or after it has waited for another task. */
+  #newCallback(call) {
+    return callback(() => {
+      this.#check(!call.hasSettled || call.object, `the callback of task ${call.id} ran after that had ended`);
+      this.#count("answered");
+      const how = this.pick("now", "later", this.options.sequential ? "later" : "pool");
+      if (how === "later") return new Promise((answer) => this.gates.push(answer));
+      if (how !== "pool") return undefined;
+      this.#count("called back into the pool");
+      const { object } = call;
+      return object && this.random() < 0.5 ? this.#callMethod(object, "return", {}) : this.#submit("return", {});
+    });
+  }
+
+  #inputOf(call) {
+    return call.does === "ask" ? { id: call.id, ask: this.#newCallback(call) } : call.id;
   }
 
   #begin(id, worker) {
@@ -206,13 +286,23 @@ export class History {
       );
     }
     this.#check(!call.isBroadcast || !(worker.latest > id), `task ${worker.latest} came before the broadcast ${id}`);
-    if (!call.isBroadcast) worker.latest = Math.max(worker.latest ?? 0, id);
+    if (call.object) this.#checkMethod(call, worker);
+    else if (!call.isBroadcast) worker.latest = Math.max(worker.latest ?? 0, id);
     // It could block or crash, while the other lacks only microtasks to end.
     this.#check(!worker.finishing?.runsOn.has(worker), `the result of ${worker.finishing?.id} waits for task ${id}`);
     if (call.does === "async") worker.finishing = call;
     call.runsOn.add(worker);
     call.startedAt = this.clock.now;
     return call;
+  }
+
+  #checkMethod({ id, object, options }, worker) {
+    this.#count("method");
+    this.#check(object.worker === worker && object.timesMade === 1, `call ${id} did not find its object`);
+    this.#check(object.timesDisposed === 0, `call ${id} started after its object was disposed`);
+    if (options.key !== undefined || options.retry) return;
+    this.#check(!(object.latest > id), `call ${object.latest} overtook ${id} of its object`);
+    object.latest = id;
   }
 
   #newCall(does, options = {}, fields = {}) {
@@ -236,16 +326,41 @@ export class History {
     const entry = { what };
     this.pending.add(entry);
     return promise.catch((error) => {
-      this.#check(/^(WORKER_|EXECUTOR_CLOSED|QUEUE_FULL|TIMEOUT)/.test(error.code), `${what} threw ${error.stack}`);
+      this.#check(
+        /^(WORKER_|EXECUTOR_CLOSED|QUEUE_FULL|TIMEOUT|OBJECT_LOST)/.test(error.code),
+        `${what} threw ${error.stack}`,
+      );
     }).finally(() => this.pending.delete(entry));
   }
 
   #submit(does, options, wasLetIn = false) {
     const call = this.#newCall(does, options);
-    const execution = call.execution = this.#startWork(call.id, options);
+    const execution = call.execution = this.#startWork(this.#inputOf(call), options);
     if (does === "talk" && !execution.isTerminated) execution.channel.send(call.id);
     execution.onExit(() => this.#watch(call, execution, wasLetIn));
     return this.#await(`task ${call.id}`, execution.catch(() => {}));
+  }
+
+  #callMethod(object, does, options) {
+    const call = this.#newCall(does, options, { object });
+    const execution = call.execution = this.executor.with(options, object.handle).work(this.#inputOf(call));
+    execution.onExit(() => this.#watch(call, execution, false));
+    return this.#await(`call ${call.id}`, execution.catch(() => {}));
+  }
+
+  async #createObject() {
+    const object = { timesMade: 0, timesDisposed: 0 };
+    object.handle = await this.executor.create.Box(this.objects.push(object) - 1);
+  }
+
+  #useObject(options) {
+    const object = this.pick(...this.objects.filter(({ handle }) => handle).slice(-3));
+    if (!object || this.random() < 0.2) return void this.#await("an object", this.#createObject());
+    for (let left = this.pick(1, 1, 6); left > 0; left--) {
+      const does = this.random() < 0.04 ? "crash" : this.pick("return", "async", "wait", "throw", "ask", "recurse");
+      this.#callMethod(object, does, options);
+    }
+    if (this.random() < 0.25) object.disposal = this.#await("a disposal", object.handle[Symbol.asyncDispose]());
   }
 
   async #submitFunction(key) {
@@ -267,7 +382,9 @@ export class History {
   /** The same for a generator. A call that is awaited first gets its listener late. */
   async #startGenerator() {
     const name = this.pick("generate", "returnGenerator");
-    const { id } = this.#newCall("count", {}, { mayStartLate: true });
+    const call = this.#newCall("count", {}, { mayStartLate: true });
+    // A generator may wait for a callback and for its listener at once.
+    const id = name === "generate" && this.random() < 0.5 ? { id: call.id, ask: this.#newCallback(call) } : call.id;
     const form = this.pick("stream", "with", "awaited with");
     this.#count(form);
     if (form === "stream") return { values: this.executor.stream(name, id, { buffer: 1 }) };
@@ -289,10 +406,15 @@ export class History {
       // A result survives its worker, unless the host gave that worker up before its mail could come.
       WORKER_CRASHED: () => retry || !call.finishedOn || call.finishedOn.isOverdue,
       WORKER_START: () => true,
+      OBJECT_LOST: () => {
+        const { restarts, status } = this.executor.info;
+        return call.object && (call.object.disposal || restarts > 0 || status !== "open") && (retry || !call.starts);
+      },
       EXECUTOR_CLOSED: () => this.executor.info.status !== "open",
     }[code];
     this.#check(!call.hasSettled && isAllowed?.(), `task ${id} (${call.does}) ended with ${code}: ${execution.error}`);
     call.hasSettled = true;
+    for (const subtask of call.subtasks ?? []) subtask.mustNotStart = this.options.sharedMemory && subtask.starts === 0;
     this.#count(code.split(" ")[0]);
     if (/of its key/.test(execution.error?.message)) this.#count("key given up");
   }
@@ -310,12 +432,14 @@ export class History {
       "map",
       "loop",
       "pipeline",
+      "object",
+      "object",
       "all",
     );
     if (action === "run") {
       const does = this.random() < 0.12
         ? pick("crash", "hang", "hang", "native")
-        : pick("return", "async", "wait", "wait", this.isPlainModule ? "wait" : "talk", "throw");
+        : pick("return", "async", "wait", "wait", this.isPlainModule ? "wait" : "talk", "throw", "ask", "recurse");
       if (does === "hang" || does === "native") options.timeout = 5;
       if (does === "talk") delete options.retry;
       // Only a timeout frees the others of such a worker, and its STARTED comes after theirs.
@@ -332,15 +456,21 @@ export class History {
       if (call && this.options.sharedMemory && call.starts === 0) call.mustNotStart = true;
       call?.execution.cancel(call.id);
     } else if (action === "produce") this.#await("a producer", this.#produce(options));
+    else if (action === "object") this.#useObject(options);
     else if (action === "map") this.#await("a map", this.#map(options));
     else if (action === "loop") this.#await("a loop", this.#loop());
     else if (action === "pipeline" && !this.options.sequential) this.#await("a pipeline", this.#pipeline());
-    else if (this.random() < 0.05) this.#await("close", executor.close({ force: pick(true, false) }));
+    else if (this.random() < 0.05) this.#close(pick(true, false));
     else if (this.random() < 0.3) this.#await("start or idle", executor[pick("start", "idle")]());
     else {
       const fields = { isBroadcast: true, allowedStarts: this.options.parallelism };
       this.#await("a broadcast", executor.broadcast("work", this.#newCall("return", {}, fields).id));
     }
+  }
+
+  #close(force) {
+    this.wasForced ||= force;
+    this.#await("close", this.executor.close({ force }));
   }
 
   async #produce(options) {
@@ -355,7 +485,7 @@ export class History {
     // A long one without options goes in batches.
     const isLong = this.random() < 0.3;
     if (isLong) options = {};
-    const odd = this.pick("wait", "crash");
+    const odd = this.pick("wait", "crash", "recurse");
     const does = () =>
       isLong ? ids.length % 60 === 59 ? odd : this.pick("return", "async") : this.pick("return", "wait");
     const next = () => ids[ids.push(this.#newCall(does(), options, { mayStartLate: true }).id) - 1];

@@ -20,7 +20,8 @@ test("in any history the guarantees and the order of keys hold, and nothing is l
   const outcomes = ["ok", "thrown", "cancelled", "TIMEOUT", "QUEUE_FULL", "WORKER_CRASHED", "WORKER_START"];
   const forms = ["run", "call", "execute", "stream", "with", "awaited with"];
   const others = ["EXECUTOR_CLOSED", "key given up", "streamed", "piped", "restart"];
-  for (const event of [...outcomes, ...forms, ...ALL_MOVES, ...others]) {
+  const twoWay = ["answered", "called back into the pool", "subtask", "method", "OBJECT_LOST", "disposed"];
+  for (const event of [...outcomes, ...forms, ...twoWay, ...ALL_MOVES, ...others]) {
     assert.ok(tally[event] > 0, `no history had: ${event}`);
   }
 });

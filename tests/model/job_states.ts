@@ -5,8 +5,9 @@ const NEXT_STATES = {
   queued: ["ahead", "booked", "running", "done"],
   ahead: ["running", "queued", "cancelling", "done"],
   booked: ["running", "queued", "cancelling", "done"],
-  running: ["suspended", "queued", "cancelling", "done"],
-  suspended: ["running", "cancelling", "done"],
+  running: ["suspended", "awaiting", "queued", "cancelling", "done"],
+  suspended: ["running", "awaiting", "cancelling", "done"],
+  awaiting: ["running", "cancelling", "done"],
   cancelling: ["done"],
   done: [],
 };

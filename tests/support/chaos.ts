@@ -1,7 +1,7 @@
 // Mixes every feature with every fault, and checks that each task settles once, with its own outcome, and starts at most
 // as often as it may. The seed fixes what is submitted; the timing of real workers does the rest.
 import assert from "node:assert/strict";
-import { AsyncExecutor, SharedData, Task } from "@scope/async-task";
+import { AsyncExecutor, callback, SharedData, Task } from "@scope/async-task";
 import plainTasks from "../fixtures/chaos_module.ts";
 import tasks, { Work } from "../fixtures/chaos_tasks.ts";
 import { seeded } from "./random.ts";
@@ -13,6 +13,7 @@ function stall(ms) {
   for (const end = performance.now() + ms; performance.now() < end;);
 }
 
+const tolerateLoss = (error) => assert.match(error.code, /CRASHED|CLOSED/);
 const builtin = (name) => globalThis.process.getBuiltinModule(name);
 
 /** Checks and removes what worker processes have recorded. */
@@ -39,9 +40,9 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
   const starts = hasSharedMemory ? new Uint8Array(new SharedArrayBuffer(count)) : undefined;
   const settled = new Uint8Array(count);
   const allowedStarts = new Uint8Array(count).fill(1);
-  const tally = { restarts: 0, plainModules: 0 };
+  const tally = { restarts: 0, plainModules: 0, callbacks: 0, methods: 0 };
   const canCrash = options.parallelism !== 0;
-  let executor, tuning, keys, shared, records, isPlain;
+  let executor, tuning, keys, shared, records, isPlain, box;
 
   function open() {
     keys = hasSharedMemory ? new Int32Array(new SharedArrayBuffer(4 * 5)) : undefined;
@@ -64,6 +65,10 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
 
   /** Submits a task in any of the ways that there are. */
   function startWork(input, run) {
+    if (input.isForObject) {
+      tally.methods++;
+      return executor.with(run, box).work(input, !run.key && !run.retry);
+    }
     const form = pick("run", "run", "call", isPlain ? "call" : "execute");
     if (form === "run") return executor.run("work", isPlain ? { ...input, records } : input, run);
     if (form === "execute") return executor.execute(new Work(input), run);
@@ -74,6 +79,18 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
   function startGenerator(id) {
     if (isPlain) return executor.with({ buffer: 2 }).generate(id, records);
     return random() < 0.5 ? executor.stream("generate", id, { buffer: 2 }) : executor.with({ buffer: 2 }).generate(id);
+  }
+
+  /** It answers at once, later, or after another task. What it holds would show in the heap if it were kept. */
+  function newCallback(id) {
+    const ballast = new Array(500).fill(id);
+    const how = pick("now", "later", tuning.sequential || tuning.maxQueue < Infinity ? "now" : "pool");
+    const asked = executor;
+    return callback(() => {
+      tally.callbacks++;
+      if (how === "now") return ballast[0];
+      return (how === "later" ? Task.sleep(1) : asked.call.ping()).then(() => ballast[0]);
+    });
   }
 
   /** `expected` lists the codes that this task may fail with, besides those that can hit any task. */
@@ -109,9 +126,11 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     if (isFault) input.does = canCrash ? pick("exit", "uncaught", "hang") : "hang";
     else if (random() < 0.03) {
       const withContext = isPlain ? [] : ["talk", "progress"];
-      input.does = pick("throw", "rich", "rich", random() < 0.1 ? "spin" : "wait", ...withContext);
+      input.does = pick("throw", "rich", "rich", random() < 0.1 ? "spin" : "wait", "ask", "recurse", ...withContext);
     } else if (random() < 0.02) input.shared = shared;
     else if (random() < 0.005) run.transfer = [input.buffer = new Int32Array([id]).buffer];
+    if (input.does === "ask" || (input.does === "recurse" && random() < 0.5)) input.ask = newCallback(id);
+    if (box && random() < (input.does ? 0.3 : 0.05)) input.isForObject = true;
     if (random() < 0.01) run.priority = pick(-1, 1, 2);
     if (random() < (input.does ? 0.2 : 0.01) && (canCrash || !isFault)) run.key = input.key = pick(1, 2, 3);
     if (tuning.sequential) input.key = 4;
@@ -130,6 +149,7 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
       run.signal && "CANCELLED",
       "timeout" in run && "TIMEOUT",
       input.does === "throw" && "thrown",
+      input.isForObject && "OBJECT_LOST",
     ];
     return watch(id, execution.then((result) => result.id), expected);
   }
@@ -147,17 +167,17 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     const controller = new AbortController();
     shared = new SharedData({ zero: 0 });
     const batch = [];
+    box = random() < 0.3 ? await executor.create.Box(records).catch(tolerateLoss) : undefined;
     for (let id = first; id < Math.min(first + BATCH, count); id++) {
       if (tuning.maxQueue < Infinity) await executor.waitForCapacity();
       batch.push(submit(id, controller.signal));
       if (random() < 0.005) await Task.sleep();
     }
     shared.dispose();
+    if (box) batch.push(box[Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")]().catch(tolerateLoss));
     pick(queueMicrotask, setTimeout)(() => controller.abort({ code: "CANCELLED" }));
     if (random() < 0.15) setTimeout(stall, pick(0, 1, 5), pick(5, 30, 120));
-    if (random() < 0.1) {
-      batch.push(executor.broadcast("ping").catch((error) => assert.match(error.code, /CRASHED|CLOSED/)));
-    }
+    if (random() < 0.1) batch.push(executor.broadcast("ping").catch(tolerateLoss));
     const closes = random() < BATCH / (3 * faultEvery);
     if (closes) batch.push(Task.sleep(pick(0, 2)).then(() => close(pick(true, false))));
     await Task.run(() => Promise.all(batch), { timeout: STUCK_MS, name: `the batch from ${first} with seed ${seed}` });

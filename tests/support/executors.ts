@@ -76,6 +76,14 @@ export function open(board, gate) {
   Atomics.notify(board, gate);
 }
 
+/** `pass` resolves `reached`, and returns `opened`, which resolves to what `open` is given. */
+export function gate() {
+  let open, reach;
+  const opened = new Promise((resolve) => open = resolve);
+  const reached = new Promise((resolve) => reach = resolve);
+  return { opened, open, reached, pass: (value) => (reach(value), opened) };
+}
+
 /** Resolves to what `promise` rejects with. */
 export function failureOf(promise) {
   return promise.then((value) => assert.fail(`resolved to ${value}`), (error) => error);

@@ -5,7 +5,7 @@ import type { Registry } from "../../tasks/registry.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { SharedData } from "../../values/shared_data.ts";
-import { ARGUMENTS_VERSION, writeJob, writeParcel } from "../format/documents.ts";
+import { type Origin, originOf, writeJob, writeParcel } from "../format/documents.ts";
 import type { QueueConfig } from "../redis/bullmq.ts";
 import { Connection } from "../redis/connection.ts";
 import { Inbox, type Letter } from "../redis/inbox.ts";
@@ -141,13 +141,14 @@ export class QueueBackend implements Backend {
     const { name: taskName, settings: { timeout, onProgress, isSpread } } = call;
     const ids = new Map(call.prepared?.shared.map((value) => [value, this.#store.admit(value, taskName)]));
     const fields = {
-      ...isSpread && { v: ARGUMENTS_VERSION },
+      spread: isSpread,
+      sharesInstances: call.prepared?.shared.some((value) => this.#store.holdsInstances(value)),
       replyTo: this.#inbox.id,
       shared: ids.size > 0 ? [...ids.values()] : undefined,
       timeout: timeout === Infinity ? undefined : timeout,
       progress: onProgress && true,
     };
-    const origin = { role: "input", taskName, limit: this.#connection.config.maxPayloadBytes };
+    const origin = originOf(this.#connection.config, "input", taskName);
     return writeJob(call.input, fields, origin, (data) => ids.get(SharedData.internals.valueBehind(data)));
   }
 
@@ -155,7 +156,7 @@ export class QueueBackend implements Backend {
     this.#watchdog.heard();
     if (letter.kind === "ended") return this.#waiters.wake(letter.job);
     const job = this.#jobs.get(letter.job);
-    const reply = job && readReply(letter, job.call.name, this.#connection.config.maxPayloadBytes, this.#errors);
+    const reply = job && readReply(letter, job.call.name, this.#connection.config, this.#errors);
     if (!reply) return;
     if (reply.kind === "progress") return job.call.reportProgress(reply.value);
     if (reply.kind === "unreadable") return this.#giveUp(job, reply.value);
@@ -179,7 +180,7 @@ export class QueueBackend implements Backend {
     job.data = undefined;
     this.#sender.prune();
     if (!sending) return;
-    const parcel = writeReason(reason, job.call.name, connection.config.maxPayloadBytes);
+    const parcel = writeReason(reason, originOf(connection.config, "reason", job.call.name));
     this.#inBackground(async () => {
       await sending;
       // The mark stops a job that a server has locked, which BullMQ will not remove.
@@ -196,11 +197,11 @@ export class QueueBackend implements Backend {
   }
 }
 
-function writeReason(reason: unknown, taskName: string, limit: number): string {
+function writeReason(reason: unknown, origin: Origin): string {
   try {
-    return writeParcel(reason, { role: "reason", taskName, limit });
+    return writeParcel(reason, origin);
   } catch {
-    return writeParcel(new CancelledError(), { role: "reason", taskName, limit: Infinity });
+    return writeParcel(new CancelledError(), { ...origin, limit: Infinity });
   }
 }
 

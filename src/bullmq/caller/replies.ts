@@ -1,6 +1,6 @@
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { QueueJobError, reasonOf, stalledError } from "../errors.ts";
-import { readParcel } from "../format/documents.ts";
+import { readParcel, type ValueRules } from "../format/documents.ts";
 import type { Letter } from "../redis/inbox.ts";
 
 /** What a letter means for its call. */
@@ -15,7 +15,7 @@ export interface Reply {
 export function readReply(
   { kind, body }: Letter,
   taskName: string,
-  limit: number,
+  { maxPayloadBytes, classes }: ValueRules,
   errors: readonly ErrorClass[],
 ): Reply | undefined {
   switch (kind) {
@@ -23,7 +23,7 @@ export function readReply(
     case "error":
     case "progress":
       try {
-        return { kind, ...readParcel(body, limit, errors) };
+        return { kind, ...readParcel(body, maxPayloadBytes, errors, classes) };
       } catch (cause) {
         const message = `Cannot read the ${kind} of task "${taskName}": ${reasonOf(cause)}`;
         return { kind: "unreadable", value: new QueueJobError(message, { cause }) };

@@ -105,7 +105,7 @@ export class ResultWaiters {
 
   #open(id: string, [state, taskName = "", kind, body = "", failedReason]: Found): unknown {
     const letter = { kind: kind === "cancelled" ? "error" : kind ?? "", job: id, body };
-    const reply = readReply(letter, taskName, this.#connection.config.maxPayloadBytes, this.#errors);
+    const reply = readReply(letter, taskName, this.#connection.config, this.#errors);
     if (reply?.kind === "result" && state === "completed") return reply.value;
     if (reply && reply.kind !== "result") throw reply.value;
     const why = state === "unknown"

@@ -1,6 +1,6 @@
 import { startBackgroundTimer } from "../../platform/event_loop.ts";
 import type { SharedValue } from "../../values/shared_data.ts";
-import { writeParcel } from "../format/documents.ts";
+import { originOf, parcelHoldsInstances, writeParcel } from "../format/documents.ts";
 import type { Connection } from "../redis/connection.ts";
 import { LEASE_MS } from "../redis/scripts.ts";
 import type { Session } from "../redis/session.ts";
@@ -9,6 +9,7 @@ const RENEW_MS = 60_000;
 
 interface Entry {
   readonly id: string;
+  readonly holdsInstances: boolean;
   /** Kept only until it is in Redis. */
   text: string | undefined;
 }
@@ -29,11 +30,18 @@ export class SharedStore {
   admit(value: SharedValue, taskName: string): string {
     let entry = this.#entries.get(value);
     if (!entry) {
-      this.#entries.set(value, entry = { id: crypto.randomUUID(), text: this.#write(value, taskName) });
+      const text = this.#write(value, taskName);
+      entry = { id: crypto.randomUUID(), holdsInstances: parcelHoldsInstances(text), text };
+      this.#entries.set(value, entry);
       value.freeListeners.add(this.#free);
       this.#stopRenewing ??= startBackgroundTimer(RENEW_MS, () => this.#renewAll());
     }
     return entry.id;
+  }
+
+  /** For a value that has been admitted. */
+  holdsInstances(value: SharedValue): boolean {
+    return this.#entries.get(value)?.holdsInstances ?? false;
   }
 
   /** Stores `value` unless Redis has it. Asking each time mends what a Redis without persistence has forgotten. */
@@ -56,7 +64,7 @@ export class SharedStore {
   }
 
   #write(value: SharedValue, taskName: string): string {
-    return writeParcel(value.data, { role: "SharedData", taskName, limit: this.#connection.config.maxPayloadBytes });
+    return writeParcel(value.data, originOf(this.#connection.config, "SharedData", taskName));
   }
 
   #renewAll(): void {

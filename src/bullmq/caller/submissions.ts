@@ -1,7 +1,7 @@
 import { CancelledError } from "../../base/errors.ts";
 import { prepareInput } from "../../calls/prepared_input.ts";
 import { SharedData, type SharedValue } from "../../values/shared_data.ts";
-import { writeParcel, writeSubmittedJob } from "../format/documents.ts";
+import { originOf, parcelHoldsInstances, writeParcel, writeSubmittedJob } from "../format/documents.ts";
 import type { SubmitSettings } from "../options.ts";
 import { storedPriority } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
@@ -23,6 +23,7 @@ export class Submissions {
   readonly #connection: Connection;
   /** Not the ids of the copies for calls, which go when their SharedData is disposed. */
   readonly #sharedIds = new WeakMap<SharedValue, string>();
+  readonly #holdingInstances = new WeakSet<SharedValue>();
   /** The SharedData on their way over each connection, so that jobs which are submitted together send one once. */
   readonly #uploads = new WeakMap<Session, Map<string, Promise<unknown>>>();
 
@@ -33,24 +34,25 @@ export class Submissions {
   async submit(taskName: string, input: unknown, settings: SubmitSettings): Promise<string> {
     const { id = crypto.randomUUID(), priority, timeout, delay, attempts, keepFor } = settings;
     const jobId = storedId(id);
-    const limit = this.#connection.config.maxPayloadBytes;
+    const { config } = this.#connection;
     const shared = prepareInput(taskName, input, undefined)?.shared ?? [];
     try {
       const texts = new Map<SharedValue, string>();
       const textOf = (value: SharedValue): string =>
         texts.get(value) ??
-          texts.set(value, writeParcel(value.data, { role: "SharedData", taskName, limit })).get(value)!;
+          texts.set(value, writeParcel(value.data, originOf(config, "SharedData", taskName))).get(value)!;
       for (const value of shared) {
         if (this.#sharedIds.has(value)) continue;
-        textOf(value);
+        if (parcelHoldsInstances(textOf(value))) this.#holdingInstances.add(value);
         this.#sharedIds.set(value, crypto.randomUUID());
       }
       const ids = new Map(shared.map((value) => [value, this.#sharedIds.get(value)!]));
-      const fields = { keepFor, timeout, shared: [...ids.values()] };
+      const sharesInstances = shared.some((value) => this.#holdingInstances.has(value));
+      const fields = { keepFor, timeout, shared: [...ids.values()], sharesInstances };
       const data = writeSubmittedJob(
         input,
         fields,
-        { role: "input", taskName, limit },
+        originOf(config, "input", taskName),
         (each) => ids.get(SharedData.internals.valueBehind(each)),
       );
       const opts = {

@@ -1,10 +1,11 @@
 // The JSON documents that are stored in Redis: jobs, and parcels that carry one value. See docs/bullmq.md.
 import { describe } from "../../base/checks.ts";
 import { CloneError } from "../../base/errors.ts";
+import type { ListedClass } from "../../values/class_list.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { reasonOf } from "../errors.ts";
 import { checkSize } from "./bytes.ts";
-import type { StoredValue } from "./nodes.ts";
+import { holdsInstances, type StoredValue } from "./nodes.ts";
 import { decodeValue } from "./value_decoder.ts";
 import { encodeValue, type SharedIdOf } from "./value_encoder.ts";
 
@@ -15,8 +16,10 @@ const VERSION = 1;
 /** That of submitted jobs, which keep their own outcome. */
 const SUBMITTED_VERSION = 2;
 /** That of jobs that a caller waits on, and whose input is a list of arguments. */
-export const ARGUMENTS_VERSION = 3;
-export const JOB_VERSIONS: readonly number[] = [VERSION, SUBMITTED_VERSION, ARGUMENTS_VERSION];
+const ARGUMENTS_VERSION = 3;
+/** That of any job or parcel that holds an instance of the user's classes, and of a job whose SharedData does. There is no 4. */
+const CLASSES_VERSION = 5;
+export const JOB_VERSIONS: readonly number[] = [VERSION, SUBMITTED_VERSION, ARGUMENTS_VERSION, CLASSES_VERSION];
 
 export const DEFAULT_KEEP_MS = 86_400_000;
 
@@ -28,6 +31,8 @@ export interface JobData {
   /** How long a submitted job keeps its outcome, or `null` for ever. */
   readonly keepFor?: number | null;
   readonly input: StoredValue;
+  /** Whether the input is a list of arguments. Version 3 says so by itself. */
+  readonly spread?: boolean;
   /** The ids of the SharedData in the input. */
   readonly shared?: readonly string[];
   readonly timeout?: number;
@@ -41,6 +46,23 @@ export interface Origin {
   readonly role: string;
   readonly taskName: string;
   readonly limit: number;
+  readonly classes?: readonly ListedClass[];
+}
+
+/** What one side of a queue allows in the values that it stores and reads. */
+export interface ValueRules {
+  readonly maxPayloadBytes: number;
+  readonly classes: readonly ListedClass[];
+}
+
+export function originOf({ maxPayloadBytes, classes }: ValueRules, role: string, taskName: string): Origin {
+  return { role, taskName, limit: maxPayloadBytes, classes };
+}
+
+/** What a job says besides its input. */
+interface JobFields extends Omit<JobData, "v" | "input"> {
+  /** Whether a SharedData in its input holds an instance. */
+  readonly sharesInstances?: boolean;
 }
 
 function storing<T>({ role, taskName }: Origin, store: () => T): T {
@@ -54,12 +76,17 @@ function storing<T>({ role, taskName }: Origin, store: () => T): T {
 /** Returns the data and about how large it is. Throws `CloneError` if the input cannot be stored. */
 export function writeJob(
   input: unknown,
-  fields: Omit<JobData, "v" | "input"> & { readonly v?: number },
+  { spread, sharesInstances, ...fields }: JobFields,
   origin: Origin,
   sharedIdOf?: SharedIdOf,
 ): { data: JobData; size: number } {
   return storing(origin, () => {
-    const data = { v: VERSION, ...fields, input: encodeValue(input, origin.role, sharedIdOf) };
+    const stored = encodeValue(input, origin.role, sharedIdOf, origin.classes);
+    // The lowest version that can say it, so that the servers of an earlier release run all that they can.
+    const head = sharesInstances || holdsInstances(stored)
+      ? { v: CLASSES_VERSION, ...spread && { spread } }
+      : { v: "keepFor" in fields ? SUBMITTED_VERSION : spread ? ARGUMENTS_VERSION : VERSION };
+    const data = { ...head, ...fields, input: stored };
     return { data, size: checkSize(JSON.stringify(data), origin.limit).length };
   });
 }
@@ -67,12 +94,17 @@ export function writeJob(
 /** Throws `CloneError` if the input cannot be stored. */
 export function writeSubmittedJob(
   input: unknown,
-  { keepFor, timeout, shared }: { keepFor: number; timeout: number; shared: readonly string[] },
+  { keepFor, timeout, shared, sharesInstances }: {
+    keepFor: number;
+    timeout: number;
+    shared: readonly string[];
+    sharesInstances?: boolean;
+  },
   origin: Origin,
   sharedIdOf: SharedIdOf,
 ): JobData {
   const fields = {
-    v: SUBMITTED_VERSION,
+    sharesInstances,
     keepFor: keepFor === Infinity ? null : keepFor,
     shared: shared.length > 0 ? shared : undefined,
     timeout: timeout === Infinity ? undefined : timeout,
@@ -83,8 +115,19 @@ export function writeSubmittedJob(
 /** `time` is how long the task ran. Throws `CloneError` if the value cannot be stored. */
 export function writeParcel(value: unknown, origin: Origin, time?: number): string {
   return storing(origin, () => {
-    return checkSize(JSON.stringify({ v: VERSION, time, value: encodeValue(value, origin.role) }), origin.limit);
+    const stored = encodeValue(value, origin.role, undefined, origin.classes);
+    const v = holdsInstances(stored) ? CLASSES_VERSION : VERSION;
+    return checkSize(JSON.stringify({ v, time, value: stored }), origin.limit);
   });
+}
+
+/** `parcel` is what `writeParcel` has returned. */
+export function parcelHoldsInstances(parcel: string): boolean {
+  return parcel.startsWith(`{"v":${CLASSES_VERSION},`);
+}
+
+export function isSpread({ v, spread }: JobData): boolean {
+  return v === ARGUMENTS_VERSION || (v === CLASSES_VERSION && spread === true);
 }
 
 /** Ids become parts of keys, so data cannot be allowed to choose just any. */
@@ -121,8 +164,8 @@ function checkVersion(document: unknown, known: number[], kind = ""): Record<str
 export function readJob(data: unknown, limit: number): JobData {
   const isSubmitted = versionOf(data) !== VERSION && Object(data).replyTo === undefined;
   const { replyTo, shared = [], timeout = 0, progress = false } = isSubmitted
-    ? checkVersion(data, [SUBMITTED_VERSION], " for a submitted job")
-    : checkVersion(data, [VERSION, ARGUMENTS_VERSION], " for a job with a caller");
+    ? checkVersion(data, [SUBMITTED_VERSION, CLASSES_VERSION], " for a submitted job")
+    : checkVersion(data, [VERSION, ARGUMENTS_VERSION, CLASSES_VERSION], " for a job with a caller");
   checkSize(JSON.stringify(data), limit);
   const check = (field: string, value: unknown, isValid: boolean): void => {
     if (!isValid) throw new TypeError(`its "${field}" cannot be ${describe(value)}`);
@@ -138,7 +181,8 @@ export function readParcel(
   text: string,
   limit: number,
   errors?: readonly ErrorClass[],
+  classes?: readonly ListedClass[],
 ): { value: unknown; time: number | undefined } {
-  const { value, time } = checkVersion(JSON.parse(checkSize(text, limit)), [VERSION]);
-  return { value: decodeValue(value, { errors }), time: typeof time === "number" ? time : undefined };
+  const { value, time } = checkVersion(JSON.parse(checkSize(text, limit)), [VERSION, CLASSES_VERSION]);
+  return { value: decodeValue(value, { errors, classes }), time: typeof time === "number" ? time : undefined };
 }

@@ -13,6 +13,11 @@ export type StoredValue = [root: Slot, ...nodes: Node[]];
 /** The last part of the view of a `Buffer`. A release that does not know it reads no further, and makes a `Uint8Array`. */
 export const BUFFER_MARK = "Buffer";
 
+/** Whether a value needs a reader that knows the user's classes. */
+export function holdsInstances(stored: StoredValue): boolean {
+  return stored.some((node, index) => index > 0 && /^(instance|encoded)$/.test((node as Node)[0]));
+}
+
 /** The views of an `ArrayBuffer`. Stored data can name no other global. */
 export const VIEW_TYPES: readonly string[] = [
   "DataView",

@@ -2,7 +2,9 @@
 import { describe } from "../../base/checks.ts";
 import { restoreBuffer } from "../../platform/buffer.ts";
 import { isInstance } from "../../platform/realms.ts";
+import type { ListedClass } from "../../values/class_list.ts";
 import { defineField, type ErrorClass } from "../../values/error_classes.ts";
+import { encodedCycleError } from "../../values/instances.ts";
 import { fromBase64 } from "./bytes.ts";
 import { restoreError } from "./error_classes.ts";
 import { BUFFER_MARK, type Node, VIEW_TYPES } from "./nodes.ts";
@@ -10,6 +12,7 @@ import { BUFFER_MARK, type Node, VIEW_TYPES } from "./nodes.ts";
 /** What stored data may refer to. */
 export interface Surroundings {
   readonly errors?: readonly ErrorClass[];
+  readonly classes?: readonly ListedClass[];
   /** The SharedData by their ids. */
   readonly shared?: ReadonlyMap<string, object>;
 }
@@ -20,19 +23,84 @@ type ViewClass = (new (buffer: ArrayBuffer, offset: number, length: number) => o
 /** Throws an error that says what is wrong, if `stored` is not a value in the stored form. */
 export function decodeValue(stored: unknown, surroundings: Surroundings = {}): unknown {
   expect(Array.isArray(stored) && stored.length > 0, "a value", stored);
-  const nodes = stored.slice(1) as Node[];
-  const objects: (object | undefined)[] = [];
-  const read: Read = (slot) => {
-    if (!Array.isArray(slot) || typeof slot[0] !== "number") return readScalar(slot);
-    const object = objects[slot[0] - 1];
-    expect(object !== undefined, "the index of a node", slot[0]);
-    return object;
+  return new Decoder(stored.slice(1), surroundings).decode(stored[0]);
+}
+
+class Decoder {
+  readonly #nodes: Node[];
+  readonly #surroundings: Surroundings;
+  /** What each node stands for, from when that exists. */
+  readonly #values = new Map<Node, unknown>();
+  /** The nodes whose parts have been read, or are being read. */
+  readonly #begun = new Set<Node>();
+
+  constructor(nodes: Node[], surroundings: Surroundings) {
+    this.#nodes = nodes;
+    this.#surroundings = surroundings;
+  }
+
+  decode(root: unknown): unknown {
+    for (const node of this.#nodes) expect(Array.isArray(node), "a node", node);
+    const encoded = this.#nodes.filter(([tag]) => tag === "encoded");
+    const others = this.#nodes.filter(([tag]) => tag !== "encoded");
+    const isView = (node: Node): boolean => baseOf(node)[0] === "view";
+    // All objects exist before any is filled, so that references may point anywhere. A view needs its buffer.
+    for (const node of others) if (!isView(node)) this.#values.set(node, create(baseOf(node), this.#surroundings));
+    for (const node of others) if (isView(node)) this.#values.set(node, createView(baseOf(node), this.#read));
+    for (const node of encoded) this.#complete(node, this.#readWhole);
+    for (const node of others) this.#complete(node, this.#read);
+    return this.#read(root);
+  }
+
+  readonly #read: Read = (slot) => {
+    if (!isIndex(slot)) return readScalar(slot);
+    const node = this.#nodes[slot[0] - 1];
+    if (node?.[0] === "encoded" && !this.#values.has(node)) throw encodedCycleError(this.#classOf(node));
+    expect(this.#values.has(node), "the index of a node", slot[0]);
+    return this.#values.get(node);
   };
-  // All objects exist before any is filled, so that references may point anywhere.
-  for (const node of nodes) objects.push(create(node, surroundings));
-  nodes.forEach((node, i) => objects[i] ??= createView(node, read));
-  nodes.forEach((node, i) => fill(objects[i]!, node, read));
-  return read(stored[0]);
+
+  /** For a `decode`, which needs all that its value holds. */
+  readonly #readWhole: Read = (slot) => {
+    const node = isIndex(slot) ? this.#nodes[slot[0] - 1] : undefined;
+    if (node) this.#complete(node, this.#readWhole);
+    return this.#read(slot);
+  };
+
+  #complete(node: Node, read: Read): void {
+    if (this.#begun.has(node)) return;
+    this.#begun.add(node);
+    if (node[0] === "encoded") {
+      const { codec } = this.#classOf(node);
+      this.#values.set(node, codec!.decode(read(node[2])));
+      return;
+    }
+    const object = this.#values.get(node) as object;
+    fill(object, baseOf(node), read);
+    if (node[0] !== "instance") return;
+    fill(object, ["object", ...node.slice(3)], read);
+    Object.setPrototypeOf(object, this.#classOf(node).type.prototype);
+  }
+
+  /** Another machine may run other code, so only names will do. */
+  #classOf([tag, name]: Node): ListedClass {
+    const listed = this.#surroundings.classes?.find((each) => each.name === text(name));
+    if (!listed) throw new TypeError(`it holds a ${text(name)}, which is not among the "classes" of this machine`);
+    if ((listed.codec !== undefined) === (tag === "encoded")) return listed;
+    throw new TypeError(`it holds a ${name}, which has encode and decode in the "classes" of only one of the machines`);
+  }
+}
+
+function isIndex(slot: unknown): slot is [index: number] {
+  return Array.isArray(slot) && typeof slot[0] === "number";
+}
+
+/** The node of the built-in object that an instance is, or `node` itself. */
+function baseOf(node: Node): Node {
+  if (node[0] !== "instance") return node;
+  const base = node[2];
+  expect(Array.isArray(base) && base[0] !== "shared", "the node of an instance", base);
+  return base as Node;
 }
 
 function expect(condition: boolean, what: string, found: unknown): asserts condition {
@@ -63,9 +131,7 @@ function readScalar(slot: unknown): unknown {
   return digits[0] === "-" ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
 }
 
-/** Returns `undefined` for a view, whose buffer may come later. */
-function create(node: Node, { errors = [], shared }: Surroundings): object | undefined {
-  expect(Array.isArray(node), "a node", node);
+function create(node: Node, { errors = [], shared }: Surroundings): object {
   const [tag, first, second] = node;
   switch (tag) {
     case "object":
@@ -89,8 +155,6 @@ function create(node: Node, { errors = [], shared }: Surroundings): object | und
       return Object(readScalar(first));
     case "buffer":
       return fromBase64(text(first));
-    case "view":
-      return undefined;
     case "error": {
       expect(Array.isArray(first), "a list of classes", first);
       const head = { classes: first.map(text), base: text(second), name: text(node[3]), message: text(node[4]) };
@@ -99,7 +163,7 @@ function create(node: Node, { errors = [], shared }: Surroundings): object | und
     default:
       expect(tag === "shared", "the tag of a node", tag);
       expect(shared?.has(text(first)) === true, "the id of a SharedData that the job lists", first);
-      return shared.get(first as string);
+      return shared.get(first as string)!;
   }
 }
 

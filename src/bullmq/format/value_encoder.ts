@@ -1,7 +1,10 @@
 import { hasNeighbours, nodeBuffer } from "../../platform/buffer.ts";
 import { clone, isProxy } from "../../platform/cloning.ts";
 import { isPlainObject, tagOf } from "../../platform/realms.ts";
+import { targetOf } from "../../values/callback.ts";
+import type { ListedClass } from "../../values/class_list.ts";
 import { isError } from "../../values/error_classes.ts";
+import { type ClassIndex, classOf, fieldsBesideBase, indexClasses } from "../../values/instances.ts";
 import { SharedData } from "../../values/shared_data.ts";
 import { toBase64 } from "./bytes.ts";
 import { headOf } from "./error_classes.ts";
@@ -22,22 +25,29 @@ interface Entry {
 const MAX_PATH_STEPS = 20;
 
 /** Throws a `TypeError` that says where in the value something cannot cross machines. The path starts at `role`. */
-export function encodeValue(value: unknown, role = "value", sharedIdOf?: SharedIdOf): StoredValue {
-  return new Encoder(role, sharedIdOf, false).encode(value);
+export function encodeValue(
+  value: unknown,
+  role = "value",
+  sharedIdOf?: SharedIdOf,
+  classes: readonly ListedClass[] = [],
+): StoredValue {
+  return new Encoder(role, sharedIdOf, classes.length > 0 ? indexClasses(classes) : undefined, false).encode(value);
 }
 
 class Encoder {
   readonly #role: string;
   readonly #sharedIdOf: SharedIdOf | undefined;
+  readonly #classes: ClassIndex | undefined;
   /** A trial only finds out whether a field of an error can be stored, so it need not look into further errors. */
   readonly #isTrial: boolean;
   readonly #indexes = new Map<object, number>();
   readonly #entries: Entry[] = [];
   #current: Entry | undefined;
 
-  constructor(role: string, sharedIdOf: SharedIdOf | undefined, isTrial: boolean) {
+  constructor(role: string, sharedIdOf: SharedIdOf | undefined, classes: ClassIndex | undefined, isTrial: boolean) {
     this.#role = role;
     this.#sharedIdOf = sharedIdOf;
+    this.#classes = classes;
     this.#isTrial = isTrial;
   }
 
@@ -55,6 +65,9 @@ class Encoder {
     if (typeof value === "number") {
       return Object.is(value, -0) ? ["number", "-0"] : Number.isFinite(value) ? value : ["number", `${value}`];
     }
+    if (typeof value === "function" && targetOf(value)) {
+      throw this.#refusal("a callback, which cannot cross machines. Use the input and onProgress.", step);
+    }
     if (typeof value !== "object") throw this.#refusal(`a ${typeof value}. Send plain data instead.`, step);
     let index = this.#indexes.get(value);
     if (!index) this.#indexes.set(value, index = this.#entries.push({ value, parent: this.#current, step }));
@@ -63,6 +76,19 @@ class Encoder {
 
   #node(value: object): Node {
     if (isProxy(value)) throw this.#refusal("a Proxy. Send plain data instead.");
+    const listed = this.#classes && classOf(value, this.#classes);
+    return listed ? this.#instance(value, listed) : this.#builtIn(value);
+  }
+
+  #instance(instance: object, { name, codec }: ListedClass): Node {
+    if (codec) return ["encoded", name, this.#slot(codec.encode(instance), undefined)];
+    const base = this.#builtIn(instance);
+    const hasFields = base[0] === "object" || base[0] === "error";
+    const fields = hasFields ? {} : fieldsBesideBase(instance);
+    return this.#fields(["instance", name, base], fields, Object.keys(fields));
+  }
+
+  #builtIn(value: object): Node {
     if (Array.isArray(value)) return this.#array(value);
     if (value instanceof SharedData) return this.#shared(value);
     const tag = tagOf(value);
@@ -140,7 +166,7 @@ class Encoder {
       if (key === "stack" || key === "message") continue;
       try {
         const field = Reflect.get(error, key);
-        new Encoder(key, undefined, true).encode(field);
+        new Encoder(key, undefined, this.#classes, true).encode(field);
         node.push(key, Object.prototype.propertyIsEnumerable.call(error, key), this.#slot(field, key));
       } catch {
         // A socket or a function on an error must not cost the caller the error itself.

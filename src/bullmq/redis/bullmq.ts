@@ -1,5 +1,6 @@
 // What this entry point uses of BullMQ 6, typed here so that it imports nothing.
 import { MAX_PRIORITY } from "../../calls/settings.ts";
+import type { ListedClass } from "../../values/class_list.ts";
 
 /** BullMQ's `IRedisClient`. */
 export interface RedisClient {
@@ -60,6 +61,7 @@ export interface QueueConfig {
   readonly prefix: string;
   readonly redisTimeout: number;
   readonly maxPayloadBytes: number;
+  readonly classes: readonly ListedClass[];
 }
 
 /** BullMQ takes the lowest first, and a job without a priority before all others. So each job has one, from 1. */

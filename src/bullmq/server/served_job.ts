@@ -101,16 +101,16 @@ export class ServedJob {
   async #run(): Promise<void> {
     const { held } = this;
     const { connection, executor, shared } = this.#host;
-    const limit = connection.config.maxPayloadBytes;
+    const { maxPayloadBytes, classes } = connection.config;
     let data, input;
     try {
-      data = readJob(held.data, limit);
-      input = decodeValue(data.input, { shared: await shared.getAll(data.shared ?? []) });
+      data = readJob(held.data, maxPayloadBytes);
+      input = decodeValue(data.input, { classes, shared: await shared.getAll(data.shared ?? []) });
     } catch (cause) {
       connection.signal.throwIfAborted();
       return await this.#end(refusal(cause));
     }
-    const end = await new TaskRun(held, limit, this.#stop).run(executor, data, input);
+    const end = await new TaskRun(held, connection.config, this.#stop).run(executor, data, input);
     if (end.kind === "obstacle" && !this.#stop.signal.aborted) this.#host.onObstacle(end.error);
     if (end.kind === "obstacle" || this.#isCancelled) await this.#giveUp();
     else if (end.kind === "error" && held.hasAttemptsLeft) await held.retryLater(end.error);

@@ -172,7 +172,8 @@ export class Server {
     if (kind !== "cancel") return;
     let reason: unknown;
     try {
-      reason = readParcel(body, this.#host.connection.config.maxPayloadBytes).value;
+      const { maxPayloadBytes, classes } = this.#host.connection.config;
+      reason = readParcel(body, maxPayloadBytes, [], classes).value;
     } catch (cause) {
       reason = new CancelledError(undefined, { cause });
     }

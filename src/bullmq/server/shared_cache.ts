@@ -38,7 +38,8 @@ export class SharedCache {
     this.#stopSweeping ??= startBackgroundTimer(SWEEP_MS, () => this.#sweep());
     return connection.persist(({ client }) => client.get(connection.sharedKey(id))).then((text) => {
       if (text === null) throw new Error("its SharedData is gone from Redis, which lost it or let its lease run out");
-      return new SharedData(readParcel(text, connection.config.maxPayloadBytes).value);
+      const { maxPayloadBytes, classes } = connection.config;
+      return new SharedData(readParcel(text, maxPayloadBytes, [], classes).value);
     }).catch((error) => {
       // The caller stores it again with its next job.
       this.#drop(id);

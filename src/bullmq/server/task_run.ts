@@ -1,7 +1,7 @@
 import { ExecutorClosedError, QueueFullError, WorkerStartError } from "../../base/errors.ts";
 import { REMOTE_CALLER, SPREAD_INPUT } from "../../calls/settings.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
-import { ARGUMENTS_VERSION, type JobData, type Origin, writeParcel } from "../format/documents.ts";
+import { isSpread, type JobData, type Origin, originOf, type ValueRules, writeParcel } from "../format/documents.ts";
 import type { HeldJob, Outcome } from "./held_job.ts";
 
 /** What came of a run: the task's own outcome, or what kept this server from one. */
@@ -10,22 +10,23 @@ export type RunEnd = Outcome | { readonly kind: "obstacle"; readonly error: unkn
 /** One run of a job's task on the local executor, with its progress. */
 export class TaskRun {
   readonly #held: HeldJob;
-  readonly #limit: number;
+  readonly #rules: ValueRules;
   readonly #stop: AbortController;
   #latestProgress: string | undefined;
   #postingProgress: Promise<void> | undefined;
   /** Why the task fails, whatever it does itself. */
   #fault: { error: unknown } | undefined;
 
-  constructor(held: HeldJob, maxPayloadBytes: number, stop: AbortController) {
+  constructor(held: HeldJob, rules: ValueRules, stop: AbortController) {
     this.#held = held;
-    this.#limit = maxPayloadBytes;
+    this.#rules = rules;
     this.#stop = stop;
   }
 
-  async run(executor: AsyncExecutor, { v, timeout, progress }: JobData, input: unknown): Promise<RunEnd> {
+  async run(executor: AsyncExecutor, data: JobData, input: unknown): Promise<RunEnd> {
+    const { timeout, progress } = data;
     const onProgress = progress ? (value: unknown): void => this.#reportProgress(value) : undefined;
-    const spread = v === ARGUMENTS_VERSION && { [SPREAD_INPUT]: true };
+    const spread = isSpread(data) && { [SPREAD_INPUT]: true };
     const options = { signal: this.#stop.signal, timeout, onProgress, [REMOTE_CALLER]: true, ...spread };
     const execution = executor.run(this.#held.job.name, input, options);
     await Promise.allSettled([execution]);
@@ -52,7 +53,7 @@ export class TaskRun {
   }
 
   #origin(role: string): Origin {
-    return { role, taskName: this.#held.job.name, limit: this.#limit };
+    return originOf(this.#rules, role, this.#held.job.name);
   }
 
   #reportProgress(value: unknown): void {

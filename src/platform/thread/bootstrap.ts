@@ -1,5 +1,6 @@
 // A worker that needs more than its module starts from a script, which is made here.
 import { PREFIX } from "../../base/protocol_version.ts";
+import { hostProcess } from "../runtime.ts";
 import type { ThreadRecord } from "./record.ts";
 import type { Startup } from "./types.ts";
 
@@ -30,8 +31,9 @@ export function bootstrapScript(url: string, record: ThreadRecord, startup: Star
   return `{const self = globalThis[Symbol.for("${PREFIX}")] = ${JSON.stringify(record)};
 self.loaded = (async () => {
   ${prologue}
+  ${programNameStatement()}
   ${preload.map(importOf).join(";")};
-  ${servedBy ? `(${importOf(servedBy)}).serveModule(${load}, ${JSON.stringify(url)})` : load};
+  return ${servedBy ? `(${importOf(servedBy)}).serveModule(${load}, ${JSON.stringify(url)})` : load};
 })();
 ${ending}}`;
 }
@@ -43,6 +45,19 @@ export function toDataUrl(script: string): string {
 export function toBlobUrl(script: string): string {
   if (!blobs.has(script)) blobs.set(script, URL.createObjectURL(new Blob([script], { type: "text/javascript" })));
   return blobs.get(script)!;
+}
+
+/**
+ * A module that is also a program compares its own path with `process.argv[1]`, which for a script is no file. It gets
+ * one that exists and is no module.
+ */
+function programNameStatement(): string {
+  const path = hostProcess()?.argv[0];
+  return path === undefined
+    ? ""
+    : `Object.defineProperty(process.argv, 1, { value: ${
+      JSON.stringify(path)
+    }, writable: true, enumerable: true, configurable: true });`;
 }
 
 /** Deno needs no permission for an import whose URL is written out. */

@@ -1,0 +1,112 @@
+import { isThenable } from "../base/deferred.ts";
+import { CancelledError } from "../base/errors.ts";
+import { isA } from "../base/untrusted.ts";
+import { cloneError } from "../values/clone_error.ts";
+import { decodeError, encodeCause, type KnownErrors } from "../values/error_codec.ts";
+import { Answer } from "./answer.ts";
+import type { Link } from "./link.ts";
+import { ANSWER, KIND_MASK, REJECTION, UNREADABLE } from "./protocol.ts";
+
+/** The task that a request is made for. */
+export interface Asker {
+  readonly ticket: number;
+  readonly name: string;
+}
+
+/** The requests that one task has made, and that have not been answered. */
+interface OpenRequests {
+  readonly taskName: string;
+  readonly answers: Map<number, Answer>;
+}
+
+/**
+ * Calls across a link: the requests of this end, and its answers to those of the other. Any number may be open. A
+ * callback is such a call, and so is a subtask.
+ */
+export class Requests {
+  readonly #link: Link;
+  readonly #errors: KnownErrors;
+  readonly #flush: () => void;
+  readonly #openByTicket = new Map<number, OpenRequests>();
+  #lastId = 0;
+
+  /** `flush` is called after each answer, and has to see to it that the link is flushed. */
+  constructor(link: Link, errors: KnownErrors, flush: () => void) {
+    this.#link = link;
+    this.#errors = errors;
+    this.#flush = flush;
+  }
+
+  /** Sends a request of this `kind` at once. Throws if it cannot be cloned. */
+  ask(kind: number, { ticket, name }: Asker, request: unknown): Answer {
+    const id = ++this.#lastId;
+    this.#link.send(kind, ticket, id, request);
+    let open = this.#openByTicket.get(ticket);
+    if (!open) {
+      open = { taskName: name, answers: new Map() };
+      this.#openByTicket.set(ticket, open);
+    }
+    const answer = new Answer();
+    open.answers.set(id, answer);
+    return answer;
+  }
+
+  /** Takes an ANSWER or a REJECTION. */
+  settle(kind: number, ticket: number, id: number, value: unknown): void {
+    const open = this.#openByTicket.get(ticket);
+    const answer = open?.answers.get(id);
+    if (!open || !answer) return;
+    open.answers.delete(id);
+    if (open.answers.size === 0) this.#openByTicket.delete(ticket);
+    if (kind & UNREADABLE) answer.fail(cloneError("answer", open.taskName, value));
+    else if ((kind & KIND_MASK) === ANSWER) answer.resolve(value);
+    else {
+      const error = decodeError(value, this.#errors);
+      if (isA(error, CancelledError)) answer.cancel(error);
+      else answer.fail(error);
+    }
+  }
+
+  /** Rejects the open requests of a task that has been cancelled. */
+  cancel(ticket: number, reason: unknown): void {
+    this.#openByTicket.get(ticket)?.answers.forEach((answer) => answer.cancel(reason));
+    this.#openByTicket.delete(ticket);
+  }
+
+  /** Answers request `id` with what comes of `run`. If that takes a while, it returns a promise, which never rejects. */
+  answer(asker: Asker, id: number, run: () => unknown): Promise<void> | undefined {
+    let result;
+    try {
+      result = run();
+      if (isThenable(result)) return this.#answerLater(asker, id, result);
+    } catch (error) {
+      this.#reject(asker, id, error);
+      return undefined;
+    }
+    this.#resolve(asker, id, result);
+    return undefined;
+  }
+
+  async #answerLater(asker: Asker, id: number, result: PromiseLike<unknown>): Promise<void> {
+    try {
+      this.#resolve(asker, id, await result);
+    } catch (error) {
+      this.#reject(asker, id, error);
+    }
+  }
+
+  #resolve(asker: Asker, id: number, result: unknown): void {
+    try {
+      this.#link.write(ANSWER, asker.ticket, id, result);
+    } catch (cause) {
+      return this.#reject(asker, id, cloneError("answer", asker.name, cause, result));
+    }
+    this.#flush();
+  }
+
+  #reject({ ticket }: Asker, id: number, error: unknown): void {
+    const link = this.#link;
+    link.writeSafely(REJECTION, ticket, id, encodeCause(error, link.destination, this.#errors.byIndex));
+    this.#flush();
+  }
+}
