@@ -109,6 +109,12 @@ const SECTIONS = {
     console.log(text);
     return text;
   },
+  async "two-way"() {
+    const missing = (await import("../scripts/browser.mjs")).missingBrowser("chromium");
+    if (missing) console.log(`Chromium is SKIPPED. ${missing}`);
+    const { compareTwoWay } = await import("./two_way/compare.js");
+    return printed(await compareTwoWay(runtimeLabels(), !missing, roundsOr(3)));
+  },
   async browser() {
     const missing = (await import("../scripts/browser.mjs")).missingBrowser("chromium");
     if (missing) return console.log(`SKIPPED. ${missing}`);

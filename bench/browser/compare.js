@@ -1,30 +1,13 @@
 // Measures every library in Chromium, each on a page of its own, in interleaved rounds.
-import { readFile } from "node:fs/promises";
-import { join } from "node:path";
-import { launch, serve } from "../../scripts/browser.mjs";
-import { root } from "../../scripts/tools.mjs";
 import { BASELINE, OURS, summarize } from "../compare.js";
 import { WORKLOADS } from "../workloads.js";
+import { withBenchPages } from "./pages.js";
 
 export const BROWSER_PEERS = ["workerpool", "comlink"];
 const NAMES = ["tiny", "records", "latency", "short", "long"];
 
-export async function compareInBrowser(isolated, rounds) {
-  const server = await serve((path) => path === "/index.html" ? "<!doctype html>" : readFile(join(root, path)), {
-    isolated,
-  });
-  const browser = await launch("chromium");
-  const call = async (...args) => {
-    const page = await browser.newPage();
-    await page.goto(server.url);
-    const result = await page.evaluate(
-      async (name, ...rest) => (await import("/bench/browser/page.js"))[name](...rest),
-      ...args,
-    );
-    await page.close();
-    return result;
-  };
-  try {
+export function compareInBrowser(isolated, rounds) {
+  return withBenchPages("/bench/browser/page.js", isolated, async (call, version) => {
     const stepsPerMs = await call("calibrate");
     const samples = Object.fromEntries(NAMES.map((name) => [name, {}]));
     for (let round = 0; round < rounds; round++) {
@@ -35,9 +18,6 @@ export async function compareInBrowser(isolated, rounds) {
         }
       }
     }
-    return { results: summarize(samples), failures: {}, version: await browser.version() };
-  } finally {
-    await browser.close();
-    server.close();
-  }
+    return { results: summarize(samples), failures: {}, version };
+  });
 }
