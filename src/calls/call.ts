@@ -172,7 +172,7 @@ export class Call extends Task<unknown> {
     // A getter in the input may have ended the call.
     if (this.isTerminated) return this.#dropInput();
     if (retry) this.#retry();
-    else this.#calls.attempt(this);
+    else this.#calls.startAttempt(this);
   }
 
   /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
@@ -270,7 +270,7 @@ export class Call extends Task<unknown> {
     retryLoop(
       () => {
         const { promise } = extras.outcome = deferred();
-        this.#calls.attempt(this);
+        this.#calls.startAttempt(this);
         return promise;
       },
       { ...this.settings.retry, signal },

@@ -218,7 +218,7 @@ export class MapSource extends CallSource {
     if (this.#unfinished.size > 0 || this.isStopped) return;
     const next = held.shift();
     // The queue has had room for this item once, so it is not refused now.
-    if (next) this.calls.launch(this.#watch(...next), undefined);
+    if (next) this.calls.accept(this.#watch(...next), undefined);
     else {
       this.#held = undefined;
       this.#refill();

@@ -13,10 +13,20 @@ export type Remote<T> =
       Name in keyof T as NonNullable<T[Name]> extends (...args: never) => unknown ? Exclude<Name, "then" | symbol>
         : never
     ]: NonNullable<T[Name]> extends (...args: infer Args) => infer Returned
-      ? (...args: Args) => CallResult<Known<Returned>>
+      ? (...args: Args) => CallResult<ReturnsThis<T, Name> extends true ? void : Known<Returned>>
       : never;
   }
   & AsyncDisposable;
+
+/**
+ * Whether a method is declared to return `this`. In an intersection, that stands for the whole.
+ * @ignore
+ */
+export type ReturnsThis<T, Name extends keyof T> = (T & { isThis: true })[Name] extends
+  (...args: never) => infer Returned ? [Known<Returned>] extends [never] ? false
+  : Known<Returned> extends { isThis: true } ? true
+  : false
+  : false;
 
 /**
  * The object that a function makes, or `never` if it returns none.

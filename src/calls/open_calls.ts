@@ -22,11 +22,11 @@ export interface Backend {
   /** Whether calls with these settings run one at a time, in order. */
   runsInTurn?(settings: Settings): boolean;
   /** Why it cannot take one more call, if so. */
-  refusal(settings: Settings): Error | undefined;
+  refusalForRoom(settings: Settings): Error | undefined;
   /** Resolves when it will take the next call, or returns `undefined` if it will now. */
   whenRoom(): Promise<void> | undefined;
   /** Sets `call.attempt`, and answers the call in time. */
-  attempt(call: Call): void;
+  startAttempt(call: Call): void;
   /** A call that was retracted has no `outcome`. */
   ended(call: Call, outcome: Outcome | undefined): void;
   /** The calls that have an attempt. */
@@ -117,7 +117,10 @@ export class OpenCalls {
 
   /** Starts a new call, unless it has to be refused. */
   submit(call: Call): Call {
-    return this.launch(call, this.refusalOf(call.name, call.settings.target) ?? this.backend.refusal(call.settings));
+    return this.accept(
+      call,
+      this.refusalOf(call.name, call.settings.target) ?? this.backend.refusalForRoom(call.settings),
+    );
   }
 
   /** Why no call of this name can be accepted, if so. */
@@ -135,17 +138,18 @@ export class OpenCalls {
     return isUnknown ? unknownTaskError(name, registry.runners.keys()) : undefined;
   }
 
-  launch(call: Call, refusal: Error | undefined): Call {
+  /** Counts a call and launches it, even if the executor is full or closing. With a `refusal` it fails at once. */
+  accept(call: Call, refusal: Error | undefined): Call {
     this.outstanding += call.size;
     if (call.settings.retry) this.#retrying.add(call);
     call.launch(refusal);
     return call;
   }
 
-  attempt(call: Call): void {
+  startAttempt(call: Call): void {
     // A getter in the input may have closed the executor.
     if (this.#forcedBy) call.refuse(this.#forcedBy);
-    else this.backend.attempt(call);
+    else this.backend.startAttempt(call);
   }
 
   /** A call that was retracted has no `state`. */
@@ -226,7 +230,7 @@ export class OpenCalls {
       const call = new Call(this, name ?? task.constructor.name, task.parameters, settings);
       if (channel) call.adoptChannel(channel);
       return name === undefined
-        ? this.launch(call, unknownTaskError(call.name, classNames.values()))
+        ? this.accept(call, unknownTaskError(call.name, classNames.values()))
         : this.submit(call);
     });
   }

@@ -3,7 +3,6 @@ import { badOption } from "../base/checks.ts";
 import { supportUsing } from "../base/dispose.ts";
 import { ExecutorClosedError, ObjectLostError } from "../base/errors.ts";
 import type { Exported } from "../base/exports.ts";
-import { mayBePrinting } from "../base/named_functions.ts";
 import { reportUnobserved } from "../base/report.ts";
 import { Call } from "../calls/call.ts";
 import { DirectCall } from "../calls/direct_call.ts";
@@ -11,6 +10,8 @@ import { streamCall } from "../calls/generator_stream.ts";
 import { HostedObject, type Target } from "../calls/hosted_object.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../calls/settings.ts";
 import type { PoolBackend } from "../pool/pool_backend.ts";
+import type { Job } from "../scheduler/job.ts";
+import { Task } from "../toolkit/task/task.ts";
 import { DISPOSE, type Method } from "../wire/protocol.ts";
 
 /** An object that has been made, and what frees it. */
@@ -36,8 +37,11 @@ class LiveObject extends HostedObject {
     if (this.whyLost) return;
     this.whyLost = new Error(`The ${this.name} has been disposed.`);
     const settings = targeting(DEFAULT_SETTINGS, { object: this, member: DISPOSE });
+    const run = (): Call => calls.accept(new Call(calls, `${this.name}.dispose`, [], settings), undefined);
+    // It would overtake the calls that wait for their keys.
+    const earlier = scheduler.keys.waitingJobs().filter(({ target }) => target?.object === this);
     try {
-      await calls.launch(new Call(calls, `${this.name}.dispose`, [], settings), undefined);
+      await (earlier.length === 0 ? run() : calls.hold(() => Promise.all(earlier.map(whenEnded)).then(run)));
     } catch (error) {
       if (!(error instanceof ObjectLostError || error instanceof ExecutorClosedError)) throw error;
     } finally {
@@ -79,6 +83,10 @@ export function withSettings(backend: PoolBackend, remote: object, settings: Set
   throw badOption("call an object", "object", "one that this executor has created", remote);
 }
 
+function whenEnded({ call }: Job): Promise<unknown> {
+  return new Promise((resolve) => Task.internals.watchExit(call, () => resolve(undefined)));
+}
+
 function disposeCollected(object: LiveObject): void {
   if (!object.whyLost) object.dispose().catch(reportUnobserved);
 }
@@ -108,6 +116,8 @@ function functionFor(object: LiveObject, [method, isGenerator]: Method, settings
   if (isGenerator) return (...args) => streamCall(calls, name, args, settings);
   return (...args) => {
     const call = new DirectCall(calls, name, args, settings);
-    return mayBePrinting(method, args) ? call : call.start();
+    // `JSON.stringify` passes a key. If somebody awaits the call after all, that starts it.
+    const isPrinting = method === "toJSON" && args.length === 1 && typeof args[0] === "string";
+    return isPrinting ? call : call.start();
   };
 }

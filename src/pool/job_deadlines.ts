@@ -22,19 +22,21 @@ export function armTimeout(worker: PoolWorker, job: PoolJob): void {
 export function armKill(worker: PoolWorker, job: PoolJob, wasPaused: boolean): void {
   const { killAfter, startTimeout } = worker.backend.config;
   // A job that was running may itself be what holds the thread, and keeps the other from ending.
-  let patienceMs = wasPaused ? Infinity : startTimeout;
+  const patienceMs = wasPaused ? Infinity : startTimeout;
+  let waitedMs = 0;
   const consider = (): void => {
     if (isHeldUp()) waitForThread();
     else if (mayBeBlameless(worker, job)) arm(worker, job, RECONSIDER_MS, consider);
-    else {worker.kill(
-        new Error(`task "${job.call.name}" went on for ${killAfter} ms after it was cancelled`),
-        "was stopped",
-      );}
+    else kill();
   };
-  const isHeldUp = (): boolean => patienceMs > 0 && isBehindAnother(worker, job);
+  const kill = (): void => {
+    worker.kill(new Error(`task "${job.call.name}" went on for ${killAfter} ms after it was cancelled`), "was stopped");
+  };
+  const isHeldUp = (): boolean =>
+    (waitedMs < patienceMs && isBehindAnother(worker, job)) || (waitedMs < startTimeout && mayAnotherGoOn(worker, job));
   // It cannot end while another job holds the thread, so its time begins after that.
   const waitForThread = (): void => {
-    patienceMs -= RECONSIDER_MS;
+    waitedMs += RECONSIDER_MS;
     arm(worker, job, RECONSIDER_MS, () => isHeldUp() ? waitForThread() : arm(worker, job, killAfter, consider));
   };
   arm(worker, job, killAfter, consider);
@@ -47,6 +49,15 @@ function isBehindAnother(worker: PoolWorker, job: PoolJob): boolean {
   const mayHoldThread = (other: PoolJob): boolean =>
     other.state === "running" && !other.awaitsStart && (job.hasBeenPaused || other.target !== undefined);
   return active.slice(active.indexOf(job) + 1).some(mayHoldThread);
+}
+
+/** Whether a job that has been awaiting may have gone on, and hold the thread. The order of the list does not show that. */
+function mayAnotherGoOn({ load }: PoolWorker, job: PoolJob): boolean {
+  // The call of an object never says so. That is reason enough only for a generator, which mostly just waits.
+  const isGenerator = job.call.sink !== undefined;
+  return load.active.toArray().some(({ state, hasBeenPaused, target, call }) =>
+    state === "running" ? hasBeenPaused && !call.sink : state === "awaiting" && target !== undefined && isGenerator
+  );
 }
 
 /** Whether a cancelled job that has not been heard to end may not be what holds its worker. */

@@ -63,7 +63,7 @@ export class JobReceiver {
   #end(job: PoolJob, kind: number, ms: number, value: unknown): void {
     const { call } = job;
     const { scheduler, loop, config: { logger, errors } } = this.#backend;
-    const isAwaited = job.state !== "cancelling";
+    const isWanted = job.state !== "cancelling";
     this.lastHeard = loop.now;
     if (kind !== Protocol.DROPPED) this.executed++;
     if (job.watch) {
@@ -72,9 +72,9 @@ export class JobReceiver {
     }
     scheduler.finish(job);
     // User code may run from here on, and must not find a job to stop.
-    if (isAwaited) call.attempt = undefined;
+    if (isWanted) call.attempt = undefined;
     this.#worker.requests.taskEnded(job);
-    if (!isAwaited) return;
+    if (!isWanted) return;
 
     const microsecondsEach = 1000 * ms / (call.batch?.started ?? 1);
     job.estimate.record(kind & Protocol.BULKY ? microsecondsEach + BULKY_WEIGHT : microsecondsEach);

@@ -47,7 +47,7 @@ export class JobSender implements Endpoint<PoolJob> {
 
     const { isActive } = job;
     job.worker = worker;
-    job.ticket = worker.jobs.issue(hasBeenPaused);
+    job.ticket = worker.jobs.issue(mayLoseSlot);
     worker.jobs.set(job);
     worker.flags?.offer(job.ticket);
     if (job.watch) job.watch.sentAt = performance.now();
@@ -57,7 +57,8 @@ export class JobSender implements Endpoint<PoolJob> {
       // A getter in the input may have ended the call.
       if (isActive && job.worker) this.activate(job, performance.now());
       // Jobs that are sent ahead share the flush at the end of the host's turn, and so do calls behind others of objects.
-      if (isActive && !job.previous?.target) worker.link.flush();
+      const followsObjectCall = job.previous?.target !== undefined;
+      if (isActive && !followsObjectCall) worker.link.flush();
       return weightOfPosting(postingMs) + (laterItems > 0 ? Math.ceil(laterItems * job.estimate.microseconds) : 0);
     } catch (error) {
       // The fault is the first item's alone.
@@ -149,6 +150,6 @@ export class JobSender implements Endpoint<PoolJob> {
 }
 
 /** Such a job has started, and so can do without its word of the task flags. */
-function hasBeenPaused(job: PoolJob): boolean {
+function mayLoseSlot(job: PoolJob): boolean {
   return job.hasBeenPaused;
 }

@@ -66,7 +66,7 @@ export class PoolBackend implements Backend {
     this.pool.rest(now, this.isBusy);
   }
 
-  refusal(settings: Settings): Error | undefined {
+  refusalForRoom(settings: Settings): Error | undefined {
     const key = this.#keyOf(settings);
     const { target } = settings;
     // The call of an object waits for no place, but only for its key or behind very many others.
@@ -118,12 +118,12 @@ export class PoolBackend implements Backend {
       this.pool.fill().map(({ id }) => {
         // A sequential executor has one worker, and nothing may jump its queue.
         const place = this.config.sequential ? {} : { priority: Infinity, workerId: id };
-        return this.calls.launch(new Call(this.calls, name, input, { ...DEFAULT_SETTINGS, ...place }), undefined);
+        return this.calls.accept(new Call(this.calls, name, input, { ...DEFAULT_SETTINGS, ...place }), undefined);
       }),
     );
   }
 
-  attempt(call: Call): void {
+  startAttempt(call: Call): void {
     const { workerId } = call.settings;
     this.loop.request();
     const job = new PoolJob(call, this.#keyOf(call.settings), this.#estimateOf(call.name), this);

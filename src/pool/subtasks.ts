@@ -27,7 +27,7 @@ export function startSubtask(worker: PoolWorker, parent: PoolJob, request: Subta
     caller: parent.call.settings.caller,
   });
   if (prepared) call.adoptInput(prepared);
-  return calls.launch(call, calls.refusalOfName(name));
+  return calls.accept(call, calls.refusalOfName(name));
 }
 
 /** Each gap in the arguments has the worker's id of a reference, which is the host's own or was made by the parent. */

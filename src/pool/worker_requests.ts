@@ -45,7 +45,7 @@ export class WorkerRequests {
         return this.#answer(kind, ticket, number, value);
       case Protocol.ANSWER:
       case Protocol.REJECTION:
-        return this.#requests.settle(kind, ticket, number, value);
+        return this.#requests.settle(kind, number, value);
       case Protocol.AWAITING: {
         const job = this.#worker.jobs.get(ticket);
         // The last answer may have crossed this frame.
@@ -100,9 +100,12 @@ export class WorkerRequests {
 
   #answer(kind: number, ticket: number, id: number, request: unknown): void {
     const job = this.#worker.jobs.get(ticket);
-    // Its worker rejects the request when it hears of the cancellation.
-    if (job?.state === "cancelling") return;
     const name = job?.call.name ?? "of an object";
+    if (job?.state === "cancelling") {
+      // The task may have ended before it heard of that, and left the request open.
+      this.#requests.answer({ ticket, name }, id, () => Promise.reject(new CancelledError()));
+      return;
+    }
     const isSubtask = (kind & Protocol.KIND_MASK) === Protocol.SUBTASK;
     // From before the user's code runs, which may end the task.
     const debt = job && this.#owe(job);

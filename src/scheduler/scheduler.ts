@@ -128,6 +128,7 @@ export class Scheduler<J extends Job> {
     this.#lastOrder += job.call.size;
     if (job.key === undefined) this.#enqueue(job, worker);
     else this.keys.enter(job.key, job);
+    // Its container has linked it to the job before it.
     const waitsBehindAnother = job.previous !== undefined;
     return !waitsBehindAnother;
   }

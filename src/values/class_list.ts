@@ -55,8 +55,15 @@ export function checkClasses(action: string, classes: unknown): readonly ListedC
 
 /** The list that a module exports as `classes`. Anything else of that name is the module's own business. */
 export function exportedClasses(exports: object | undefined): readonly ListedClass[] {
-  const { classes, default: commonJs } = Object(exports);
-  return orElse(() => checkClasses("", classes ?? commonJs?.classes), []);
+  const list = orElse(() => Object(exports).classes ?? Object(exports).default?.classes, undefined);
+  if (!Array.isArray(list) || !list.every((entry) => isClass(entry) || isClass(entry?.class))) return [];
+  try {
+    return checkClasses("use the list that the module exports", list);
+  } catch (error) {
+    // It may have been written for another purpose, so it must not stop the program.
+    console.warn(`[async-task] ${(error as Error).message}`);
+    return [];
+  }
 }
 
 /** Each class once, with the last entry that it has. */

@@ -74,7 +74,11 @@ export function classOf(object: object, index: ClassIndex): ListedClass | undefi
 
 /** The fields that cloning loses of an instance that extends a built-in class. */
 export function fieldsBesideBase(instance: object): object {
-  return Array.isArray(instance) || ArrayBuffer.isView(instance) ? {} : { ...instance };
+  if (Array.isArray(instance)) return {};
+  if (!ArrayBuffer.isView(instance)) return { ...instance };
+  // The indexes come first.
+  const names = Object.keys(instance).slice((instance as Uint8Array).length ?? 0);
+  return Object.fromEntries(names.map((name) => [name, Reflect.get(instance, name)]));
 }
 
 export function encodedCycleError({ name }: ListedClass): TypeError {

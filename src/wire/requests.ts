@@ -7,16 +7,15 @@ import { Answer } from "./answer.ts";
 import type { Link } from "./link.ts";
 import { ANSWER, KIND_MASK, REJECTION, UNREADABLE } from "./protocol.ts";
 
-/** The task that a request is made for. */
+/** Whom a request is made for: a task, or a callback that an object holds. */
 export interface Asker {
   readonly ticket: number;
   readonly name: string;
 }
 
-/** The requests that one task has made, and that have not been answered. */
-interface OpenRequests {
-  readonly taskName: string;
-  readonly answers: Map<number, Answer>;
+interface OpenRequest {
+  readonly asker: Asker;
+  readonly answer: Answer;
 }
 
 /**
@@ -27,7 +26,8 @@ export class Requests {
   readonly #link: Link;
   readonly #errors: KnownErrors;
   readonly #flush: () => void;
-  readonly #openByTicket = new Map<number, OpenRequests>();
+  readonly #open = new Map<number, OpenRequest>();
+  readonly #openIdsOf = new WeakMap<Asker, Set<number>>();
   #lastId = 0;
 
   /** `flush` is called after each answer, and has to see to it that the link is flushed. */
@@ -38,27 +38,22 @@ export class Requests {
   }
 
   /** Sends a request of this `kind` at once. Throws if it cannot be cloned. */
-  ask(kind: number, { ticket, name }: Asker, request: unknown): Answer {
+  ask(kind: number, asker: Asker, request: unknown): Answer {
     const id = ++this.#lastId;
-    this.#link.send(kind, ticket, id, request);
-    let open = this.#openByTicket.get(ticket);
-    if (!open) {
-      open = { taskName: name, answers: new Map() };
-      this.#openByTicket.set(ticket, open);
-    }
+    this.#link.send(kind, asker.ticket, id, request);
     const answer = new Answer();
-    open.answers.set(id, answer);
+    this.#open.set(id, { asker, answer });
+    if (!this.#openIdsOf.has(asker)) this.#openIdsOf.set(asker, new Set());
+    this.#openIdsOf.get(asker)!.add(id);
     return answer;
   }
 
   /** Takes an ANSWER or a REJECTION. */
-  settle(kind: number, ticket: number, id: number, value: unknown): void {
-    const open = this.#openByTicket.get(ticket);
-    const answer = open?.answers.get(id);
-    if (!open || !answer) return;
-    open.answers.delete(id);
-    if (open.answers.size === 0) this.#openByTicket.delete(ticket);
-    if (kind & UNREADABLE) answer.fail(cloneError("answer", open.taskName, value));
+  settle(kind: number, id: number, value: unknown): void {
+    const open = this.#take(id);
+    if (!open) return;
+    const { asker, answer } = open;
+    if (kind & UNREADABLE) answer.fail(cloneError("answer", asker.name, value));
     else if ((kind & KIND_MASK) === ANSWER) answer.resolve(value);
     else {
       const error = decodeError(value, this.#errors);
@@ -67,10 +62,9 @@ export class Requests {
     }
   }
 
-  /** Rejects the open requests of a task that has been cancelled. */
-  cancel(ticket: number, reason: unknown): void {
-    this.#openByTicket.get(ticket)?.answers.forEach((answer) => answer.cancel(reason));
-    this.#openByTicket.delete(ticket);
+  /** Rejects the open requests of `asker`. Their answers will be ignored. */
+  cancel(asker: Asker, reason: unknown): void {
+    for (const id of this.#openIdsOf.get(asker) ?? []) this.#take(id)!.answer.cancel(reason);
   }
 
   /** Answers request `id` with what comes of `run`. If that takes a while, it returns a promise, which never rejects. */
@@ -85,6 +79,13 @@ export class Requests {
     }
     this.#resolve(asker, id, result);
     return undefined;
+  }
+
+  #take(id: number): OpenRequest | undefined {
+    const open = this.#open.get(id);
+    this.#open.delete(id);
+    if (open) this.#openIdsOf.get(open.asker)!.delete(id);
+    return open;
   }
 
   async #answerLater(asker: Asker, id: number, result: PromiseLike<unknown>): Promise<void> {

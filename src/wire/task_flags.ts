@@ -77,7 +77,10 @@ export class TaskFlags {
 
   /** Returns how many items the worker keeps, or 0 if the batch was cut before. It will start no other. */
   cutItems(ticket: number): number {
-    return Atomics.exchange(this.#words, this.#itemsOf(ticket), CUT) & MAX_ITEMS;
+    const index = this.#itemsOf(ticket);
+    // A paused batch may have lost its slot to another. Only the host gives a word to a ticket, so this is no race.
+    if ((Atomics.load(this.#words, index) & ~MAX_ITEMS) !== ticket << 10) return 0;
+    return Atomics.exchange(this.#words, index, CUT) & MAX_ITEMS;
   }
 
   #itemsOf(ticket: number): number {

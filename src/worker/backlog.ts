@@ -119,7 +119,7 @@ export class Backlog {
       if (!isCallbackId(id)) return server.sharedCopies.get(id, task.name);
       standIns ??= new Map();
       if (!standIns.has(id)) {
-        standIns.set(id, task.object?.callbacks.standInFor(id) ?? server.hostCalls.standInFor(id, task));
+        standIns.set(id, task.object?.callbacks.standInFor(id, task) ?? server.hostCalls.standInFor(id, task, task));
       }
       return standIns.get(id);
     });

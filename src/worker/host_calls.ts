@@ -13,7 +13,7 @@ import type { ServedTask } from "./served_task.ts";
 import type { Server } from "./server.ts";
 
 /** A task or an object that has been given callbacks. */
-export interface CallbackOwner extends Asker {
+export interface CallbackOwner {
   /** The rejected answer to any request, once it may make no more. */
   refusal(): Answer | undefined;
 }
@@ -42,8 +42,8 @@ export class HostCalls {
   }
 
   /** The function that `owner` gets in place of the host's callback `id`. */
-  standInFor(id: number, owner: CallbackOwner): Exported {
-    const standIn = (...args: unknown[]): Answer => owner.refusal() ?? this.#callBack(owner, id, args);
+  standInFor(id: number, owner: CallbackOwner, asker: Asker): Exported {
+    const standIn = (...args: unknown[]): Answer => owner.refusal() ?? this.#callBack(asker, id, args);
     this.#origins.set(standIn, { id, owner });
     return markAsCallback(standIn, standIn);
   }
@@ -77,13 +77,13 @@ export class HostCalls {
     microtask(() => this.requests.answer(task ?? { ticket, name: "" }, id, run));
   }
 
-  #callBack(owner: CallbackOwner, id: number, args: unknown[]): Answer {
+  #callBack(asker: Asker, id: number, args: unknown[]): Answer {
     try {
-      const answer = this.requests.ask(Protocol.CALLBACK, owner, [id, args] satisfies Protocol.CallbackRequest);
+      const answer = this.requests.ask(Protocol.CALLBACK, asker, [id, args] satisfies Protocol.CallbackRequest);
       this.#server.runLoop.expectAnswer();
       return answer;
     } catch (cause) {
-      return new Answer().fail(cloneError("arguments", owner.name, cause, args));
+      return new Answer().fail(cloneError("arguments", asker.name, cause, args));
     }
   }
 

@@ -2,6 +2,7 @@ import { describe } from "../base/checks.ts";
 import { isThenable } from "../base/deferred.ts";
 import { ObjectLostError } from "../base/errors.ts";
 import type { Exported } from "../base/exports.ts";
+import { nextTurn } from "../platform/event_loop.ts";
 import { DISPOSE, type Method } from "../wire/protocol.ts";
 import { ObjectCallbacks } from "./object_callbacks.ts";
 import { dispose, isConstructor, methodsOf } from "./object_shape.ts";
@@ -17,6 +18,7 @@ export class ServedObject {
   instance: object | undefined;
   methods: readonly Method[] = [];
   readonly #runningCalls = new Set<ServedTask>();
+  readonly #cancelledCalls = new Set<ServedTask>();
 
   constructor(server: Server, name: string) {
     this.name = name;
@@ -27,9 +29,27 @@ export class ServedObject {
     this.#runningCalls.add(task);
   }
 
+  callCancelled(task: ServedTask): void {
+    if (!this.#runningCalls.has(task)) return;
+    this.#cancelledCalls.add(task);
+    // One that ends by itself needs no help.
+    nextTurn(() => this.#endWaitOf(task));
+  }
+
   callEnded(task: ServedTask): void {
     this.#runningCalls.delete(task);
+    const wasWanted = !this.#cancelledCalls.delete(task);
+    if (wasWanted && this.#areAllCancelled) this.#cancelledCalls.forEach((call) => this.#endWaitOf(call));
     if (!this.instance && this.#runningCalls.size === 0) this.callbacks.close();
+  }
+
+  get #areAllCancelled(): boolean {
+    return this.#cancelledCalls.size === this.#runningCalls.size;
+  }
+
+  /** A cancelled call that went on waiting for a callback would cost the worker, and with it this object. */
+  #endWaitOf(task: ServedTask): void {
+    if (this.#cancelledCalls.has(task)) this.callbacks.cancelRequestsOf(task, this.#areAllCancelled);
   }
 }
 
@@ -79,7 +99,9 @@ export class Objects {
       const { instance } = object;
       if (!instance) throw new ObjectLostError(`Cannot call "${name}": its object has been disposed`);
       if (member === DISPOSE) return this.#dispose(id, object);
-      return Reflect.apply(Reflect.get(instance, method), instance, args as unknown[]);
+      const returned = Reflect.apply(Reflect.get(instance, method), instance, args as unknown[]);
+      // That is for chaining, as with an emitter's `on`. Nobody wants a copy of the whole object.
+      return returned === instance ? undefined : returned;
     };
     return { object, name, run };
   }

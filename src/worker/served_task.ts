@@ -79,7 +79,8 @@ export class ServedTask implements CallbackOwner {
     this.#channel?.close();
     // Another task may be what has read the cancellation, and the signal's listeners must not get its context.
     withContext(this.server.running, undefined, () => this.token.cancel(reason));
-    this.server.cancelRequests(this.ticket, this.token.signal.reason);
+    this.server.cancelRequests(this, this.token.signal.reason);
+    this.object?.callCancelled(this);
     this.onCredit?.();
   }
 

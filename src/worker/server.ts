@@ -4,6 +4,7 @@ import type { Scope } from "../platform/thread/types.ts";
 import { decodeError } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import * as Protocol from "../wire/protocol.ts";
+import type { Asker } from "../wire/requests.ts";
 import { TaskFlags } from "../wire/task_flags.ts";
 import { TicketTable } from "../wire/ticket_table.ts";
 import { agreeOnClasses } from "./agreed_classes.ts";
@@ -64,8 +65,8 @@ export class Server {
     return this.#hostCalls ??= new HostCalls(this);
   }
 
-  cancelRequests(ticket: number, reason: unknown): void {
-    this.#hostCalls?.requests.cancel(ticket, reason);
+  cancelRequests(asker: Asker, reason: unknown): void {
+    this.#hostCalls?.requests.cancel(asker, reason);
   }
 
   /** Takes a message from the host. */
@@ -103,7 +104,7 @@ export class Server {
         return tasks.get(ticket)?.executorIsClosing();
       case Protocol.ANSWER:
       case Protocol.REJECTION:
-        return this.hostCalls.requests.settle(kind, ticket, number, value);
+        return this.hostCalls.requests.settle(kind, number, value);
       case Protocol.DELAYED:
         return tasks.get(ticket)?.sayIfAwaiting();
       case Protocol.CALLBACK:

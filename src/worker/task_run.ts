@@ -8,11 +8,11 @@ import type { ServedTask } from "./served_task.ts";
 /** Runs a task, and in a batch the items that follow it, until one has to be awaited. The rest then follow that one. */
 export function runTask(first: ServedTask, startedAt: number): void {
   let task: ServedTask | undefined = first;
-  while (task) task = callFunction(task, startedAt);
+  while (task) task = runOneItem(task, startedAt);
 }
 
 /** Returns the next item of the batch, if this one has ended at once. */
-function callFunction(task: ServedTask, startedAt: number): ServedTask | undefined {
+function runOneItem(task: ServedTask, startedAt: number): ServedTask | undefined {
   const { input } = task;
   task.input = undefined;
   task.isRunning = true;

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { AsyncExecutor, callback, moduleTasks, SharedData } from "@scope/async-task";
 import defined from "../fixtures/shape_tasks.ts";
-import { Basket, classes, Deadline, Money, Overdrawn, Path, Tree, Vector } from "../fixtures/shapes.ts";
+import { Basket, classes, Deadline, Matrix, Money, Overdrawn, Path, Tree, Vector } from "../fixtures/shapes.ts";
 import { failureOf, range, testEverywhere, testOnWorkers } from "../support/executors.ts";
 import { fixture } from "../support/runtime.ts";
 
@@ -150,4 +150,23 @@ test("what is no list of classes is refused by name", () => {
     assert.throws(withList([Vector, entry]), /"classes\[1\]" must be a class or \{ class, encode, decode \}/);
   }
   assert.throws(withList([class Coin extends Money {}]), /Coin in "classes" has #private members/);
+});
+
+testEverywhere("a subclass of a typed array keeps its fields", async ({ create }) => {
+  const matrix = await create({ tasks }).call.echo(Object.assign(Matrix.of(1, 2, 3, 4), { rows: 2 }));
+  assert.deepEqual([matrix instanceof Matrix, [...matrix], matrix.rows], [true, [1, 2, 3, 4], 2]);
+});
+
+test("an exported list with a class that cannot be sent is not ignored in silence", async () => {
+  const [warnings, { warn }] = [[], console];
+  console.warn = (text) => warnings.push(text);
+  try {
+    for (const list of [[Vector, Money], ["first", "second"]]) {
+      await new AsyncExecutor({ tasks: moduleTasks({ classes: list }), parallelism: 0 }).close();
+    }
+  } finally {
+    console.warn = warn;
+  }
+  assert.equal(warnings.length, 1);
+  assert.match(warnings[0], /Money in "classes" has #private members/);
 });

@@ -192,3 +192,73 @@ testEverywhere("a method takes SharedData, and runs subtasks", async ({ create }
   using name = new SharedData("shared");
   assert.equal(await counter.viaSubtask("ask", callback(() => counter.add(7)), name), 7);
 });
+
+testEverywhere("a cancelled method stops waiting for a callback, and other calls do not", async ({ create }) => {
+  const executor = create({ ...alone, killAfter: Infinity });
+  const chain = await executor.create.Chain();
+  const [asked, answer] = [[], gate()];
+  const slow = () => callback(() => (asked.push(1), answer.opened));
+  const [cancelled, wanted] = [chain.ask(slow()), chain.ask(slow())];
+  await until(() => asked.length === 2);
+  cancelled.cancel();
+  // A worker takes no task until its cancelled ones have ended.
+  assert.equal(await executor.call.echo(1), 1);
+  answer.open("answer");
+  assert.equal(await wanted, "answer");
+});
+
+testEverywhere("a cancelled method stops waiting for a stored callback once it is alone", async ({ create }) => {
+  const executor = create({ ...alone, killAfter: Infinity });
+  const counter = await executor.create.Counter();
+  const [asked, answer] = [[], gate()];
+  await counter.on(
+    callback((value) => (asked.push(value), value === "never" ? new Promise(() => {}) : answer.opened)),
+  );
+  const [cancelled, wanted] = [counter.emit("never"), counter.emit("later")];
+  await until(() => asked.length === 2);
+  cancelled.cancel();
+  await counter.add();
+  answer.open("answer");
+  assert.deepEqual([await wanted, await executor.call.echo(1), await counter.add()], [["answer"], 1, 2]);
+});
+
+testOnWorkers("leaving a generator method costs no object while another method computes", async ({ create }) => {
+  const executor = create({ ...alone, killAfter: 100 });
+  const chain = await executor.create.Chain();
+  const [answer, computing] = [gate(), gate()];
+  const computed = chain.askThenCompute(callback(answer.pass), callback(computing.open), 500);
+  for await (const _ of chain.count()) {
+    // It runs only once both others have given up their places.
+    await executor.call.echo();
+    answer.open();
+    await computing.opened;
+    break;
+  }
+  assert.deepEqual([await computed, executor.info.restarts], ["computed", 0]);
+});
+
+testOnWorkers("a task that goes on after a callback is not killed for the one in its place", async ({ create }) => {
+  const executor = create({ ...alone, killAfter: 100 });
+  const [answer, borrowing, computing] = [gate(), gate(), gate()];
+  const resumed = executor.call.askThenCompute(callback(answer.pass), callback(computing.open), 500);
+  const borrower = executor.call.untilCancelled(callback(borrowing.open));
+  await borrowing.opened;
+  answer.open();
+  await computing.opened;
+  borrower.cancel();
+  assert.deepEqual([await resumed, executor.info.restarts], ["computed", 0]);
+});
+
+testEverywhere("toJSON keeps its turn, and so does disposal behind a key", async ({ create }) => {
+  const executor = create(alone);
+  const counter = await executor.create.Counter();
+  assert.deepEqual(await Promise.all([counter.toJSON(), counter.add(10)]), [1, 11]);
+  const keyed = executor.with({ key: "k" }, counter);
+  const calls = [keyed.add(), keyed.add(), keyed.add()];
+  await dispose(counter);
+  assert.deepEqual(await Promise.all(calls), [12, 13, 14]);
+});
+
+testEverywhere("a method that returns this gives undefined", async ({ create }) => {
+  assert.equal(await (await create(alone).create.Chain()).link(), undefined);
+});

@@ -14,6 +14,10 @@ import {
 import { QueueExecutor, type QueueExecutorOptions } from "@scope/async-task/bullmq";
 import { typeOf } from "../support/type_of.ts";
 
+declare class Chain {
+  on(): this;
+  copy(): Chain;
+}
 declare class Base {
   inherited(): string;
 }
@@ -64,6 +68,9 @@ typeOf(index.scan("a")).is<Stream<string>>();
 typeOf(executor.with({ timeout: 1 }, index).add("a")).is<Execution<number>>();
 typeOf((await executor.create.open("a")).read()).is<Execution<string>>();
 typeOf((await new AsyncExecutor({ worker: "file:///a.js" }).create.Any(1)).method(2)).is<Execution<unknown>>();
+declare const chain: Remote<Chain>;
+typeOf(chain.on()).is<Execution<void>>();
+typeOf(chain.copy()).is<Execution<Chain>>();
 // @ts-expect-error: a handle has only methods
 index.size;
 // @ts-expect-error: the argument has the wrong type

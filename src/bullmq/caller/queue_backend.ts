@@ -77,7 +77,7 @@ export class QueueBackend implements Backend {
     return this.#waiters.result(id, signal);
   }
 
-  attempt(call: Call): void {
+  startAttempt(call: Call): void {
     let payload;
     try {
       forbidChannel(call);
@@ -95,7 +95,7 @@ export class QueueBackend implements Backend {
   }
 
   /** Redis holds the queue, so there is always room. */
-  refusal(): undefined {}
+  refusalForRoom(): undefined {}
 
   whenRoom(): undefined {}
 
