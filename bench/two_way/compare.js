@@ -16,7 +16,9 @@ async function rowOf(label, call, rounds) {
   const cells = names.map((name) =>
     `${figure(middle(({ ours }) => ours[name]))} / ${figure(middle(({ comlink }) => comlink[name]))}`
   );
-  return { names, row: [label, ...cells, ratio(middle(({ queens }) => queens.alone / queens.bySubtasks))] };
+  const splits = Object.keys(samples[0].queens);
+  const speeds = splits.map((split) => ratio(middle(({ queens }) => queens[split])));
+  return { names: [...names, ...splits], row: [label, ...cells, ...speeds] };
 }
 
 function inChild(runtime) {
@@ -35,5 +37,5 @@ export async function compareTwoWay(labels, hasChromium, rounds) {
     const label = `Chromium, ${isolated ? "" : "not "}isolated`;
     results.push(await withBenchPages("/bench/two_way/workloads.js", isolated, (call) => rowOf(label, call, rounds)));
   }
-  return table(["µs a call, ours / Comlink's", ...results[0].names, "14 queens"], results.map(({ row }) => row));
+  return table(["µs a call, ours / Comlink's", ...results[0].names], results.map(({ row }) => row));
 }

@@ -58,13 +58,17 @@ export async function timeCalls(library) {
   return results;
 }
 
-/** The milliseconds on one thread, and by subtasks on two workers that have started. */
+/** How many times as fast as one thread two workers are, by how deep the subtasks go. */
 export async function timeQueens() {
   const { size, solutions } = QUEENS;
   const executor = newExecutor();
-  await executor.start();
+  const warmMs = async (run) => {
+    await medianMs(TIMED_MS, solutions, run);
+    return await medianMs(2 * TIMED_MS, solutions, run);
+  };
+  const aloneMs = await warmMs(() => queens(size));
   return {
-    alone: await medianMs(1, solutions, () => queens(size)),
-    bySubtasks: await medianMs(1, solutions, () => executor.call.queensBySubtasks(size, 2)),
+    "14 queens in 14 parts": aloneMs / await warmMs(() => executor.call.queensBySubtasks(size, 1)),
+    "in 156 parts": aloneMs / await warmMs(() => executor.call.queensBySubtasks(size, 2)),
   };
 }

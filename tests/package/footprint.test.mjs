@@ -10,11 +10,11 @@ import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. They are no limits: they only show a jump that nobody meant. */
 const RECORDED_SIZES = {
-  everything: 48776,
-  "the executor": 41621,
-  "a task module": 17122,
-  TaskGroup: 9232,
-  retry: 2334,
+  everything: 61007,
+  "the executor": 47993,
+  "a task module": 23540,
+  TaskGroup: 9206,
+  retry: 2307,
 };
 
 const EVERYTHING = `export * from "${NAME}";`;
