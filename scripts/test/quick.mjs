@@ -14,4 +14,4 @@ export const QUICK_FILES = {
   types: () => false,
 };
 
-export const QUICK_VARIABLES = { TEST_MODES: "one", MODEL_HISTORIES: "100" };
+export const QUICK_VARIABLES = { TEST_MODES: "one", MODEL_HISTORIES: "100", TEST_FILES_AT_ONCE: "2" };

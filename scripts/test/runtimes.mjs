@@ -34,7 +34,11 @@ const BUN_OUTPUT = { passed: /^ *(\d+) pass$/gm, failed: /^ *(\d+) fail$/gm, noi
 
 export const toBuilt = (file) => `build/${file.replace(/\.ts$/, ".js")}`;
 
-export const testOnNode = (node, files) => count(node, ["--test", "--test-reporter=spec", ...files], NODE_OUTPUT);
+export function testOnNode(node, files) {
+  // By itself, Node runs one file at a time on two cores.
+  const concurrency = env.TEST_FILES_AT_ONCE ? [`--test-concurrency=${env.TEST_FILES_AT_ONCE}`] : [];
+  return count(node, ["--test", "--test-reporter=spec", ...concurrency, ...files], NODE_OUTPUT);
+}
 
 export const RUNTIMES = {
   node: (files) => testOnNode("node", files.map(toBuilt)),

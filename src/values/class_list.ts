@@ -100,11 +100,18 @@ function listsDiffer(name: string, how: string): TypeError {
   return new TypeError(`The lists of "classes" differ: ${name || "a class without a name"} ${how}. ${remedy}`);
 }
 
-/** A minifier keeps the names of methods, and the order of the list. */
+/** A bundler may rename a class, but keeps the names of its methods and the order of the list. */
 function isSameClass(wanted: ClassDescription, listed: ListedClass, hasSameIndex: boolean): boolean {
   const { name, methods } = describeClass(listed);
-  if (Math.min(name.length, wanted.name.length) > MINIFIED_LENGTH) return name === wanted.name;
-  return methods === wanted.methods && (hasSameIndex || name === wanted.name);
+  const isMinified = Math.min(name.length, wanted.name.length) <= MINIFIED_LENGTH;
+  if (name === wanted.name) return !isMinified || methods === wanted.methods;
+  const mayBeRenamed = isMinified || withoutNumber(name) === wanted.name || withoutNumber(wanted.name) === name;
+  return mayBeRenamed && hasSameIndex && methods === wanted.methods;
+}
+
+/** Of two things with one name in a bundle, the second becomes `Point2` or `Point$1`. */
+function withoutNumber(name: string): string {
+  return name.replace(/\$?\d+$/, "");
 }
 
 function checkEntry(action: string, option: string, entry: unknown): ListedClass {

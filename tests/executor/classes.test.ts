@@ -101,12 +101,12 @@ testEverywhere(
   "lists that differ fail with the name of the class, and their order does not matter",
   async ({ create }) => {
     const url = fixture("shapes");
-    class Matrix {}
+    class Tensor {}
     const cases = [
-      [{ tasks: moduleTasks(url, { classes: [...classes, Matrix] }) }, /Matrix is in the caller's list, and not/],
+      [{ tasks: moduleTasks(url, { classes: [...classes, Tensor] }) }, /Tensor is in the caller's list, and not/],
       [{ tasks: moduleTasks(url, { classes: classes.slice(1) }) }, /Vector is in the module's list, and not/],
       [{ tasks, classes: [{ class: Vector, encode: String, decode: String }] }, /Vector has encode and decode in only/],
-      [{ tasks: defined, classes: [Matrix] }, /Matrix is in the caller's list/],
+      [{ tasks: defined, classes: [Tensor] }, /Tensor is in the caller's list/],
     ];
     for (const [options, message] of cases) {
       const error = await failureOf(create(options).call.echo(1));
@@ -126,6 +126,17 @@ testEverywhere("without a list, a module that exports one runs until it sends an
 testEverywhere("the list of defineTasks serves both sides, and no other class arrives", async ({ create }) => {
   const { call } = create({ tasks: defined });
   assert.deepEqual([await call.echo(new Vector(1, 2)), await call.makeMoney(1)], [new Vector(1, 2), {}]);
+});
+
+testOnWorkers("a class that a bundler has numbered is known by its place and its methods", async ({ create }) => {
+  const withList = (...list) => create({ tasks: undefined, worker: fixture("shape_tasks"), classes: list }).call;
+  class Vector$1 {
+    length() {
+      return 7;
+    }
+  }
+  assert.equal((await withList(Vector$1).echo(new Vector$1())).length(), 7);
+  assert.match((await failureOf(withList(class Vector4 {}).echo(1))).message, /Vector4 is in the caller's list/);
 });
 
 testOnWorkers("a class that a minifier has renamed is known by its place and its methods", async ({ create }) => {
