@@ -142,7 +142,8 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
       allowedStarts[id] = 2;
     }
     const execution = startWork(input, run);
-    if (input.does === "talk") execution.channel.send(id);
+    // The call of a lost object has ended already.
+    if (input.does === "talk" && !execution.isTerminated) execution.channel.send(id);
     if (random() < 0.02) pick(queueMicrotask, setTimeout)(() => execution.cancel(id));
     const expected = [
       "cancelled",
