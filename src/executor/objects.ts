@@ -57,7 +57,8 @@ interface Handle {
 }
 
 const handles = /* @__PURE__ */ new WeakMap<object, Handle>();
-let collector: FinalizationRegistry<LiveObject> | undefined;
+/** The pool holds an object that needs freeing. One that is gone may lead to its own handle, through an error's stack. */
+let collector: FinalizationRegistry<WeakRef<LiveObject>> | undefined;
 
 /** Makes an object in a worker with the class or function called `name`. */
 export async function createObject(backend: PoolBackend, name: string, args: unknown[]): Promise<object> {
@@ -72,7 +73,7 @@ export async function createObject(backend: PoolBackend, name: string, args: unk
     throw error;
   }
   const handle = { object };
-  (collector ??= new FinalizationRegistry(disposeCollected)).register(handle, object);
+  (collector ??= new FinalizationRegistry(disposeCollected)).register(handle, new WeakRef(object));
   return remoteOf(handle, DEFAULT_SETTINGS);
 }
 
@@ -87,8 +88,9 @@ function whenEnded({ call }: Job): Promise<unknown> {
   return new Promise((resolve) => Task.internals.watchExit(call, () => resolve(undefined)));
 }
 
-function disposeCollected(object: LiveObject): void {
-  if (!object.whyLost) object.dispose().catch(reportUnobserved);
+function disposeCollected(reference: WeakRef<LiveObject>): void {
+  const object = reference.deref();
+  if (object && !object.whyLost) object.dispose().catch(reportUnobserved);
 }
 
 function targeting(settings: Settings, target: Target): Settings {

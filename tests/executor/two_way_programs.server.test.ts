@@ -8,6 +8,7 @@ import { fixture } from "../support/runtime.ts";
 const CASES = [
   ["an idle object keeps no program alive, and its call does", "an idle object", "2"],
   ["an object is freed when its last method is collected", "a handle that is dropped", "1\ndropped disposed at 1"],
+  ["a disposed object keeps no closed executor", "an executor that is done with", "collected"],
   ["no callback is kept but those that an object holds", "callbacks that are done with", "[ 1 ]"],
   ["a callback runs in the context of the call", "the caller's context", "request-0 request-1 request-2"],
   ["a module that looks at process.argv loads, and is not the program", "a module that is also a program", "false"],
