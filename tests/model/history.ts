@@ -286,8 +286,10 @@ export class History {
       );
     }
     this.#check(!call.isBroadcast || !(worker.latest > id), `task ${worker.latest} came before the broadcast ${id}`);
+    // On a sequential executor a broadcast waits for its turn, and a subtask has that of its parent.
+    const hasEarlierTurn = this.options.sequential && call.depth > 0;
     if (call.object) this.#checkMethod(call, worker);
-    else if (!call.isBroadcast) worker.latest = Math.max(worker.latest ?? 0, id);
+    else if (!call.isBroadcast && !hasEarlierTurn) worker.latest = Math.max(worker.latest ?? 0, id);
     // It could block or crash, while the other lacks only microtasks to end.
     this.#check(!worker.finishing?.runsOn.has(worker), `the result of ${worker.finishing?.id} waits for task ${id}`);
     if (call.does === "async") worker.finishing = call;
