@@ -115,6 +115,7 @@ rmSync(join(root, "dist"), { recursive: true, force: true });
 await bundle("dist", { entryPoints: { ...ENTRIES, bullmq: "src/bullmq/mod.ts" }, plugins: [FEW_CHUNKS] });
 // It shares no class with the core, so on its own it serves pages too, and splits no chunk of the others.
 await bundle("dist", { entryPoints: { inspect: "src/inspect/mod.ts" } });
+await bundle("dist", { entryPoints: { plugin: "src/plugin/mod.ts" } });
 await copyAsCommonJs();
 await bundle("dist/browser", { entryPoints: ENTRIES, ...FOR_PAGES });
 if (!process.argv.includes("--no-types")) declareTypes();

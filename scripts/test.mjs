@@ -12,7 +12,7 @@ const { RUNTIMES } = await import("./test/runtimes.mjs");
 const { BROWSERS } = await import("./test/browsers.mjs");
 const { CHECKS } = await import("./test/checks.mjs");
 const { needsRedis, redis } = await import("./test/redis.mjs");
-const { PACKAGE } = await import("./test/package.mjs");
+const { PACKAGE, TRIALS } = await import("./test/package.mjs");
 const TARGETS = { ...RUNTIMES, ...BROWSERS, ...CHECKS, redis, ...PACKAGE };
 
 const args = process.argv.slice(2);
@@ -31,7 +31,7 @@ run("node", [join("scripts", "build.mjs"), "--for-node", ...isQuick ? ["--no-typ
 const files = readdirSync(join(root, "tests"), { recursive: true })
   .map((file) => `tests/${file.replaceAll("\\", "/")}`)
   .filter((file) =>
-    file.endsWith(".test.ts") && !/^tests\/(std|package|toolchains)\//.test(file) && file.includes(only)
+    file.endsWith(".test.ts") && !/^tests\/(std|package|toolchains|bundlers)\//.test(file) && file.includes(only)
   )
   .sort();
 
@@ -41,7 +41,7 @@ async function runTarget(name) {
   const start = Date.now();
   const own = files.filter((file) => needsRedis(file) === (name === "redis") && (!isQuick || QUICK_FILES[name](file)));
   // Given no file, a runner would look for tests itself.
-  if (own.length === 0 && !(name in CHECKS) && name !== "package" && name !== "toolchains") {
+  if (own.length === 0 && !(name in CHECKS) && !TRIALS.includes(name)) {
     console.log(`${name}: none of its test files matches "${only}"`);
     total.failed += Number(named.includes(name) || files.length === 0);
     return;

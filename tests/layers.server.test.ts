@@ -4,6 +4,7 @@ import { posix } from "node:path";
 import { test } from "node:test";
 
 const LAYERS = [
+  "plugin",
   "bullmq",
   "parallel",
   "inspect",
@@ -58,9 +59,9 @@ test("no imports run in a circle, except those of types within a folder", () => 
   for (const file of sources.keys()) visit(file, []);
 });
 
-test("only platform/ knows a runtime", () => {
+test("only platform/ knows a runtime, and the plugin, which runs in a bundler", () => {
   for (const [file, source] of sources) {
-    if (!file.startsWith("platform/")) {
+    if (!/^(platform|plugin)\//.test(file)) {
       assert.doesNotMatch(source.replace(/\/\/.*/g, ""), /\b(Deno|Bun|process)\.|"node:|\bruntime\(\)/, file);
     }
   }

@@ -1,4 +1,4 @@
-// The targets that need the heavy tools of tests/package and tests/toolchains, which are installed only when one of them runs.
+// The targets that need heavy tools, which are installed only when one of them runs.
 import { mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -7,6 +7,9 @@ import { NODE_LATEST, TOOLS } from "../../tests/package/support/tools.mjs";
 import { missingBrowser } from "../browser.mjs";
 import { env, installMissing, root } from "../tools.mjs";
 import { count, NODE_OUTPUT, testOnNode } from "./runtimes.mjs";
+
+/** Each is a target, and a folder in tests/ with a `package.json` of its own. */
+export const TRIALS = ["package", "toolchains", "bundlers"];
 
 /** Packs the package once, and tries it as a user would, with the trials and tools in tests/`name`. */
 async function tryPackage(name, only) {
@@ -21,7 +24,7 @@ async function tryPackage(name, only) {
   try {
     await pack(folder);
     // Each project is a folder in this one, and finds these tools as if they were its own.
-    if (name === "toolchains") symlinkSync(join(tools, "node_modules"), join(folder, "node_modules"), "junction");
+    if (name !== "package") symlinkSync(join(tools, "node_modules"), join(folder, "node_modules"), "junction");
     const outcome = await count(
       "node",
       ["--test", "--test-reporter=spec", "--test-concurrency=2", ...trials],
@@ -41,6 +44,5 @@ export const PACKAGE = {
     installMissing(TOOLS);
     return testOnNode(NODE_LATEST, files);
   },
-  package: (_files, only) => tryPackage("package", only),
-  toolchains: (_files, only) => tryPackage("toolchains", only),
+  ...Object.fromEntries(TRIALS.map((name) => [name, (_files, only) => tryPackage(name, only)])),
 };

@@ -42,10 +42,11 @@ export function chooseWorkers(
   parallelism: number,
   logger: Logger,
 ): Pick<Config, "source" | "startup" | "workerName"> {
-  checkIsolation(options);
-  const source = chooseSource(options.worker, registry, parallelism, logger);
+  const { worker = registry?.bundled?.worker } = options;
+  checkIsolation(options.isolation, worker);
+  const source = chooseSource(worker, registry, parallelism, logger);
   const url = typeof source === "string" ? source : "";
-  const isOwnModule = url !== "" && options.worker === undefined;
+  const isOwnModule = url !== "" && worker === undefined;
   const startup = toStartup(options, url, isOwnModule ? registry!.servedBy : undefined, logger);
   const name = source === undefined ? "" : nameForWorkers(url);
   const warn = logger.warnOnce;
@@ -56,8 +57,8 @@ export function chooseWorkers(
   return { source, startup, workerName: name };
 }
 
-function checkIsolation({ isolation = "thread", worker }: WorkerSourceOptions): void {
-  if (isolation === "thread") return;
+function checkIsolation(isolation: WorkerSourceOptions["isolation"], worker: WorkerSourceOptions["worker"]): void {
+  if (isolation === undefined || isolation === "thread") return;
   if (isolation !== "process") throw badOption(ACTION, "isolation", '"thread" or "process"', isolation);
   const obstacle = obstacleToProcesses(worker);
   if (obstacle) throw new TypeError(`Cannot ${ACTION} with isolation: "process": ${obstacle}`);

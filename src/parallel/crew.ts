@@ -6,6 +6,7 @@ import { claim, newTicket } from "../parts/claims.ts";
 import { PART_TASK } from "../parts/part_name.ts";
 import type { LooseArgument, PartReply, PartRequest } from "../parts/part_task.ts";
 import type { Outcome, Piece, Plan } from "../parts/plan.ts";
+import type { BundledModule } from "../platform/toolchains/bundled.ts";
 import { moduleTasks } from "../tasks/module_tasks.ts";
 import type { ListedClass } from "../values/class_list.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
@@ -19,6 +20,7 @@ const PARTS_PER_WORKER = 32;
 
 export interface CrewOptions {
   readonly url: string;
+  readonly bundled: BundledModule | undefined;
   readonly worker: WorkerSourceOptions["worker"];
   readonly errors: readonly ErrorClass[];
   readonly classes: readonly ListedClass[];
@@ -32,11 +34,11 @@ export class Crew {
   readonly options: CrewOptions;
 
   constructor(options: CrewOptions) {
-    const { url, worker, errors, classes, maxWorkers, callerHelps } = options;
+    const { url, bundled, worker, errors, classes, maxWorkers, callerHelps } = options;
     this.options = options;
     this.executor = new AsyncExecutor({
       name: "parallel",
-      tasks: moduleTasks(url, { errors }),
+      tasks: moduleTasks((bundled ?? url) as string, { errors }),
       classes: classes.map(({ type, codec }) => codec ? { class: type, ...codec } : type),
       worker: typeof worker === "function" || `${worker}` !== url ? worker : undefined,
       parallelism: maxWorkers,

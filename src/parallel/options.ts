@@ -5,6 +5,7 @@ import { toModuleUrl } from "../platform/module_url.ts";
 import { isUrl } from "../platform/realms.ts";
 import { coreCount, hasWorkers } from "../platform/runtime.ts";
 import type { WorkerLike } from "../platform/thread/types.ts";
+import { asBundled, urlOfBundled } from "../platform/toolchains/bundled.ts";
 import {
   checkClasses,
   type ClassEntry,
@@ -26,7 +27,7 @@ export interface ParallelOptions {
   readonly errors?: readonly ErrorClass[];
   /** Classes whose instances should arrive as such. Workers need the same list. Default: the module's export `classes`. */
   readonly classes?: readonly ClassEntry[];
-  /** For bundlers: the URL of a file that calls `moduleTasks(exports)`, or a function that makes a worker of one. */
+  /** For bundlers without the plugin: the URL of a file that calls `moduleTasks(exports)`, or a function that makes a worker of one. */
   readonly worker?: string | URL | ((name: string) => WorkerLike);
 }
 
@@ -37,7 +38,8 @@ export function toTeam(exports: object, location: string | URL, options: Paralle
   if (Object(exports) !== exports || exports instanceof Promise || isUrl(exports)) {
     throw badOption(ACTION, "exports", 'an imported module, as from import * as work from "./work.js"', exports);
   }
-  const url = toUrl("url", location);
+  const bundled = asBundled(location);
+  const url = bundled ? urlOfBundled(bundled) : toUrl("url", location);
   checkOptions(ACTION, options, NAMES);
   const { parallelism = coreCount(), callerHelps = true } = options;
   checkCount(ACTION, "parallelism", parallelism, 0);
@@ -52,7 +54,7 @@ export function toTeam(exports: object, location: string | URL, options: Paralle
     : toUrl("worker", options.worker);
   const hasThreads = hasWorkers() || typeof worker === "function";
   const maxWorkers = hasThreads ? Math.max(0, parallelism - Number(callerHelps)) : 0;
-  return new Team(functionsOf(exports), { url, worker, errors, classes, maxWorkers, callerHelps });
+  return new Team(functionsOf(exports), { url, bundled, worker, errors, classes, maxWorkers, callerHelps });
 }
 
 function toClasses(exports: object, { classes, worker }: ParallelOptions): readonly ListedClass[] {

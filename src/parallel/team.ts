@@ -49,8 +49,8 @@ export class Team {
   /** Throws unless a loop may begin. */
   admit(): void {
     if (this.#closing) throw closedError();
-    const { url, worker = url } = this.#options;
-    const { name = "", boot } = (worker === url ? bootstrappedRecord() : threadRecord()) ?? {};
+    const { url, bundled, worker = bundled?.worker ?? url } = this.#options;
+    const { name = "", boot } = (worker === url && !bundled ? bootstrappedRecord() : threadRecord()) ?? {};
     if (!name.startsWith(PREFIX) || !name.endsWith(`:${typeof worker === "function" ? "" : worker}`)) return;
     // This is one of the team's own workers, where a loop inside an item finds all cores taken.
     this.maxWorkers = 0;

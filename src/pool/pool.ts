@@ -120,7 +120,11 @@ export class Pool {
   failedToStart(worker: PoolWorker, cause: unknown): Error {
     const { scheduler, loop, config: { source, startup, logger } } = this.#backend;
     const url = typeof source === "string" ? source : "";
-    const where = url ? `from ${url}` : source ? 'from the "worker" function' : "in the calling thread";
+    const where = url
+      ? `from ${url.replace(/^(data:[^,]*,).*/, "$1…")}`
+      : source
+      ? 'from the "worker" function'
+      : "in the calling thread";
     const remedy = startRemedy(url, startup, cause);
     const message = `Cannot start a worker ${where}: ${withoutScript(messageOf(cause))}\n${remedy}`.trim();
     const error = new WorkerStartError(message, { cause });
@@ -135,6 +139,13 @@ export class Pool {
     // Otherwise some worker may yet run them.
     if (this.#size === 0) scheduler.waitingJobs().forEach(({ call }) => call.refuse(error));
     return error;
+  }
+
+  /** The code of `worker` has been edited, so it is recycled. The executor may be outdated too: only demand replaces it. */
+  outdate(worker: PoolWorker): void {
+    worker.load.quota = -Infinity;
+    this.#size = 0;
+    this.#backend.loop.request();
   }
 
   /** A worker has crashed or been killed. */

@@ -74,6 +74,7 @@ export class PoolWorker {
   /** Each state has at most one deadline. */
   #stopDeadline: (() => void) | undefined;
   #stopStuckWarning: (() => void) | undefined;
+  #stopWatchingEdits: (() => void) | undefined;
   #hasSaidHello = false;
   #loss: Loss | undefined;
   #lastWords: Protocol.LastWords | undefined;
@@ -141,6 +142,7 @@ export class PoolWorker {
   launch(obstacle?: Error): void {
     const { loop, config } = this.backend;
     this.isLaunched = true;
+    this.#stopWatchingEdits = config.registry?.bundled?.onEdit?.(() => this.backend.pool.outdate(this));
     this.#within(config.startTimeout, () => this.kill(startTimeoutError(config, this.#hasSaidHello)));
     const events: ThreadEvents = {
       message: (data) => data === HELLO ? this.#onHello() : loop.wake(this.link, data),
@@ -219,6 +221,7 @@ export class PoolWorker {
     this.#clearDeadline();
     if (state === "ready") scheduler.open(this.load);
     else if (state !== "draining") this.blockWatch?.stop();
+    if (state === "gone") this.#stopWatchingEdits?.();
     if (state === "gone") this.#dropThread();
     loop.request();
   }

@@ -5,6 +5,7 @@ import { PART_TASK } from "../parts/part_name.ts";
 import { partTask } from "../parts/part_task.ts";
 import { toModuleUrl } from "../platform/module_url.ts";
 import { isUrl } from "../platform/realms.ts";
+import { asBundled } from "../platform/toolchains/bundled.ts";
 import { loadHere } from "../platform/toolchains/load_here.ts";
 import type { HookNames } from "../wire/protocol.ts";
 import { offerToHost } from "../worker/boot.ts";
@@ -70,9 +71,9 @@ export function moduleTasks(module: unknown, options: Options = {}): TaskRegistr
   const { url, errors, classes, setup, teardown } = options;
   checkOptional(ACTION, "setup", setup, "string");
   checkOptional(ACTION, "teardown", teardown, "string");
-  const isLocation = typeof module === "string" || isUrl(module);
+  const isLocation = typeof module === "string" || isUrl(module) || asBundled(module) !== undefined;
   warnOfUnknownOptions(ACTION, options, isLocation ? OPTIONS : ["url", ...OPTIONS]);
-  const location = isLocation && toModuleUrl(`${module}`);
+  const location = isLocation && (asBundled(module) ? module as URL : toModuleUrl(`${module}`));
   if (location) return new UnloadedRegistry({ url: location, errors, classes, setup, teardown });
   if (Object(module) !== module || module instanceof Promise) {
     const needs = 'a URL such as new URL("./tasks.js", import.meta.url), an absolute path, or an imported module';
@@ -96,6 +97,7 @@ class UnloadedRegistry extends ServedRegistry {
   }
 
   override async load(): Promise<ServedRegistry> {
+    if (this.bundled) return await this.bundled.load!() as ServedRegistry;
     return registryOf(await loadHere(this.url!), { url: this.url, errors: this.errors });
   }
 }

@@ -1,5 +1,6 @@
 import { checkOptional } from "../base/checks.ts";
 import { isUrl } from "../platform/realms.ts";
+import { asBundled, type BundledModule, urlOfBundled } from "../platform/toolchains/bundled.ts";
 import { checkClasses, type ClassEntry, type ListedClass } from "../values/class_list.ts";
 import { checkErrorClasses, type ErrorClass } from "../values/error_classes.ts";
 import type { HookNames } from "../wire/protocol.ts";
@@ -43,6 +44,7 @@ export interface TaskRegistry<T = Record<string, unknown>, SetupInput = unknown>
 export class Registry implements TaskRegistry, TaskSet {
   readonly tasks: Record<string, unknown>;
   readonly url: string | undefined;
+  readonly bundled: BundledModule | undefined;
   readonly errors: readonly ErrorClass[];
   readonly classes: readonly ListedClass[];
   exports: object | undefined;
@@ -57,9 +59,10 @@ export class Registry implements TaskRegistry, TaskSet {
 
   constructor(action: string, tasks: Record<string, unknown>, options: DefineTasksOptions) {
     const { url, errors, classes } = options;
-    if (!isUrl(url)) checkOptional(action, "url", url, "string");
+    this.bundled = asBundled(url);
+    if (!this.bundled && !isUrl(url)) checkOptional(action, "url", url, "string");
     this.tasks = tasks;
-    this.url = url?.toString();
+    this.url = this.bundled ? urlOfBundled(this.bundled) : url?.toString();
     this.errors = checkErrorClasses(action, errors);
     this.classes = checkClasses(action, classes);
     this.hooks = options;

@@ -6,6 +6,7 @@ import { whenEvaluated } from "../platform/module_url.ts";
 import { workerScope } from "../platform/thread/adapters.ts";
 import { mayListenForGreeting, threadRecord, watchEntryModule } from "../platform/thread/this_thread.ts";
 import type { Scope } from "../platform/thread/types.ts";
+import { ADD_PLUGIN } from "../platform/toolchains/bundled.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import { ENDING, type Init, type LastWords } from "../wire/protocol.ts";
@@ -48,7 +49,8 @@ export function nameForWorkers(entryUrl: string): string {
   const refusal = (): Error =>
     new WorkerStartError(
       "Cannot create AsyncExecutor: this thread is a worker that runs the same module, so workers would multiply " +
-        "without end. Create the executor inside `if (isMainThread) { … }`.",
+        "without end. Create the executor inside `if (isMainThread) { … }`. If a bundler has merged the task " +
+        `module into the program, ${ADD_PLUGIN}.`,
     );
   const isInTask = boot.server?.runLoop.isBusy;
   if (ownUrl === entryUrl && !isInTask) throw refusal();

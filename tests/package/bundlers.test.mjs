@@ -11,7 +11,7 @@ import { installedProject } from "./support/project.mjs";
 import { succeed, tool } from "./support/tools.mjs";
 
 const PAGE = '<!doctype html><title>Trial</title><script type="module" src="./main.js"></script>';
-const EXAMPLE = "Vite, webpack and esbuild";
+const EXAMPLE = "A worker function";
 
 const browser = await launch("chromium");
 after(() => browser.close());

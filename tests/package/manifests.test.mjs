@@ -27,7 +27,7 @@ test("each npm export is the build of the same source, under the same conditions
       // Whatever can require() an ES module does, and so loads one copy.
       bun: module,
       // Only bundlers have both conditions. Jest's jsdom environment has the first, and runs on Node.
-      browser: ["./bullmq", "./inspect"].includes(key)
+      browser: ["./bullmq", "./inspect", "./plugin"].includes(key)
         ? undefined
         : { module: module.replace("./dist/", "./dist/browser/") },
       module,
@@ -47,7 +47,7 @@ test("the types are right in every resolution mode of TypeScript", async () => {
   assert.match((await succeed(TOOLS, tool("attw"), [TARBALL, "--no-definitely-typed"])).output, /No problems found/);
 });
 
-const TRIAL_FOLDERS = [TOOLS, join(root, "tests", "toolchains")];
+const TRIAL_FOLDERS = [TOOLS, join(root, "tests", "toolchains"), join(root, "tests", "bundlers")];
 
 test("no lock file names a registry", () => {
   for (const folder of [root, ...TRIAL_FOLDERS]) {

@@ -1,11 +1,10 @@
 // A file of its own, as the answer takes Node 3 ms, which a program that only runs a loop need not spend.
-import { hostProcess } from "../runtime.ts";
 import { detectMainThread } from "./this_thread.ts";
 
 let isAsked = false;
 
 function askMainThread(): boolean {
-  if (hostProcess()) isAsked = true;
+  isAsked = true;
   return detectMainThread();
 }
 

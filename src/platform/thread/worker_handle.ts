@@ -23,7 +23,8 @@ export interface WorkerEvent {
 
 /** A browser tells a page no more than this. */
 const NOT_LOADED =
-  "The module could not be loaded: check its URL, syntax and imports. Import maps do not reach workers.";
+  "The module could not be loaded: check its URL, syntax and imports, and whether a content security policy refuses " +
+  "it (worker-src). Import maps do not reach workers.";
 
 /** Whether `worker`, which the user's function may have returned, is one of `node:worker_threads`. */
 export function isNodeWorker(worker: AnyWorker | undefined): boolean {

@@ -2,16 +2,29 @@
 import { toModuleUrl } from "../module_url.ts";
 import { builtin, hostProcess } from "../runtime.ts";
 import { isMainThreadAsked } from "../thread/is_main_thread.ts";
+import { ADD_PLUGIN, looksBundled } from "./bundled.ts";
 import { type Files, pathOf } from "./loaders.ts";
 
 /** Warns if the task module at `url` is also the program, and does not ask which thread it is in. */
 export function warnIfProgram(url: string, warn: (message: string) => void): void {
-  if (hostProcess() && url.startsWith("file:") && isUnguardedProgram(url)) {
+  if (hostProcess() ? url.startsWith("file:") && isUnguardedProgram(url) : isUnguardedPage(url)) {
     warn(
       `each worker runs the program's top level again, because the task module is part of ${url}. Bundle the task ` +
-        'module as a second entry point and give that as "worker", or put the program inside `if (isMainThread) { … }`.',
+        'module as a second entry point and give that as "worker", put the program inside `if (isMainThread) { … }`, ' +
+        `or ${ADD_PLUGIN}.`,
     );
   }
+}
+
+function isUnguardedPage(url: string): boolean {
+  const isOwnFile = import.meta.url === url;
+  // The library's own files always ask, so only a bundle can tell.
+  return (isOwnFile || isChunkOfCaller(url)) && !isMainThreadAsked();
+}
+
+/** Whether a bundler has put the task module into one file with the code that is creating the executor. */
+function isChunkOfCaller(url: string): boolean {
+  return looksBundled(url) && `${new Error().stack}`.includes(url);
 }
 
 function isUnguardedProgram(url: string): boolean {
@@ -22,11 +35,12 @@ function isUnguardedProgram(url: string): boolean {
   if (hasLibrary && isMainThreadAsked()) return false;
   const path = pathOf(url);
   const main = hostProcess()!.argv[1] ?? "";
+  const isMerged = isOwnFile || isChunkOfCaller(url);
   // This spares most programs the file system, for which Deno may have no permission.
-  if (!isOwnFile && stem(main) !== stem(path)) return false;
+  if (!isMerged && stem(main) !== stem(path)) return false;
   try {
     const files = builtin<Files>("node:fs")!;
-    if (!isOwnFile && files.realpathSync(main) !== path) return false;
+    if (!isMerged && files.realpathSync(main) !== path) return false;
     // The library's own text has the name too, but imports nothing.
     const guard = hasLibrary ? /\bisMainThread\b[\w\s,$]*}\s*from/ : /isMainThread|import\.meta\.main|require\.main/;
     return !guard.test(files.readFileSync(path, "utf8"));

@@ -19,7 +19,7 @@ export const HEADINGS = SECTIONS.filter((text) => /^```\w+ ignore$/m.test(text))
 /** The files of a section, as a map from name to text. */
 export function exampleFiles(heading) {
   const blocks = [...section(heading).matchAll(/^```\w+ ignore\n(.*?)^```/gms)];
-  return Object.fromEntries(blocks.map(([, code]) => [/^\/\/ (\S+)/.exec(code)[1], code]));
+  return Object.fromEntries(blocks.map(([, code]) => [/^(?:\/\/|<!--) (\S+)/.exec(code)[1], code]));
 }
 
 /** The same for a section's examples that run by themselves too. */
@@ -30,6 +30,9 @@ export function namedFiles(heading) {
 
 /** The two files that the README leads with. */
 export const readmeFiles = () => namedFiles(SECTIONS[1].split("\n")[0]);
+
+/** The README's parallel loop, which prints 348513. */
+export const readmeLoop = () => /^```ts\n(import \{ parallel \}.*?)^```/ms.exec(SECTIONS[1])[1];
 
 export const README_OUTPUT = "832040\n6765\n[ 55, 6765 ]";
 

@@ -1,0 +1,142 @@
+// The adapter for Vite and Rollup. A page's worker is one of Vite's own. A server's is a further entry of the same build,
+// and in development it gets its modules from the dev server.
+import { files, paths, withSlashes } from "./node.ts";
+import { LIBRARY, mayHaveReferences } from "./references.ts";
+import { outlineText } from "./text_reader.ts";
+import { descriptionSource, entrySource, outlineOf, type Target, transform } from "./transform.ts";
+import { type Node, outlineTree } from "./tree_reader.ts";
+import { type DevEnvironment, DevWorkers } from "./vite_dev_workers.ts";
+
+/** What Vite and Rollup give a hook as `this`. */
+interface Context {
+  /** Absent in Rollup. */
+  readonly environment?: DevEnvironment;
+  readonly meta: { readonly rolldownVersion?: string };
+  parse(code: string): Node;
+  warn(warning: { message: string }): void;
+  emitFile(chunk: { type: "chunk"; id: string; name: string; preserveSignature: "strict" }): string;
+}
+
+interface Named {
+  readonly name: string;
+}
+
+/** The entry for a plain module is named as if it were a file beside it. Vite would drop a query from a worker's name. */
+const ENTRY_SUFFIX = ".async-task.js";
+const DESCRIPTION = /^\0?async-task:(plain|served):(.*)\.js$/;
+
+/** The plugin for Vite and Rollup, and for what builds on them: SvelteKit, Nuxt and Astro. */
+export function vite(): { name: string } {
+  const devWorkers = new DevWorkers();
+  let root = "";
+  let isVitest = false;
+
+  const plugin = {
+    name: "async-task",
+
+    config(this: Partial<Context> | undefined, config: { worker?: { format?: string } }): object {
+      return {
+        // Vite's default, a classic script, can have neither `import()` nor a top-level `await`.
+        worker: { format: config.worker?.format ?? "es", plugins: () => [vite()] },
+        ...this?.meta?.rolldownVersion && { optimizeDeps: { rolldownOptions: { plugins: [SCANNER] } } },
+      };
+    },
+
+    configResolved(config: { root: string; plugins: Named[] }): void {
+      root = config.root;
+      const has = (name: RegExp): boolean => config.plugins.some((other) => name.test(other.name));
+      isVitest = has(/^vitest/) && !has(/^vitest:browser/);
+      putAfterCompilers(plugin, config.plugins);
+    },
+
+    resolveId(id: string): string | undefined {
+      if (DESCRIPTION.test(id)) return id.replace(/^\0?/, "\0");
+      const [, file, query] = /^(.*)\.async-task\.js(\?.*)?$/.exec(id) ?? [];
+      // The dev server asks by URL.
+      const found = file && [file.replace(/^\/@fs(\/(?=\w:))?/, ""), paths().join(root, file)].find(files().existsSync);
+      return found ? `${withSlashes(found)}${ENTRY_SUFFIX}${query ?? ""}` : undefined;
+    },
+
+    load(this: Context, id: string): string | Promise<string> | undefined {
+      const [, kind, file] = DESCRIPTION.exec(id) ?? [];
+      if (file) return describe(this, { file, isPlain: kind === "plain" }, devWorkers);
+      const path = withoutQuery(id);
+      if (path.endsWith(ENTRY_SUFFIX)) return entrySource({ file: path.slice(0, -ENTRY_SUFFIX.length), isPlain: true });
+    },
+
+    transform(this: Context, code: string, id: string): { code: string; map: null } | undefined {
+      // Vitest runs modules as they are, unbundled, and the library knows how to start workers there.
+      if (isVitest || id.startsWith("\0") || !mayHaveReferences(code)) return undefined;
+      const file = withoutQuery(id);
+      const outline = outlineOf(code, file, () => outlineTree(this.parse(code)));
+      const changed = transform(code, file, outline, descriptionOf);
+      for (const { text, line } of changed.warnings) this.warn({ message: `${file}:${line}: ${text}` });
+      return changed.code === undefined ? undefined : { code: changed.code, map: null };
+    },
+
+    watchChange: (file: string): void => devWorkers.noticeEdit(file),
+    closeBundle(this: Context): void {
+      devWorkers.close(this.environment);
+    },
+  };
+  return plugin;
+}
+
+/** Shows Vite's search for dependencies what only workers import. Found later, they would cost a reload of the page. */
+const SCANNER = {
+  name: "async-task:scanner",
+  transform(code: string, id: string): string | undefined {
+    const file = withoutQuery(id).replace(/^virtual-module:/, "");
+    if (!mayHaveReferences(code) || file.includes("/node_modules/")) return undefined;
+    let imports = "";
+    transform(code, file, outlineText(code, file), (target) => {
+      imports += `\n;import ${JSON.stringify(target.file)};`;
+      if (target.isPlain) imports += `import "${LIBRARY}/worker";`;
+      return "";
+    });
+    return code + imports;
+  },
+};
+
+/**
+ * The plugin has to see components compiled, and `new URL(…)` before Vite makes an asset of it. No setting of `enforce`
+ * lies between the two, and frameworks decide where a user's plugins go.
+ */
+function putAfterCompilers(plugin: Named, plugins: Named[]): void {
+  const from = plugins.indexOf(plugin);
+  const to = plugins.findIndex(({ name }) => name.endsWith("import-meta-url"));
+  if (from >= 0 && from < to) plugins.splice(to - 1, 0, ...plugins.splice(from, 1));
+}
+
+function descriptionOf({ file, isPlain }: Target): string {
+  // The ending keeps the compilers of the file's own kind away.
+  return `async-task:${isPlain ? "plain" : "served"}:${file}.js`;
+}
+
+async function describe(context: Context, target: Target, devWorkers: DevWorkers): Promise<string> {
+  const { environment } = context;
+  const entry = target.isPlain ? target.file + ENTRY_SUFFIX : target.file;
+  const importEntry = `import(${JSON.stringify(entry)})`;
+  if (environment?.config.consumer === "client") {
+    // So that its dependencies are found with the page's.
+    environment.warmupRequest?.(entry);
+    const prologue = `import worker from ${JSON.stringify(`${entry}?worker&url`)};`;
+    return descriptionSource(target, { prologue, worker: "worker", importEntry });
+  }
+  if (environment?.mode === "dev") {
+    return descriptionSource(target, { ...await devWorkers.describe(environment, entry), importEntry });
+  }
+  const name = `${paths().basename(target.file).replace(/\.\w+$/, "")}.worker`;
+  const chunk = context.emitFile({ type: "chunk", id: entry, name, preserveSignature: "strict" });
+  // Frameworks bundle a server once more. They follow and rename an import, but lose a file that only a URL names.
+  // Nitro also replaces `import.meta.url`.
+  const prologue = `const importEntry = () => ${importEntry};
+const [, path] = /\\bimport\\s*\\(\\s*["'\`](.*?)["'\`]/.exec(importEntry) ?? [];
+const { url } = import.meta;`;
+  const worker = `path ? new URL(path, url).href : import.meta.ROLLUP_FILE_URL_${chunk}`;
+  return descriptionSource(target, { prologue, worker, importEntry: "importEntry()" });
+}
+
+function withoutQuery(id: string): string {
+  return id.replace(/\?.*/, "");
+}

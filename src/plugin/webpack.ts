@@ -1,0 +1,156 @@
+// The adapter for webpack, which makes a worker of each `new Worker(new URL(…))` by itself. Entries and descriptions are
+// the task module's own file with a query, and get their source after its loaders.
+import { paths, withSlashes } from "./node.ts";
+import type { Outline } from "./outline.ts";
+import { mayHaveReferences } from "./references.ts";
+import { type Description, descriptionSource, entrySource, outlineOf, type Target, transform } from "./transform.ts";
+import { type Node, outlineTree } from "./tree_reader.ts";
+
+interface Hook<Listener> {
+  tap(name: string, listener: Listener): void;
+}
+
+interface Module {
+  readonly resource?: string;
+  readonly type: string;
+  addWarning(warning: Error): void;
+}
+
+interface Compilation {
+  readonly hooks: { readonly finishModules: Hook<(modules: Iterable<Module>) => void> };
+  readonly moduleGraph: { getOutgoingConnections(module: Module): Iterable<{ readonly module: Module | null }> };
+}
+
+type Source = { toString(): string };
+
+interface Compiler {
+  readonly options: { readonly module: { readonly parser: { javascript?: { worker?: readonly string[] | boolean } } } };
+  readonly platform: { readonly node?: boolean | null };
+  readonly modifiedFiles?: ReadonlySet<string>;
+  readonly hooks: { readonly thisCompilation: Hook<(compilation: Compilation) => void> };
+  readonly webpack: {
+    readonly version: string;
+    readonly WebpackError: new (message: string) => Error;
+    readonly javascript: {
+      readonly JavascriptParser: new (sourceType: "auto") => {
+        readonly hooks: { readonly program: Hook<(tree: Node) => true> };
+        parse(code: string, state: object): void;
+      };
+    };
+    readonly NormalModule: {
+      getCompilationHooks(compilation: Compilation): {
+        readonly processResult?: Hook<(result: [Source, ...unknown[]], module: Module) => unknown[]>;
+        readonly needBuild: Hook<(module: Module) => true | undefined>;
+      };
+    };
+  };
+}
+
+const NAME = "async-task";
+const GENERATED = /^(.*)\?async-task=(entry|plain|served)$/;
+/** webpack takes a call of this for the start of a worker, and so it tells a worker's URL. */
+const URL_MODULE = "data:text/javascript,export const workerUrl = (url) => url.href";
+
+/** The plugin for webpack, from version 5.99. */
+export function webpack(): { apply(compiler: unknown): void } {
+  return { apply: (compiler) => apply(compiler as Compiler) };
+}
+
+function apply(compiler: Compiler): void {
+  const javascript = compiler.options.module.parser.javascript ??= {};
+  const syntaxes = Array.isArray(javascript.worker) ? javascript.worker : ["..."];
+  javascript.worker = [...syntaxes, `workerUrl() from ${URL_MODULE}`];
+  let workerFiles = new Set<string>();
+  let edits = 0;
+
+  compiler.hooks.thisCompilation.tap(NAME, (compilation) => {
+    const { processResult, needBuild } = compiler.webpack.NormalModule.getCompilationHooks(compilation);
+    if (!processResult) {
+      throw new Error(`The async-task plugin needs webpack 5.99, and this is ${compiler.webpack.version}`);
+    }
+    processResult.tap(NAME, (result, module) => {
+      const code = sourceOf(module, result[0], compiler, edits);
+      // The third is a syntax tree of the old code.
+      return code === undefined ? result : [code, GENERATED.test(module.resource!) ? undefined : result[1], undefined];
+    });
+
+    // Hot updates reach no worker. So an edit of its code changes the descriptions, which are the page's.
+    if ([...compiler.modifiedFiles ?? []].some((file) => workerFiles.has(file))) {
+      edits++;
+      needBuild.tap(NAME, (module) => isDescription(module) || undefined);
+    }
+    compilation.hooks.finishModules.tap(NAME, (modules) => workerFiles = filesOfWorkers(modules, compilation));
+  });
+}
+
+/** Returns `undefined` for a module that stays as it is. */
+function sourceOf(module: Module, source: Source, compiler: Compiler, edits: number): string | undefined {
+  if (!module.resource || !module.type.startsWith("javascript/")) return undefined;
+  const [, generatedFor, kind] = GENERATED.exec(module.resource) ?? [];
+  if (generatedFor) {
+    const target = { file: generatedFor, isPlain: kind !== "served" };
+    if (kind === "entry") return entrySource(target);
+    return `${descriptionSource(target, describe(target, compiler))}\n// After ${edits} edits`;
+  }
+  const code = source.toString();
+  if (!mayHaveReferences(code)) return undefined;
+  const file = module.resource.replace(/\?.*/, "");
+  const outline = outlineOf(code, file, () => parse(code, compiler));
+  const changed = transform(code, file, outline, (target) => {
+    return requestFor(target.file, target.isPlain ? "plain" : "served", file);
+  });
+  for (const { text, line } of changed.warnings) {
+    module.addWarning(new compiler.webpack.WebpackError(`${file}:${line}: ${text}`));
+  }
+  return changed.code;
+}
+
+function parse(code: string, compiler: Compiler): Outline {
+  const parser = new compiler.webpack.javascript.JavascriptParser("auto");
+  let outline: Outline;
+  // The tree may not outlast the hook.
+  parser.hooks.program.tap(NAME, (tree) => {
+    outline = outlineTree(tree);
+    return true;
+  });
+  parser.parse(code, {});
+  return outline!;
+}
+
+function describe({ file, isPlain }: Target, compiler: Compiler): Description {
+  const entry = JSON.stringify(isPlain ? requestFor(file, "entry", file) : `./${paths().basename(file)}`);
+  const url = `new URL(${entry}, import.meta.url)`;
+  const importEntry = `import(${entry})`;
+  if (compiler.platform.node) {
+    return { prologue: `import { workerUrl } from "${URL_MODULE}";`, worker: `workerUrl(${url})`, importEntry };
+  }
+  return {
+    // Only webpack knows whether it makes a module or a classic script.
+    worker: `(name) => new Worker(${url}, { name })`,
+    importEntry,
+    onEdit: `import.meta.webpackHot && ((listener) => {
+    import.meta.webpackHot.addDisposeHandler(listener);
+    return () => import.meta.webpackHot.removeDisposeHandler(listener);
+  })`,
+  };
+}
+
+/** It turns the file's loaders off. */
+function requestFor(file: string, kind: string, importer: string): string {
+  return `!!./${withSlashes(paths().relative(paths().dirname(importer), file))}?${NAME}=${kind}`;
+}
+
+function isDescription({ resource = "" }: Module): boolean {
+  return /^(plain|served)$/.test(GENERATED.exec(resource)?.[2] ?? "");
+}
+
+function filesOfWorkers(modules: Iterable<Module>, { moduleGraph }: Compilation): Set<string> {
+  // A set that grows while it is iterated yields what was added.
+  const reached = new Set([...modules].filter(isDescription));
+  for (const module of reached) {
+    for (const connection of moduleGraph.getOutgoingConnections(module)) {
+      if (connection.module) reached.add(connection.module);
+    }
+  }
+  return new Set([...reached].map(({ resource = "" }) => resource.replace(/\?.*/, "")));
+}

@@ -1,0 +1,75 @@
+// One program for every set-up. It names a task module in each of the three ways, and reports where the tasks ran.
+import { readmeFiles, readmeLoop } from "../../package/support/manual.mjs";
+
+export const MARKER = "a text that only workers need";
+
+export const MODULES = {
+  "lib/thread.ts": `import { isMainThread } from "@scope/async-task/worker";
+    export const thread = (): string => isMainThread ? "caller" : "worker";`,
+  "lib/plain.ts": `import { currentTask } from "@scope/async-task/worker";
+    import { thread } from "./thread.ts";
+    import { VERSION } from "./version.ts";
+    interface Unused { takesUpLines: true }
+    export const where = (): string => currentTask() && thread();
+    export const marker = (): string => "${MARKER}";
+    export const version = (): string => VERSION;
+    export const stack = (): string => new Error("on line 8").stack!;`,
+  "lib/version.ts": `export const VERSION = "first";`,
+  "lib/loop.ts": `import { thread } from "./thread.ts";
+    export const where = (): string => thread();`,
+  "lib/defined.ts": `import { defineTasks } from "@scope/async-task";
+    import { thread } from "./thread.ts";
+    export default defineTasks({ where: (): string => thread() }, { url: import.meta.url });`,
+  "lib/program.ts": `import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+    import { parallel } from "@scope/async-task/parallel";
+    import defined from "./defined.ts";
+    import * as loop from "./loop.ts";
+    import { thread } from "./thread.ts";
+
+    if (thread() === "worker") throw new Error("A worker has run the program");
+
+    export const tasks = moduleTasks<typeof import("./plain.ts")>(
+      new URL("./plain.ts", import.meta.url),
+    );
+    export const stack = (): string => new Error("on line 12").stack!;
+
+    export async function report(): Promise<string> {
+      const executors = [new AsyncExecutor({ tasks }), new AsyncExecutor({ tasks: defined })];
+      const cores = parallel(loop, new URL("./loop.ts", import.meta.url), { callerHelps: false });
+      const threads = await Promise.all(executors.map((executor) => executor.call.where()));
+      threads.push(...await cores.from([1]).map(loop.where).toArray());
+      await Promise.all([...executors, cores].map((owner) => owner.close()));
+      return threads.join(" ");
+    }
+
+    export const runHere = () => new AsyncExecutor({ tasks, parallelism: 0 }).call.where();`,
+};
+
+export const REPORT = "worker worker worker";
+
+/** The README's two examples as they are written, and then the report. */
+export const WITH_README = {
+  ...MODULES,
+  "tasks.ts": readmeFiles()["tasks.ts"],
+  "executor.ts": readmeFiles()["main.ts"],
+  "loop.ts": readmeLoop(),
+  "main.ts": `import "./executor.ts";
+    import "./loop.ts";
+    import * as program from "./lib/program.ts";
+    import { AsyncExecutor } from "@scope/async-task";
+    Object.assign(globalThis, { program, AsyncExecutor });
+    console.log(await program.report());`,
+};
+
+/** A script that is no module has no top-level `await`. */
+export const WITHOUT_AWAIT = {
+  ...MODULES,
+  "main.ts": `import * as program from "./lib/program.ts";
+    import { AsyncExecutor } from "@scope/async-task";
+    Object.assign(globalThis, { program, AsyncExecutor });
+    program.report().then(console.log);`,
+};
+
+/** The numbers that the README's examples print, which may come in either order. */
+export const README_NUMBERS = ["348513", "55", "6765", "6765", "832040"];
+export const numbersIn = (text) => text.match(/\d+/g)?.sort() ?? [];
