@@ -38,6 +38,7 @@ interface Globals {
     };
   };
   readonly Bun?: { readonly isMainThread: boolean; readonly version: string; readonly main: string };
+  readonly document?: { readonly scripts: ArrayLike<{ readonly src: string }> };
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;
   readonly Worker?: new (url: string, options: { type: "module"; name: string; env?: object }) => unknown;

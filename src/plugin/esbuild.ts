@@ -1,13 +1,13 @@
 // The adapter for esbuild and `Bun.build`. Neither knows workers, so each is a build of its own, with the same options,
 // whose script the main build takes as an asset.
+import { ENTRY, entryOf, entrySource, targetOfEntry } from "./entries.ts";
 import { type Builder, builderOf, type PluginBuild } from "./esbuild_builders.ts";
 import { files, paths, withSlashes } from "./node.ts";
 import { mayHaveReferences } from "./references.ts";
 import { outlineText } from "./text_reader.ts";
-import { descriptionSource, entrySource, type Target, transform } from "./transform.ts";
+import { descriptionSource, type Target, transform } from "./transform.ts";
 
 const NAME = "async-task";
-const ENTRY_SUFFIX = ".async-task.js";
 
 /** The plugin for esbuild, and for `Bun.build`. */
 export function esbuild(): { name: string; setup(build: unknown): void } {
@@ -41,17 +41,15 @@ function setup(build: PluginBuild, parents: readonly Target[]): void {
 
   build.onLoad({ filter: /./, namespace: `${NAME}-worker` }, ({ path }) => {
     const target = targetOf(path);
-    const entry = target.isPlain ? target.file + ENTRY_SUFFIX : target.file;
     const others = builder.plugins.filter(({ name }) => name !== NAME);
-    return builder.buildWorker(entry, [pluginWithin([...parents, target]), ...others]);
+    return builder.buildWorker(entryOf(target), [pluginWithin([...parents, target]), ...others]);
   });
 
-  build.onResolve({ filter: /\.async-task\.js$/ }, ({ path }) => ({ path: paths().resolve(path), namespace: "file" }));
+  build.onResolve({ filter: ENTRY }, ({ path }) => ({ path: paths().resolve(path), namespace: "file" }));
 
   build.onLoad({ filter: /\.[cm]?[jt]sx?$/, namespace: "file" }, ({ path }) => {
-    if (path.endsWith(ENTRY_SUFFIX)) {
-      return { contents: entrySource({ file: path.slice(0, -ENTRY_SUFFIX.length), isPlain: true }), loader: "js" };
-    }
+    const served = targetOfEntry(path);
+    if (served) return { contents: entrySource(served), loader: "js" };
     // Another plugin may have made up the path.
     const source = files().existsSync(path) ? files().readFileSync(path, "utf8") : "";
     if (!mayHaveReferences(source)) return undefined;

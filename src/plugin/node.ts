@@ -32,3 +32,7 @@ export const urls = (): Urls => builtin("node:url")!;
 export function withSlashes(path: string): string {
   return path.replaceAll("\\", "/");
 }
+
+export function relativeImport(importer: string, file: string): string {
+  return `./${withSlashes(paths().relative(paths().dirname(importer), file))}`;
+}

@@ -3,6 +3,9 @@ import { type Argument, type Binding, NAMESPACE, type Outline, type Span, SPREAD
 
 export const LIBRARY = "@scope/async-task";
 
+/** The plugin replaces a URL with a field of this name. It outlasts bundling, and so shows what needs no second look. */
+export const MARK = "asyncTask";
+
 /** An expression that is the URL of a task module. */
 export interface Reference extends Span {
   /** Where the call is. */
@@ -64,7 +67,9 @@ class Search {
     const references: Reference[] = [];
     for (const { span, call, name, isPlain } of this.#locations) {
       const { start, end } = this.#valueOfConstant(span, isPlain) ?? span;
-      const url = urlIn(this.#textOf({ start, end }));
+      const text = this.#textOf({ start, end });
+      if (text.endsWith(`.${MARK}`)) continue;
+      const url = urlIn(text);
       if (url === undefined) this.#problems.push({ start: call, what: `the URL in this call of ${name}` });
       else if (!references.some((other) => other.start === start)) references.push({ start, end, call, url, isPlain });
     }

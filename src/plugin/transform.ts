@@ -1,8 +1,8 @@
-// The one change that the plugin makes to a module. The URL of each task module becomes the default export of a
+// The one change that the plugin makes to a module. The URL of each task module becomes an import of its
 // *description*, a module that the adapter makes and that tells the library where the bundler has put the worker.
 import { files, paths, urls, withSlashes } from "./node.ts";
 import { Outline, type Span } from "./outline.ts";
-import { findReferences, type Problem } from "./references.ts";
+import { findReferences, MARK, type Problem } from "./references.ts";
 import { outlineText } from "./text_reader.ts";
 
 /** A task module. */
@@ -52,8 +52,8 @@ export function transform(
   let changed = code;
   // From the end, so that the offsets of the others hold.
   for (const [index, { span, target }] of edits.sort((a, b) => b.span.start - a.span.start).entries()) {
-    changed = overwrite(changed, span, `__asyncTask${index}`);
-    imports += `\n;import __asyncTask${index} from ${JSON.stringify(descriptionOf(target))};`;
+    changed = overwrite(changed, span, `$at$${index}.${MARK}`);
+    imports += `\n;import $at$${index} from ${JSON.stringify(descriptionOf(target))};`;
   }
   return { code: imports ? changed + imports : undefined, warnings: toWarnings(problems, code, file) };
 }
@@ -110,13 +110,6 @@ function scriptsOf(source: string, file: string): string {
   return source.replace(scriptOrText, "$1$2");
 }
 
-/** The source of the worker's entry for a plain module, which lies beside it. */
-export function entrySource({ file }: Target): string {
-  return `import { moduleTasks } from "@scope/async-task/worker";
-import * as functions from ${JSON.stringify(`./${paths().basename(file)}`)};
-export default moduleTasks(functions);`;
-}
-
 /** The expressions for the fields of a `BundledModule`. */
 export interface Description {
   readonly prologue?: string;
@@ -129,10 +122,10 @@ export interface Description {
 export function descriptionSource({ file, isPlain }: Target, description: Description): string {
   const { prologue = "", worker, importEntry, onEdit } = description;
   return `${prologue}
-export default {
-  bundledTasks: ${JSON.stringify(paths().basename(file))},
+export default { ${MARK}: {
   worker: ${worker},
+  bundledTasks: ${JSON.stringify(paths().basename(file))},
   ${isPlain ? `load: async () => (await ${importEntry}).default,` : ""}
   ${onEdit ? `onEdit: ${onEdit},` : ""}
-};`;
+} };`;
 }

@@ -1,28 +1,27 @@
 // The adapter for Vite and Rollup. A page's worker is one of Vite's own. A server's is a further entry of the same build,
 // and in development it gets its modules from the dev server.
-import { files, paths, withSlashes } from "./node.ts";
+import { entryOf, entrySource, targetOfEntry } from "./entries.ts";
+import { files, paths, relativeImport, withSlashes } from "./node.ts";
 import { LIBRARY, mayHaveReferences } from "./references.ts";
+import { type ChunkEmitter, describeChunk, followEarlierChunks } from "./rollup_chunks.ts";
 import { outlineText } from "./text_reader.ts";
-import { descriptionSource, entrySource, outlineOf, type Target, transform } from "./transform.ts";
+import { descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
 import { type Node, outlineTree } from "./tree_reader.ts";
 import { type DevEnvironment, DevWorkers } from "./vite_dev_workers.ts";
 
 /** What Vite and Rollup give a hook as `this`. */
-interface Context {
+interface Context extends ChunkEmitter {
   /** Absent in Rollup. */
   readonly environment?: DevEnvironment;
   readonly meta: { readonly rolldownVersion?: string };
   parse(code: string): Node;
   warn(warning: { message: string }): void;
-  emitFile(chunk: { type: "chunk"; id: string; name: string; preserveSignature: "strict" }): string;
 }
 
 interface Named {
   readonly name: string;
 }
 
-/** The entry for a plain module is named as if it were a file beside it. Vite would drop a query from a worker's name. */
-const ENTRY_SUFFIX = ".async-task.js";
 const DESCRIPTION = /^\0?async-task:(plain|served):(.*)\.js$/;
 
 /** The plugin for Vite and Rollup, and for what builds on them: SvelteKit, Nuxt and Astro. */
@@ -51,27 +50,27 @@ export function vite(): { name: string } {
 
     resolveId(id: string): string | undefined {
       if (DESCRIPTION.test(id)) return id.replace(/^\0?/, "\0");
-      const [, file, query] = /^(.*)\.async-task\.js(\?.*)?$/.exec(id) ?? [];
+      const target = targetOfEntry(withoutQuery(id));
+      if (!target) return undefined;
       // The dev server asks by URL.
-      const found = file && [file.replace(/^\/@fs(\/(?=\w:))?/, ""), paths().join(root, file)].find(files().existsSync);
-      return found ? `${withSlashes(found)}${ENTRY_SUFFIX}${query ?? ""}` : undefined;
+      const candidates = [target.file.replace(/^\/@fs(\/(?=\w:))?/, ""), paths().join(root, target.file)];
+      const file = candidates.find(files().existsSync);
+      return file && entryOf({ ...target, file: withSlashes(file) }) + id.slice(withoutQuery(id).length);
     },
 
     load(this: Context, id: string): string | Promise<string> | undefined {
       const [, kind, file] = DESCRIPTION.exec(id) ?? [];
       if (file) return describe(this, { file, isPlain: kind === "plain" }, devWorkers);
-      const path = withoutQuery(id);
-      if (path.endsWith(ENTRY_SUFFIX)) return entrySource({ file: path.slice(0, -ENTRY_SUFFIX.length), isPlain: true });
+      const target = targetOfEntry(withoutQuery(id));
+      return target && entrySource(target);
     },
 
     transform(this: Context, code: string, id: string): { code: string; map: null } | undefined {
       // Vitest runs modules as they are, unbundled, and the library knows how to start workers there.
-      if (isVitest || id.startsWith("\0") || !mayHaveReferences(code)) return undefined;
+      if (isVitest || id.startsWith("\0")) return undefined;
       const file = withoutQuery(id);
-      const outline = outlineOf(code, file, () => outlineTree(this.parse(code)));
-      const changed = transform(code, file, outline, descriptionOf);
-      for (const { text, line } of changed.warnings) this.warn({ message: `${file}:${line}: ${text}` });
-      return changed.code === undefined ? undefined : { code: changed.code, map: null };
+      const changed = followEarlierChunks(code, file, descriptionOf) ?? transformAndWarn(this, code, file);
+      return changed === undefined ? undefined : { code: changed, map: null };
     },
 
     watchChange: (file: string): void => devWorkers.noticeEdit(file),
@@ -82,6 +81,14 @@ export function vite(): { name: string } {
   return plugin;
 }
 
+function transformAndWarn(context: Context, code: string, file: string): string | undefined {
+  if (!mayHaveReferences(code)) return undefined;
+  const outline = outlineOf(code, file, () => outlineTree(context.parse(code)));
+  const changed = transform(code, file, outline, descriptionOf);
+  for (const { text, line } of changed.warnings) context.warn({ message: `${file}:${line}: ${text}` });
+  return changed.code;
+}
+
 /** Shows Vite's search for dependencies what only workers import. Found later, they would cost a reload of the page. */
 const SCANNER = {
   name: "async-task:scanner",
@@ -90,7 +97,7 @@ const SCANNER = {
     if (!mayHaveReferences(code) || file.includes("/node_modules/")) return undefined;
     let imports = "";
     transform(code, file, outlineText(code, file), (target) => {
-      imports += `\n;import ${JSON.stringify(target.file)};`;
+      imports += `\n;import ${JSON.stringify(relativeImport(file, target.file))};`;
       if (target.isPlain) imports += `import "${LIBRARY}/worker";`;
       return "";
     });
@@ -115,7 +122,7 @@ function descriptionOf({ file, isPlain }: Target): string {
 
 async function describe(context: Context, target: Target, devWorkers: DevWorkers): Promise<string> {
   const { environment } = context;
-  const entry = target.isPlain ? target.file + ENTRY_SUFFIX : target.file;
+  const entry = entryOf(target);
   const importEntry = `import(${JSON.stringify(entry)})`;
   if (environment?.config.consumer === "client") {
     // So that its dependencies are found with the page's.
@@ -126,15 +133,7 @@ async function describe(context: Context, target: Target, devWorkers: DevWorkers
   if (environment?.mode === "dev") {
     return descriptionSource(target, { ...await devWorkers.describe(environment, entry), importEntry });
   }
-  const name = `${paths().basename(target.file).replace(/\.\w+$/, "")}.worker`;
-  const chunk = context.emitFile({ type: "chunk", id: entry, name, preserveSignature: "strict" });
-  // Frameworks bundle a server once more. They follow and rename an import, but lose a file that only a URL names.
-  // Nitro also replaces `import.meta.url`.
-  const prologue = `const importEntry = () => ${importEntry};
-const [, path] = /\\bimport\\s*\\(\\s*["'\`](.*?)["'\`]/.exec(importEntry) ?? [];
-const { url } = import.meta;`;
-  const worker = `path ? new URL(path, url).href : import.meta.ROLLUP_FILE_URL_${chunk}`;
-  return descriptionSource(target, { prologue, worker, importEntry: "importEntry()" });
+  return describeChunk(context, target);
 }
 
 function withoutQuery(id: string): string {

@@ -1,9 +1,10 @@
 // The adapter for webpack, which makes a worker of each `new Worker(new URL(…))` by itself. Entries and descriptions are
 // the task module's own file with a query, and get their source after its loaders.
-import { paths, withSlashes } from "./node.ts";
+import { entrySource } from "./entries.ts";
+import { paths, relativeImport } from "./node.ts";
 import type { Outline } from "./outline.ts";
 import { mayHaveReferences } from "./references.ts";
-import { type Description, descriptionSource, entrySource, outlineOf, type Target, transform } from "./transform.ts";
+import { type Description, descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
 import { type Node, outlineTree } from "./tree_reader.ts";
 
 interface Hook<Listener> {
@@ -137,7 +138,7 @@ function describe({ file, isPlain }: Target, compiler: Compiler): Description {
 
 /** It turns the file's loaders off. */
 function requestFor(file: string, kind: string, importer: string): string {
-  return `!!./${withSlashes(paths().relative(paths().dirname(importer), file))}?${NAME}=${kind}`;
+  return `!!${relativeImport(importer, file)}?${NAME}=${kind}`;
 }
 
 function isDescription({ resource = "" }: Module): boolean {

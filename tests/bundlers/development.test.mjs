@@ -122,7 +122,7 @@ test("a hot update of webpack replaces the workers whose code has changed, and n
   editVersion(project);
   await seen.until((text) => text.includes("version second"));
   await eventually(() => seen.page.workers().length === 1);
-  assert.deepEqual([await workerIds(), seen.loads], [[[], [1]], 1]);
+  assert.deepEqual([await workerIds(), seen.loads], [[[], [1]], 1], seen.lines.join("\n"));
   assert.deepEqual(seen.lines.filter((line) => !/^(version|other) /.test(line)), [REPORT, REPORT]);
 });
 

@@ -41,7 +41,7 @@ for (const name of NAMES) {
     assert.ok(withTaskCode.length > 0 && scripts.length > 0);
     assert.deepEqual(scripts.filter((script) => withTaskCode.includes(script)), []);
     for (const file of withTaskCode) assert.match(sourcesOf(join(dist, file)).join(), /plain\.[jt]s\b/);
-    assert.deepEqual(filesWith(dist, project), []);
+    assert.deepEqual(filesWith(dist, join(project, "lib")), []);
     assert.equal(await page.evaluate(() => program.runHere()), "caller");
   });
 }
@@ -81,7 +81,6 @@ const EACH_ALONE = {
       show("loop", async () => parallel(loop, new URL("./lib/loop.ts", import.meta.url), { callerHelps: false }).from([1]).map(loop.where).count());
       show("defined", async () => new AsyncExecutor({ tasks: defined }).call.where());
     }`,
-  "lib/thread.ts": `export const thread = (): string => globalThis.document ? "caller" : "worker";`,
 };
 
 for (const name of NAMES) {

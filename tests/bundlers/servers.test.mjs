@@ -45,7 +45,7 @@ for (const name of NAMES) {
       for (const tasks of [plain, defined]) {
         console.log(JSON.stringify(await new AsyncExecutor({ tasks }).call.where().catch(String)));
       }`;
-    const files = { ...MODULES, "main.ts": main, "lib/thread.ts": "export const thread = () => 0;" };
+    const files = { ...MODULES, "main.ts": main };
     const { project } = await build(name, files, { isServer: true, changes: [WITHOUT_PLUGIN] });
     const { stdout, stderr } = await runBuild(project, name);
     const errors = stdout.trim().split("\n");

@@ -10,7 +10,7 @@ import type { HostAdapter, Scope, Startup } from "./types.ts";
 
 /** What each runtime says when a module is not where its URL says, or when a worker has been given a page's script. */
 const SIGNS_OF_BUNDLE =
-  /Cannot find module|not ?found|not be loaded|dynamically imported|Importing a module|MIME|\b(document|window)\b/i;
+  /Cannot find module|not ?found|not be loaded|dynamically imported|Importing a module|MIME|Security ?Error|from origin|\b(document|window)\b/i;
 
 // The build for pages puts in the answers to these tests, and so drops the other adapters.
 

@@ -1,6 +1,6 @@
 // A bundler that merges the task module into the program makes each worker run the program again.
 import { toModuleUrl } from "../module_url.ts";
-import { builtin, hostProcess } from "../runtime.ts";
+import { builtin, globals, hostProcess } from "../runtime.ts";
 import { isMainThreadAsked } from "../thread/is_main_thread.ts";
 import { ADD_PLUGIN, looksBundled } from "./bundled.ts";
 import { type Files, pathOf } from "./loaders.ts";
@@ -17,9 +17,9 @@ export function warnIfProgram(url: string, warn: (message: string) => void): voi
 }
 
 function isUnguardedPage(url: string): boolean {
-  const isOwnFile = import.meta.url === url;
+  const isPageScript = Array.from(globals.document?.scripts ?? []).some(({ src }) => src === url);
   // The library's own files always ask, so only a bundle can tell.
-  return (isOwnFile || isChunkOfCaller(url)) && !isMainThreadAsked();
+  return (isPageScript || isChunkOfCaller(url)) && !isMainThreadAsked();
 }
 
 /** Whether a bundler has put the task module into one file with the code that is creating the executor. */

@@ -4,8 +4,7 @@ import { readmeFiles, readmeLoop } from "../../package/support/manual.mjs";
 export const MARKER = "a text that only workers need";
 
 export const MODULES = {
-  "lib/thread.ts": `import { isMainThread } from "@scope/async-task/worker";
-    export const thread = (): string => isMainThread ? "caller" : "worker";`,
+  "lib/thread.ts": `export const thread = (): string => globalThis.hasRunProgram ? "caller" : "worker";`,
   "lib/plain.ts": `import { currentTask } from "@scope/async-task/worker";
     import { thread } from "./thread.ts";
     import { VERSION } from "./version.ts";
@@ -24,9 +23,9 @@ export const MODULES = {
     import { parallel } from "@scope/async-task/parallel";
     import defined from "./defined.ts";
     import * as loop from "./loop.ts";
-    import { thread } from "./thread.ts";
 
-    if (thread() === "worker") throw new Error("A worker has run the program");
+    // Frameworks run a program in threads of their own, so isMainThread would not tell.
+    globalThis.hasRunProgram = true;
 
     export const tasks = moduleTasks<typeof import("./plain.ts")>(
       new URL("./plain.ts", import.meta.url),

@@ -1,0 +1,26 @@
+// The entry of a task module's workers. It is named as if it were a file beside that module, so that its imports resolve
+// as the module's do. A query would not do, as Vite drops it from the name of a worker.
+import { paths } from "./node.ts";
+import { LIBRARY } from "./references.ts";
+import type { Target } from "./transform.ts";
+
+export const ENTRY = /^(.*)\.(plain|served)-worker\.js$/;
+
+export function entryOf({ file, isPlain }: Target): string {
+  return `${file}.${isPlain ? "plain" : "served"}-worker.js`;
+}
+
+export function targetOfEntry(path: string): Target | undefined {
+  const [, file, kind] = ENTRY.exec(path) ?? [];
+  return file ? { file, isPlain: kind === "plain" } : undefined;
+}
+
+export function entrySource({ file, isPlain }: Target): string {
+  const module = JSON.stringify(`./${paths().basename(file)}`);
+  // The export keeps the module even from a bundler that takes none to have side effects.
+  if (!isPlain) return `export * from ${module};\nexport * as servedTasks from ${module};`;
+  // The braces show a later run of the plugin that this is no URL.
+  return `import { moduleTasks } from "${LIBRARY}/worker";
+import * as functions from ${module};
+export default moduleTasks({ ...functions });`;
+}
