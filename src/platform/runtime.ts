@@ -31,6 +31,7 @@ interface Globals {
     unrefTimer(id: number): void;
     readonly build: { readonly standalone?: boolean };
     readonly mainModule?: string;
+    readonly test?: (...args: never[]) => void;
     readonly args: readonly string[];
     readonly Command: new (name: string, options: { args: string[] }) => { outputSync(): { stdout: Uint8Array } };
     readonly permissions: {

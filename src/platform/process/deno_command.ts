@@ -39,7 +39,7 @@ export function denoCommand(
   if (refused.length > 0) {
     warn(`"execArgv" cannot grant what the host lacks, so these have no effect: ${refused.join(" ")}`);
   }
-  const hosts = ownFlags ??= joinValues(commandLine());
+  const hosts = hostFlags();
   const granting = [...hosts, ...asked.filter((flag) => !refused.includes(flag))];
   const grants = Object.keys(PERMISSIONS).flatMap((name) => grantOf(name, granting, url));
   const flags = execArgv
@@ -52,6 +52,11 @@ export function denoCommand(
     env: env ?? readableEnvironment(granting),
     cwd: flags.some((flag) => NAMES_CONFIG.test(flag)) ? undefined : programFolder(),
   };
+}
+
+/** The flags that Deno was started with, or none if the host may not find them out. */
+export function hostFlags(): readonly string[] {
+  return ownFlags ??= joinValues(commandLine());
 }
 
 /** Whether the host has all of a permission, or of one scope of it. */

@@ -28,7 +28,9 @@ export function needsScript({ servedBy, preload }: Startup): boolean {
 export function bootstrapScript(url: string, record: ThreadRecord, startup: Startup, parts: ScriptParts): string {
   const { preload, servedBy } = startup;
   const { prologue = "", load = importOf(url), ending } = parts;
-  return `{const self = globalThis[Symbol.for("${PREFIX}")] = ${JSON.stringify(record)};
+  // Deno may type-check the script with the options of the user's project.
+  return `// @ts-nocheck
+{const self = globalThis[Symbol.for("${PREFIX}")] = ${JSON.stringify(record)};
 self.loaded = (async () => {
   ${prologue}
   ${programNameStatement()}

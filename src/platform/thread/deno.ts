@@ -4,6 +4,7 @@ import { importUrl } from "../module_url.ts";
 import { processPort } from "../process/scope.ts";
 import { globals, hostProcess, isOldDeno, isPermitted } from "../runtime.ts";
 import { AWAIT_LOADING, bootstrapScript, needsScript, toDataUrl } from "./bootstrap.ts";
+import { shouldSkipTypeCheck, SKIP_TYPE_CHECK } from "./deno_type_check.ts";
 import { NO_MEMORY_LIMIT } from "./memory_limit.ts";
 import { exitWithFailure, processLife, webWorkerLife } from "./server_life.ts";
 import { createStandardWorker, isWebWorker, standardPort } from "./standard_worker.ts";
@@ -47,10 +48,14 @@ function create(url: string, options: SpawnOptions): AnyWorker {
   const isFile = url.startsWith("file:");
   // The standard kind cannot be unref'd and ends silently, so it serves only what the other kind refuses to load.
   if (!isFile && !needsScript(startup) && !startup.env) return createStandardWorker(url, name);
-  const isFileEnough = isFile && !needsScript(startup);
-  const entry = isFileEnough ? url : toDataUrl(bootstrapScript(url, { name }, startup, { ending: AWAIT_LOADING }));
   // Copying the environment takes a permission. An older Deno shares it anyway, and fails on being asked to.
   const env = startup.env ?? (isPermitted("env") || isOldDeno() ? undefined : workerThreads().SHARE_ENV);
+  if (shouldSkipTypeCheck(url, startup)) {
+    const script = bootstrapScript(url, { name }, startup, SKIP_TYPE_CHECK);
+    return passName(name, () => createThread(script, options, { env, eval: true }));
+  }
+  const isFileEnough = isFile && !needsScript(startup);
+  const entry = isFileEnough ? url : toDataUrl(bootstrapScript(url, { name }, startup, { ending: AWAIT_LOADING }));
   return passName(name, () => createThread(new URL(entry), options, { env }));
 }
 
