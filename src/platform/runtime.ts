@@ -49,6 +49,7 @@ interface Globals {
   };
   readonly setImmediate?: (callback: () => void) => unknown;
   readonly name?: unknown;
+  readonly origin?: string;
   readonly crossOriginIsolated?: boolean;
   close?(): void;
   importScripts?(): void;

@@ -27,11 +27,16 @@ export const BROWSER_HOST: HostAdapter = {
 };
 
 function create(url: string, { name, startup }: SpawnOptions): AnyWorker {
-  if (!needsScript(startup)) return createStandardWorker(url, name);
+  if (!needsScript(startup) && !isOnOtherOrigin(url)) return createStandardWorker(url, name);
   // Safari says nothing when a top-level await fails.
   const script = bootstrapScript(url, { name }, startup, { ending: "self.loaded.catch(reportError)" });
   // A worker from a `data:` URL would have no origin.
   return createStandardWorker(toBlobUrl(script), name);
+}
+
+/** A browser starts no worker from such a module, but lets a worker import it. */
+function isOnOtherOrigin(url: string): boolean {
+  return /^https?:/i.test(url) && new URL(url).origin !== globals.origin;
 }
 
 /** The user's function may not have passed the name on. A greeting that arrives before the worker listens is lost. */
