@@ -25,3 +25,8 @@ export function cloningSpoilsObjects(): boolean {
 export function blobsCrossThreads(): boolean {
   return runtime() !== "deno";
 }
+
+/** Whether a Proxy looks like its target, until structured cloning refuses it. */
+export function hidesProxies(): boolean {
+  return runtime() === "browser";
+}

@@ -10,6 +10,7 @@ const MAX_LISTED_LENGTH = 1024;
 export type Key = string | number;
 
 type Fields = Record<Key, unknown>;
+type Collection = Map<unknown, unknown> | Set<unknown>;
 type Visit = (child: unknown, key: Key) => void;
 
 /**
@@ -49,9 +50,9 @@ export function shallowCopy(container: object, kind: ContainerKind): object {
     case "instance":
       return { ...container };
     case "Map":
-      return new Map(Map.prototype.entries.call(container));
+      return fill(new Map(), itemsOf(container, kind));
     case "Set":
-      return new Set(Set.prototype.values.call(container));
+      return new Set(itemsOf(container, kind));
     case "Error":
       return copyError(container as Error);
   }
@@ -66,12 +67,8 @@ export function replaceChildren(copy: object, kind: ContainerKind, replace: (chi
     return;
   }
   const items = itemsOf(copy, kind).map((item) => isObject(item) ? replace(item) : item);
-  (copy as Set<unknown>).clear();
-  if (copy instanceof Map) {
-    for (let i = 0; i < items.length; i += 2) copy.set(items[i], items[i + 1]);
-  } else {
-    for (const item of items) (copy as Set<unknown>).add(item);
-  }
+  (copy as Collection).clear();
+  fill(copy as Collection, items);
 }
 
 /** How a program would get from a container to the value at `key`. */
@@ -125,10 +122,25 @@ function fieldOf(object: object, key: string): unknown {
 
 /** A subclass may have its own idea of its items, which structured cloning ignores. */
 function itemsOf(collection: object, kind: "Map" | "Set"): unknown[] {
-  if (kind === "Set") return [...Set.prototype.values.call(collection)];
   const items: unknown[] = [];
-  Map.prototype.forEach.call(collection, (value, key) => items.push(key, value));
+  const add = (value: unknown, key: unknown): number => kind === "Set" ? items.push(value) : items.push(key, value);
+  try {
+    if (kind === "Set") Set.prototype.forEach.call(collection, add);
+    else Map.prototype.forEach.call(collection, add);
+  } catch {
+    // In a browser it may be a Proxy, which only its own methods can read.
+    (collection as Collection).forEach(add);
+  }
   return items;
+}
+
+function fill(collection: Collection, items: unknown[]): Collection {
+  if (collection instanceof Map) {
+    for (let i = 0; i < items.length; i += 2) collection.set(items[i], items[i + 1]);
+  } else {
+    for (const item of items) collection.add(item);
+  }
+  return collection;
 }
 
 function causeOf(error: object): unknown {

@@ -6,6 +6,7 @@ import { isInstance } from "../platform/realms.ts";
 import { classesEverListed } from "./class_list.ts";
 import { findCulprit } from "./culprit.ts";
 import { type PackedValue, packInstances, unpackInstances } from "./instances.ts";
+import { cloneThroughProxies } from "./proxies.ts";
 import { type Destination, type Survey, survey, surveyStrictly } from "./survey.ts";
 
 /** A value with the objects in it that move instead of being copied. */
@@ -47,8 +48,8 @@ export function copyLeniently(value: unknown, destination: Destination): unknown
 function keepingInstances(value: unknown, copy: (plain: unknown) => Payload): Payload {
   const index = classesEverListed();
   const found = index && packInstances(value, index);
-  if (!found) return copy(value);
-  const copied = copy(found.packed);
+  if (!found) return cloneThroughProxies(value, copy);
+  const copied = cloneThroughProxies(found.packed, copy);
   return { value: unpackInstances(copied.value as PackedValue, found.classes), transfer: copied.transfer };
 }
 

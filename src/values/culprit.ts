@@ -1,14 +1,18 @@
 // Names what it is in a value that cannot be cloned. A runtime's own error says neither where it is nor what to do.
 import { orElse } from "../base/untrusted.ts";
 import { clone } from "../platform/cloning.ts";
+import { hidesProxies } from "../platform/features.ts";
 import { arrivesEmpty } from "../platform/platform_objects.ts";
 import { tagOf } from "../platform/realms.ts";
 import { messageOf } from "./error_classes.ts";
 import { isObject, kindOf } from "./kinds.ts";
+import { isUnreadableProxy } from "./proxies.ts";
 import { findPath } from "./walk.ts";
 
 const MAX_PATH_LENGTH = 200;
 const ADVICE = "Send plain data instead.";
+const A_PROXY =
+  "a Proxy. Send the data behind it, as from toRaw() in Vue, $state.snapshot() in Svelte or toJS() in MobX.";
 const ONLY_IN_INPUT = "which can travel only as a task's input or in the plain objects and arrays of one.";
 /** The roles in which a callback may sit. */
 const TAKES_CALLBACKS = /^(input|argument|item)$/;
@@ -16,7 +20,8 @@ const TAKES_CALLBACKS = /^(input|argument|item)$/;
 /** `role` is what the path starts with. It clones only leaves, so that the time is linear however deep the value is. */
 export function findCulprit(role: string, root: unknown): string | undefined {
   // A browser cannot tell a Proxy, whose traps may throw.
-  const found = orElse(() => findPath(root, (value) => faultOf(value, role)), undefined);
+  const find = (describe: (value: unknown) => string | undefined) => orElse(() => findPath(root, describe), undefined);
+  const found = find((value) => faultOf(value, role)) ?? (hidesProxies() ? find(faultOfHiddenProxy) : undefined);
   if (!found) return undefined;
   const [steps, fault] = found;
   let path = role;
@@ -31,7 +36,7 @@ function faultOf(value: unknown, role: string): string | undefined {
   if (!isObject(value)) return faultOfLeaf(value, role);
   switch (kindOf(value)) {
     case "Proxy":
-      return `a Proxy. ${ADVICE}`;
+      return A_PROXY;
     case "SharedData":
       return `a SharedData, ${ONLY_IN_INPUT}`;
     case "callback":
@@ -39,6 +44,11 @@ function faultOf(value: unknown, role: string): string | undefined {
     case "opaque":
       return faultOfOpaque(value);
   }
+}
+
+/** It goes by appearance, and so is asked only if nothing else is at fault. */
+function faultOfHiddenProxy(value: unknown): string | undefined {
+  return isObject(value) && isUnreadableProxy(value) ? A_PROXY : undefined;
 }
 
 function faultOfLeaf(value: unknown, role: string): string | undefined {

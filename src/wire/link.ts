@@ -7,6 +7,7 @@ import { ByteEncoder } from "../values/byte_encoder.ts";
 import type { ListedClass } from "../values/class_list.ts";
 import { checkBeforeTransfer, type Payload, snapshot } from "../values/copy.ts";
 import { messageOf } from "../values/error_classes.ts";
+import { cloneThroughProxies } from "../values/proxies.ts";
 import { mayBeUnreadable } from "../values/readability.ts";
 import { type Destination, surveyStrictly } from "../values/survey.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
@@ -252,7 +253,7 @@ export class Link {
       const bytes = (this.#encodingLarge ??= new FastPath()).try(() => ByteEncoder.encodeLarge(value));
       if (bytes) return this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
     }
-    this.#postClone(kind, ticket, number, value, transfer);
+    cloneThroughProxies(value, (plain) => this.#postClone(kind, ticket, number, plain, transfer));
   }
 
   #writePostponed(): void {
