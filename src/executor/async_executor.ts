@@ -102,6 +102,11 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     this.#backend = new PoolBackend(toConfig(options));
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "AsyncExecutor";
+  }
+
   /** The state of the executor at this moment. */
   get info(): ExecutorInfo {
     const { calls, config, pool, scheduler: { running } } = this.#backend;

@@ -106,6 +106,8 @@ function remoteOf(handle: Handle, settings: Settings): object {
   const remote = {
     ...supportUsing({ [Symbol.asyncDispose]: () => handle.object.dispose() }, "Symbol.asyncDispose"),
     [Symbol.toPrimitive]: () => `[object Remote ${object.name}]`,
+    // Keeps Vue from putting it behind a Proxy, which `handles` would not know.
+    [Symbol.toStringTag]: "Remote",
     ...Object.fromEntries(methods),
   };
   handles.set(remote, handle);

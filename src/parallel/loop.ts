@@ -16,6 +16,11 @@ export class Loop<T> implements AsyncIterable<T> {
     this.#chain = chain;
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Loop";
+  }
+
   /** Replaces each item by what `fn` returns. */
   map<U, Args extends unknown[]>(fn: (item: T, ...args: Args) => U, ...args: Args): Loop<Awaited<U>> {
     return new Loop(this.#with("map", "map", fn, args));

@@ -34,6 +34,11 @@ export class Parallel implements AsyncDisposable {
     this.#team = team;
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Parallel";
+  }
+
   /** A loop over an array, a typed array or any iterable. */
   from<T>(items: Iterable<T> | AsyncIterable<T>, options?: LoopOptions): Loop<T> {
     if (!(Symbol.iterator in Object(items) || Symbol.asyncIterator in Object(items))) {

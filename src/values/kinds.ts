@@ -51,12 +51,12 @@ export function isReference(kind: Kind): kind is "SharedData" | "callback" {
 }
 
 function kindOfUntagged(object: object): Kind {
-  if (object instanceof SharedData) return "SharedData";
   if (tagOf(object) !== "Object") return types().isNativeError(object) ? "Error" : "opaque";
   return isPlainObject(object) ? "plain object" : "instance";
 }
 
 function kindOfTagged(object: object): Kind {
+  if (object instanceof SharedData) return "SharedData";
   if (types().isMap(object)) return "Map";
   if (types().isSet(object)) return "Set";
   if (COPIED_WITHOUT_FIELDS.test(tagOf(object))) return "opaque";

@@ -85,6 +85,11 @@ export class SharedData<T> implements Disposable {
     (collector ??= new FinalizationRegistry(onCollected)).register(this, this.#value);
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "SharedData";
+  }
+
   /** The value: the original on the host, the worker's own copy in a task. Throws `TaskStateError` after disposal. */
   get data(): T {
     if (this.#value.isDisposed) throw new TaskStateError("Cannot read a SharedData after dispose(): create a new one");

@@ -59,6 +59,11 @@ export class Channel<W extends Wire = Wire> implements AsyncTaskChannel {
     this.wire = wire;
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "AsyncTaskChannel";
+  }
+
   get isClosed(): boolean {
     return this.#isClosed;
   }

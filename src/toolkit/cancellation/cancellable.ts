@@ -30,6 +30,11 @@ import { onAbort, type SignalLike, toSignal } from "./signal.ts";
 export abstract class Cancellable {
   #detach: (() => void) | undefined;
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Cancellable";
+  }
+
   /**
    * Listens to `signal`, in place of any earlier one, and returns whether the work may go ahead. If the signal has
    * aborted already, it calls `onCancel` and returns `false`.

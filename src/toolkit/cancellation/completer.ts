@@ -22,6 +22,11 @@ export class Completer<T = void> {
   readonly #deferred = deferred<T>();
   #isCompleted = false;
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Completer";
+  }
+
   /** The promise that `complete` and `completeError` settle. */
   get promise(): Promise<T> {
     return this.#deferred.promise;

@@ -51,6 +51,11 @@ export class CancellationToken {
     if (this.#polled.length > 1) this.#listen();
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "CancellationToken";
+  }
+
   /** The signal to give to `fetch` and other platform functions. */
   get signal(): AbortSignal {
     this.#listen();

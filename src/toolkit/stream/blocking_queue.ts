@@ -48,6 +48,11 @@ export class BlockingQueue<T> implements AsyncIterable<T> {
     this.#capacity = checkLimit("create BlockingQueue", "capacity", capacity, 0);
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "BlockingQueue";
+  }
+
   /** How many values the queue holds, not counting those whose `add` still waits. */
   get size(): number {
     return this.#values.size;

@@ -68,6 +68,11 @@ export class StreamController<T> {
     }, broadcast);
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "StreamController";
+  }
+
   /** Whether `close()` has been called. */
   get isClosed(): boolean {
     return this.#isClosed;

@@ -47,6 +47,11 @@ export class Stream<T> implements AsyncIterable<T> {
     this.#isBroadcast = isBroadcast;
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "Stream";
+  }
+
   /** A stream of the values of `source`. If reading it fails, that error is the last event. */
   static from<T>(source: ReadableStream<T> | AsyncIterable<T> | Iterable<T> | PromiseLike<T>): Stream<T> {
     return source instanceof Stream ? source : new Stream(opener(source));

@@ -25,6 +25,11 @@ export class AsyncLazy<T> {
     this.#initialize = bindToContext(initialize);
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "AsyncLazy";
+  }
+
   /** The value. Starts the initialisation, unless one is under way or has succeeded. */
   get(): Promise<T> {
     const slot = this.#slot;

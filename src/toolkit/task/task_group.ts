@@ -52,6 +52,11 @@ export class TaskGroup {
     this.cancel = this.cancel.bind(this);
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "TaskGroup";
+  }
+
   /** Calls `body` with a new group, and returns a started task of its value. Cancelling that task cancels the group. */
   static run<T>(body: (group: TaskGroup) => T | PromiseLike<T>, options: TaskGroupOptions = {}): Task<T> {
     const action = "run a TaskGroup";
