@@ -1,6 +1,13 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { AsyncExecutor, CloneError, moduleTasks, SharedData, TimeoutCancellationToken } from "@scope/async-task";
+import {
+  AsyncExecutor,
+  callback,
+  CloneError,
+  moduleTasks,
+  SharedData,
+  TimeoutCancellationToken,
+} from "@scope/async-task";
 import { parallel } from "@scope/async-task/parallel";
 import * as work from "../fixtures/loop_work.ts";
 import { failureOf, range, until } from "../support/executors.ts";
@@ -240,9 +247,11 @@ testLoops("close waits for a running loop, ends an open for await, and refuses n
 });
 
 testLoops("a crashed worker fails its loop, and not the next", async (cores) => {
-  const error = await failureOf(
-    cores.range(0, 1e9).map(work.spin, 0.1).map(work.isInWorker).map(work.crashInWorker, true).count(),
-  );
+  // Only the first worker to ask may crash, as a second crash could come late and hit the next loop.
+  let askedByWorkers = 0;
+  const ask = callback((isInWorker) => isInWorker && ++askedByWorkers === 1);
+  const mayCrash = cores.range(0, 1e9).map(work.spin, 0.1).map(work.isInWorker).map(work.askFor, { ask });
+  const error = await failureOf(mayCrash.map(work.crashInWorker, true).count());
   assert.equal(error.code, "WORKER_CRASHED");
   assert.equal(await cores.range(0, 300).map(work.spin, 0.05).count(), 300);
 }, ["together", "workers only"]);
