@@ -34,11 +34,11 @@ async function whenRendered() {
 }
 
 /** Opens the demo and waits for its picture. Anything on the console fails the test. */
-async function withPage(hash, body) {
+async function withPage(hash, body, viewport = { width: 768, height: 480 }) {
   const page = await browser.newPage();
   const complaints = [];
   page.on("pageerror", (error) => complaints.push(error)).on("console", (message) => complaints.push(message.text()));
-  await page.setViewport({ width: 768, height: 480 });
+  await page.setViewport(viewport);
   await page.goto(url + hash);
   const result = await body(page, await page.evaluate(whenRendered));
   await page.close();
@@ -107,6 +107,31 @@ test("the button saves a trace with every tile, of the workers and of the main t
     const tiles = traceEvents.filter(({ ph, name, dur }) => ph === "X" && name === "renderTile" && dur > 0);
     assert.deepEqual([1, 2].map((executorId) => tiles.filter(({ pid }) => pid === executorId).length), [TILES, TILES]);
   }));
+
+/** Runs in the page. */
+function measureLayout() {
+  const [panel, nav] = ["aside", "nav"].map((tag) => document.querySelector(tag).getBoundingClientRect());
+  const isInSight = (selector) => {
+    const element = document.querySelector(selector);
+    const { left, right, top, bottom } = element.getBoundingClientRect();
+    const x = (left + right) / 2;
+    return [top + 1, bottom - 1].every((y) => element.contains(document.elementFromPoint(x, y)));
+  };
+  return {
+    panelShare: panel.width * panel.height / (innerWidth * innerHeight),
+    overlapsNav: panel.right > nav.left && panel.bottom > nav.top,
+    outOfSight: ["#fps", "#frames", ".switch", "#tiles", "#in"].filter((selector) => !isInSight(selector)),
+  };
+}
+
+for (const [width, height] of [[390, 844], [844, 390], [667, 375]]) {
+  test(`on a phone of ${width}×${height} the panel is small, and shows the frame rate without scrolling`, () =>
+    withPage(VIEW, async (page) => {
+      const { panelShare, overlapsNav, outOfSight } = await page.evaluate(measureLayout);
+      assert.ok(panelShare < 1 / 3, `the panel covers ${panelShare} of the picture`);
+      assert.deepEqual({ overlapsNav, outOfSight }, { overlapsNav: false, outOfSight: [] });
+    }, { width, height, isMobile: true, hasTouch: true }));
+}
 
 test("a port that is taken or is no port is explained", async () => {
   const complaint = async (port) => (await attempt(root, "node", ["scripts/demo.mjs", port])).stderr;
