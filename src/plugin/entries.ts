@@ -17,8 +17,8 @@ export function targetOfEntry(path: string): Target | undefined {
 
 export function entrySource({ file, isPlain }: Target): string {
   const module = JSON.stringify(`./${paths().basename(file)}`);
-  // The export keeps the module even from a bundler that takes none to have side effects.
-  if (!isPlain) return `export * from ${module};\nexport * as servedTasks from ${module};`;
+  // With code of its own, the entry is a chunk of its own. And a module that is used is kept, side effects or not.
+  if (!isPlain) return `export * from ${module};\nimport * as tasks from ${module};\nexport default { tasks };`;
   // The braces show a later run of the plugin that this is no URL.
   return `import { moduleTasks } from "${LIBRARY}/worker";
 import * as functions from ${module};

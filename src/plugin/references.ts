@@ -20,6 +20,8 @@ export interface Reference extends Span {
 export interface Problem {
   readonly start: number;
   readonly what: string;
+  /** Whether a compiler may have written it, as Vue does to show every import to a template. */
+  readonly isMereUse?: boolean;
 }
 
 export interface Findings {
@@ -83,7 +85,7 @@ class Search {
     const name = isNamespace ? member : binding.origin!.name;
     if (name !== undefined && !FUNCTIONS.test(name)) return;
     if (name && args && (isNamespace || !member)) this.#readCall(name, start, args);
-    else this.#problems.push({ start, what: `this use of ${name ?? local}, which is not a plain call` });
+    else this.#problems.push({ start, what: `this use of ${name ?? local}, which is not a plain call`, isMereUse: true });
   }
 
   #readCall(name: string, call: number, [first, second, third]: readonly Argument[]): void {

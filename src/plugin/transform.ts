@@ -93,7 +93,8 @@ function toWarnings(problems: readonly Problem[], code: string, file: string): W
   if (problems.length === 0) return [];
   const source = files().existsSync(file) ? scriptsOf(files().readFileSync(file, "utf8"), file) : code;
   const inSource = plan(source, file, outlineText(source, file)).problems;
-  const [found, text] = inSource.length === problems.length ? [inSource, source] : [problems, code];
+  const written = problems.filter(({ what, isMereUse }) => !isMereUse || inSource.some((other) => other.what === what));
+  const [found, text] = inSource.length >= written.length ? [inSource, source] : [written, code];
   const lines = text.split("\n");
   return found
     .map(({ start, what }) => ({

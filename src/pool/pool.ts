@@ -77,6 +77,8 @@ export class Pool {
   /** Resolves when all workers are ready. */
   start(): Promise<void> {
     const { promise } = this.#started ??= deferred();
+    // Deno may run microtasks while it creates a worker, and with them `maintain`.
+    this.#lastIdToStart = Infinity;
     this.fill();
     this.#lastIdToStart = this.#lastId;
     return promise;

@@ -67,4 +67,9 @@ export class Registry implements TaskRegistry, TaskSet {
     this.classes = checkClasses(action, classes);
     this.hooks = options;
   }
+
+  /** @internal Keeps Vue from putting it behind a Proxy, which could not be sent. */
+  get [Symbol.toStringTag](): string {
+    return "TaskRegistry";
+  }
 }

@@ -98,33 +98,37 @@ test("a server under Vite's dev server gets an edit, and keeps no worker of the 
   assert.doesNotMatch(server.output, /warn|error/i);
 });
 
-test("a hot update of webpack replaces the workers whose code has changed, and no others", async (context) => {
-  const files = {
-    ...MODULES,
-    "other.ts": 'console.log("other first"); import.meta.webpackHot.accept();',
-    "main.ts": 'import "./other.ts"; import "./show.ts";',
-    "show.ts": `import * as program from "./lib/program.ts";
-      import { AsyncExecutor } from "@scope/async-task";
-      import.meta.webpackHot.accept();
-      console.log(await program.report());
-      ${SHOW_VERSION}
-      (globalThis.executors ??= []).push(executor);`,
-  };
-  const project = await configuredProject("webpack", files);
-  const line = "webpack serve --mode development --host 127.0.0.1 --port PORT --static dist";
-  const seen = await openPage(context, browser, (await startServer(context, project, line)).url);
-  const workerIds = () => seen.page.evaluate(() => executors.map(({ info }) => info.workers.map(({ id }) => id)));
-  await seen.until((text) => text.includes("version first"));
-  edit(project, "other.ts", "first", "second");
-  await seen.until((text) => text.includes("other second"));
-  assert.deepEqual(await workerIds(), [[1]]);
+const HOT_PAGE = {
+  ...MODULES,
+  "other.ts": 'console.log("other first"); import.meta.webpackHot.accept();',
+  "main.ts": 'import "./other.ts"; import "./show.ts";',
+  "show.ts": `import * as program from "./lib/program.ts";
+    import { AsyncExecutor } from "@scope/async-task";
+    import.meta.webpackHot.accept();
+    console.log(await program.report());
+    ${SHOW_VERSION}
+    globalThis.executor = executor;`,
+};
 
-  editVersion(project);
-  await seen.until((text) => text.includes("version second"));
-  await eventually(() => seen.page.workers().length === 1);
-  assert.deepEqual([await workerIds(), seen.loads], [[[], [1]], 1], seen.lines.join("\n"));
-  assert.deepEqual(seen.lines.filter((line) => !/^(version|other) /.test(line)), [REPORT, REPORT]);
-});
+// The newer one reloads the page by itself. The older one does not know of workers.
+for (const devServer of ["webpack-dev-server", "webpack-dev-server-5"]) {
+  test(`${devServer} replaces the workers whose code has changed, and no others`, async (context) => {
+    const project = await configuredProject("webpack", HOT_PAGE);
+    const line = "webpack serve --mode development --host 127.0.0.1 --port PORT --static dist";
+    const server = await startServer(context, project, line, { WEBPACK_DEV_SERVER_PACKAGE: devServer });
+    const seen = await openPage(context, browser, server.url);
+    await seen.until((text) => text.includes("version first"));
+    edit(project, "other.ts", "first", "second");
+    await seen.until((text) => text.includes("other second"));
+    assert.deepEqual(await seen.page.evaluate(() => executor.info.workers.map(({ id }) => id)), [1]);
+
+    editVersion(project);
+    await seen.until((text) => text.includes("version second"));
+    await eventually(() => seen.page.workers().length === 1);
+    if (devServer.endsWith("5")) assert.equal(seen.loads, 1);
+    assert.deepEqual([...new Set(seen.lines.filter((line) => !/^(version|other) /.test(line)))], [REPORT]);
+  });
+}
 
 test("esbuild's watcher builds a worker again, also after a mistake in it", async () => {
   const watch = `import { context } from "esbuild";

@@ -37,9 +37,9 @@ export async function eventually(question, describe = () => `${question}`) {
 }
 
 /** Starts a server for the length of a test. `PORT` in the line stands for a free one. */
-export async function startServer(context, project, line) {
+export async function startServer(context, project, line, more = {}) {
   const port = await freePort();
-  const variables = { ...VARIABLES, PORT: `${port}`, HOST: "127.0.0.1" };
+  const variables = { ...VARIABLES, ...more, PORT: `${port}`, HOST: "127.0.0.1" };
   const child = start(project, ...toCommand(line.replace("PORT", port)), variables);
   const server = { url: `http://127.0.0.1:${port}`, output: "" };
   for (const stream of [child.stdout, child.stderr]) stream.on("data", (text) => server.output += text);
