@@ -5,7 +5,7 @@ import { type Builder, builderOf, type PluginBuild } from "./esbuild_builders.ts
 import { files, paths, withSlashes } from "./node.ts";
 import { mayHaveReferences } from "./references.ts";
 import { outlineText } from "./text_reader.ts";
-import { descriptionSource, type Target, transform } from "./transform.ts";
+import { descriptionSource, failingWorker, type Target, transform } from "./transform.ts";
 
 const NAME = "async-task";
 
@@ -75,7 +75,7 @@ const worker = new URL(path, ${builder.ownUrl}).href;`;
     const message = `Cannot bundle workers that start each other in a circle, as that of ${
       paths().basename(target.file)
     } does`;
-    prologue = `const worker = () => { throw new Error(${JSON.stringify(message)}); };`;
+    prologue = `const worker = ${failingWorker(message)};`;
   }
   return descriptionSource(target, { prologue, worker: "worker", importEntry });
 }

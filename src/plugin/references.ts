@@ -85,7 +85,11 @@ class Search {
     const name = isNamespace ? member : binding.origin!.name;
     if (name !== undefined && !FUNCTIONS.test(name)) return;
     if (name && args && (isNamespace || !member)) this.#readCall(name, start, args);
-    else this.#problems.push({ start, what: `this use of ${name ?? local}, which is not a plain call`, isMereUse: true });
+    else {this.#problems.push({
+        start,
+        what: `this use of ${name ?? local}, which is not a plain call`,
+        isMereUse: true,
+      });}
   }
 
   #readCall(name: string, call: number, [first, second, third]: readonly Argument[]): void {

@@ -1,9 +1,9 @@
 // A worker as a further entry of a build by Rollup, or of Vite's for a server. Frameworks bundle such a build once more,
 // and would lose a file that only a URL names.
-import { entryOf } from "./entries.ts";
+import { entryOf, targetOfEntry } from "./entries.ts";
 import { paths, withSlashes } from "./node.ts";
 import { MARK } from "./references.ts";
-import { descriptionSource, type Target } from "./transform.ts";
+import { descriptionSource, failingWorker, type Target } from "./transform.ts";
 
 export interface ChunkEmitter {
   /** Absent in Rollup. */
@@ -11,22 +11,32 @@ export interface ChunkEmitter {
   emitFile(chunk: { type: "chunk"; id: string; name: string; preserveSignature: "strict" }): string;
 }
 
-const IMPORTED_PATH = /\bimport\s*\(\s*["'`](.*?)["'`]/;
-/** What is left of the end of a description after bundling. */
-const EARLIER_CHUNK = /new URL\(["'`]([^"'`]*)["'`],\s*import\.meta\.url\)\.href,\s*(?=bundledTasks:)/g;
+export interface OutputChunk {
+  readonly facadeModuleId?: string | null;
+  readonly imports?: readonly string[];
+  readonly moduleIds?: readonly string[];
+}
+
+export interface ModuleGraph {
+  getModuleInfo(id: string): { readonly importedIds: readonly string[] } | null;
+}
+
+const IMPORTED_PATH = /\b(?:import|require)\s*\(\s*["'`](.*?)["'`]/;
+const MERGED = "A later bundler has merged the worker's script into the program. Have it keep import() as chunks.";
+/** A description after bundling, from its import to the end of its field `worker`. */
+const EARLIER_CHUNK = /\bimport\(["'`](\.[^"'`]*)["'`]\)(?:(?!\bimport\()[^])*?(?=bundledTasks:)/g;
 
 /** Every bundler follows an import and corrects its path, so the description reads the worker's path from one. */
 export function describeChunk(emitter: ChunkEmitter, target: Target): string {
   const id = entryOf(target);
   const name = `${paths().basename(target.file).replace(/\.\w+$/, "")}.worker`;
-  const chunk = emitter.emitFile({ type: "chunk", id, name, preserveSignature: "strict" });
+  emitter.emitFile({ type: "chunk", id, name, preserveSignature: "strict" });
   // In its build by Rollup, Nitro puts the URL of the whole server in place of the usual spelling.
   const ownUrl = emitter.environment ? "import.meta.url" : 'import.meta["url"]';
   return descriptionSource(target, {
     prologue: `const importEntry = () => import(${JSON.stringify(id)});
 const path = ${IMPORTED_PATH}.exec(importEntry)?.[1];`,
-    // CommonJS has no import to read.
-    worker: `path ? new URL(path, ${ownUrl}).href : import.meta.ROLLUP_FILE_URL_${chunk}`,
+    worker: `path ? new URL(path, ${ownUrl}).href : ${failingWorker(MERGED)}`,
     importEntry: "importEntry()",
   });
 }
@@ -45,7 +55,29 @@ export function followEarlierChunks(
   const changed = code.replace(EARLIER_CHUNK, (match, path: string, offset: number) => {
     const target = { file: withSlashes(paths().resolve(paths().dirname(file), path)), isPlain: false };
     imports += `\n;import __asyncTask${offset} from ${JSON.stringify(descriptionOf(target))};`;
-    return match.replace(".href,", `.href, ...{ worker: __asyncTask${offset}.${MARK}.worker },`);
+    return `${match}...{ worker: __asyncTask${offset}.${MARK}.worker }, `;
   });
   return imports ? changed + imports : undefined;
+}
+
+/** Returns a warning for each worker whose chunks hold more of the program than it imports, as `manualChunks` can cause. */
+export function warningsOfSharedChunks(graph: ModuleGraph, bundle: Record<string, OutputChunk>): string[] {
+  return Object.entries(bundle).flatMap(([name, { facadeModuleId: entry }]) => {
+    const target = entry && targetOfEntry(entry);
+    if (!target) return [];
+    const needed = reachable(entry, (id) => graph.getModuleInfo(id)?.importedIds);
+    const loaded = [...reachable(name, (file) => bundle[file]?.imports)].flatMap((file) =>
+      bundle[file]?.moduleIds ?? []
+    );
+    const extra = loaded.find((id) => !needed.has(id) && !/^\0|[\\/]node_modules[\\/]/.test(id));
+    if (!extra) return [];
+    return `Each worker of ${target.file} will also run ${extra}, as they share a chunk. Keep them apart in the ` +
+      "options that group modules into chunks.";
+  });
+}
+
+function reachable(start: string, next: (name: string) => readonly string[] | undefined): Set<string> {
+  const found = new Set([start]);
+  for (const name of found) for (const other of next(name) ?? []) found.add(other);
+  return found;
 }

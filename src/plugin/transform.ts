@@ -130,3 +130,8 @@ export default { ${MARK}: {
   ${onEdit ? `onEdit: ${onEdit},` : ""}
 } };`;
 }
+
+/** The expression for a `worker` function that fails, so that each call is told why. */
+export function failingWorker(message: string): string {
+  return `() => { throw new Error(${JSON.stringify(message)}); }`;
+}

@@ -3,14 +3,21 @@
 import { entryOf, entrySource, targetOfEntry } from "./entries.ts";
 import { files, paths, relativeImport, withSlashes } from "./node.ts";
 import { LIBRARY, mayHaveReferences } from "./references.ts";
-import { type ChunkEmitter, describeChunk, followEarlierChunks } from "./rollup_chunks.ts";
+import {
+  type ChunkEmitter,
+  describeChunk,
+  followEarlierChunks,
+  type ModuleGraph,
+  type OutputChunk,
+  warningsOfSharedChunks,
+} from "./rollup_chunks.ts";
 import { outlineText } from "./text_reader.ts";
 import { descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
 import { type Node, outlineTree } from "./tree_reader.ts";
 import { type DevEnvironment, DevWorkers } from "./vite_dev_workers.ts";
 
 /** What Vite and Rollup give a hook as `this`. */
-interface Context extends ChunkEmitter {
+interface Context extends ChunkEmitter, ModuleGraph {
   /** Absent in Rollup. */
   readonly environment?: DevEnvironment;
   readonly meta: { readonly rolldownVersion?: string };
@@ -71,6 +78,11 @@ export function vite(): { name: string } {
       const file = withoutQuery(id);
       const changed = followEarlierChunks(code, file, descriptionOf) ?? transformAndWarn(this, code, file);
       return changed === undefined ? undefined : { code: changed, map: null };
+    },
+
+    generateBundle(this: Context, _options: unknown, bundle: Record<string, OutputChunk>): void {
+      if (this.environment?.config.consumer === "client") return;
+      for (const message of warningsOfSharedChunks(this, bundle)) this.warn({ message });
     },
 
     watchChange: (file: string): void => devWorkers.noticeEdit(file),

@@ -109,6 +109,11 @@ export abstract class AsyncTask<P = void, R = unknown, In = unknown, Out = unkno
     return `${head}{ ${outcome}${time} }`;
   }
 
+  /** @internal Keeps Vue from putting it behind a Proxy, which has no private fields. */
+  get [Symbol.toStringTag](): string {
+    return "AsyncTask";
+  }
+
   get #execution(): Task<unknown> | undefined {
     return bindings.get(this)?.execution;
   }

@@ -30,7 +30,9 @@ const FRAMEWORKS = {
     files: {
       ...exampleFiles("SvelteKit"),
       "src/app.html": "<!doctype html><head>%sveltekit.head%</head><body><div>%sveltekit.body%</div></body>",
-      "src/routes/route/+server.ts": `${at("../../..", ROUTE)} export const GET = async () => new Response(await answer());`,
+      "src/routes/route/+server.ts": `${
+        at("../../..", ROUTE)
+      } export const GET = async () => new Response(await answer());`,
       "src/routes/+page.server.ts": `${at("../..", ROUTE)} export const load = async () => ({ text: await answer() });`,
       "src/routes/+page.svelte": `<script lang="ts">import { onMount } from "svelte"; ${at("../..", COMPONENT)}
         const { data } = $props();
@@ -98,7 +100,10 @@ for (const [name, framework] of Object.entries(FRAMEWORKS)) {
 
   test(`${name} runs tasks in production, without the sources`, async (context) => {
     const project = await projectOf(framework);
-    assert.doesNotMatch((await runTool(project, framework.build)).output, /Cannot follow/);
+    assert.doesNotMatch(
+      (await runTool(project, framework.build)).output,
+      /Cannot follow|will also run|INEFFECTIVE|import\.meta/,
+    );
     const kept = [framework.server.split("/")[0], "node_modules", "package.json"];
     for (const file of readdirSync(project)) if (!kept.includes(file)) rmSync(join(project, file), { recursive: true });
     const server = await startServer(context, project, `node ${framework.server}`);

@@ -31,7 +31,12 @@ for (const name of NAMES) {
     const dist = join(project, "dist");
     const { page, lines, until } = await openPage(context, browser, await serveFolder(context, dist, POLICY));
     await until(() => lines.length >= 5);
-    assert.deepEqual(lines.filter((line) => !/55|Array|JSHandle/i.test(line)).sort(), ["348513", "6765", "832040", REPORT]);
+    assert.deepEqual(lines.filter((line) => !/55|Array|JSHandle/i.test(line)).sort(), [
+      "348513",
+      "6765",
+      "832040",
+      REPORT,
+    ]);
 
     const withTaskCode = filesWith(dist, MARKER);
     const scripts = await page.evaluate(() =>
@@ -49,9 +54,18 @@ for (const name of NAMES) {
 const VARIANTS = {
   "a classic script from esbuild": ["esbuild", ['"esm"', '"iife", minify: true, assetNames: "assets/[name]-[hash]"']],
   "chunks from esbuild": ["esbuild", ["bundle: true", 'bundle: true, splitting: true, chunkNames: "chunks/[hash]"']],
-  "chunks from Bun": ["Bun", ["target:", 'minify: true, splitting: true, naming: { chunk: "chunks/[hash].js" }, target:']],
-  "shared chunks from webpack": ["webpack", ["devtool:", 'optimization: { splitChunks: { chunks: "async" } }, devtool:']],
-  "modules from webpack": ["webpack", ["devtool:", "output: { module: true, filename: '[name].js' }, experiments: { outputModule: true }, devtool:"]],
+  "chunks from Bun": ["Bun", [
+    "target:",
+    'minify: true, splitting: true, naming: { chunk: "chunks/[hash].js" }, target:',
+  ]],
+  "shared chunks from webpack": ["webpack", [
+    "devtool:",
+    'optimization: { splitChunks: { chunks: "async" } }, devtool:',
+  ]],
+  "modules from webpack": ["webpack", [
+    "devtool:",
+    "output: { module: true, filename: '[name].js' }, experiments: { outputModule: true }, devtool:",
+  ]],
   "a relative base in Vite": ["Vite", ["plugins:", 'base: "./", plugins:']],
 };
 
@@ -91,7 +105,9 @@ for (const name of NAMES) {
     await until(() => ["plain", "loop", "defined"].every(lineOf));
     for (const start of ["plain", "loop"]) assert.match(lineOf(start), /WorkerStartError.*async-task\/plugin/s);
     for (const start of ["plain", "loop"]) assert.ok(lineOf(start).length < 800, lineOf(start));
-    const advice = lineOf("defined worker") ? lines.find((line) => line.includes("top level again")) : lineOf("defined");
+    const advice = lineOf("defined worker")
+      ? lines.find((line) => line.includes("top level again"))
+      : lineOf("defined");
     assert.match(`${advice}`, /async-task\/plugin/);
   });
 }

@@ -56,11 +56,26 @@ for (const name of NAMES) {
 }
 
 test("a server that esbuild makes CommonJS has workers that are too", async () => {
-  const files = { ...WITHOUT_AWAIT, "main.ts": `${WITHOUT_AWAIT["main.ts"].slice(0, -1)}.then(program.runHere).then(console.log);` };
+  const files = {
+    ...WITHOUT_AWAIT,
+    "main.ts": `${WITHOUT_AWAIT["main.ts"].slice(0, -1)}.then(program.runHere).then(console.log);`,
+  };
   const changes = [['format: "esm"', 'outExtension: { ".js": ".cjs" }']];
   const { project, output } = await build("esbuild", files, { isServer: true, changes });
   assert.deepEqual([output, (await runBuild(project)).output], ["", `${REPORT}\ncaller\n`]);
 });
+
+for (
+  const [name, change] of Object.entries({
+    Vite: ["plugins:", 'build: { rolldownOptions: { output: { format: "cjs" } } }, plugins:'],
+    Rollup: ["sourcemap: true", 'format: "cjs", entryFileNames: "[name].cjs", chunkFileNames: "[name].cjs"'],
+  })
+) {
+  test(`so has one that ${name} does`, async () => {
+    const { project } = await build(name, WITHOUT_AWAIT, { isServer: true, changes: [change] });
+    assert.equal((await runBuild(project)).output, `${REPORT}\n`);
+  });
+}
 
 test("an executable of Bun has its workers inside", async () => {
   const changes = [['outdir: "dist"', 'compile: { outfile: "dist/app" }']];
@@ -95,3 +110,9 @@ for (const name of NAMES) {
     assert.equal((await runBuild(project, name)).output, "49 string string worker\n");
   });
 }
+
+test("a chunk that would make workers run the program gets a warning", async () => {
+  const together = 'manualChunks: (id) => /program|thread/.test(id) ? "together" : undefined';
+  const { output } = await build("Rollup", WITHOUT_AWAIT, { isServer: true, changes: [["sourcemap: true", together]] });
+  assert.match(output, /Each worker of \S*plain\.js will also run \S*\.js, as they share a chunk/);
+});

@@ -56,6 +56,8 @@ test("Vue leaves the objects of the toolkit as they are", async () => {
   const objects = [
     new library.Task(() => {}),
     await library.TaskGroup.run((group) => group),
+    new (class Square extends library.AsyncTask {})(2),
+    tasks,
     new library.AsyncLazy(() => {}),
     library.Stream.from([]),
     new library.StreamController(),

@@ -11,6 +11,7 @@ export const LIFELINE = 5;
 export interface Pipe {
   readonly destroyed: boolean;
   on(event: string, listener: (value: never) => void): Pipe;
+  removeAllListeners(): Pipe;
   write(data: Uint8Array | string): unknown;
   end(data: string): unknown;
   destroy(): unknown;

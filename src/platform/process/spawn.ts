@@ -14,6 +14,7 @@ interface Child {
   readonly pid?: number;
   readonly stdio?: readonly (Pipe | null)[];
   on(event: string, listener: (first: never, second: never) => void): unknown;
+  removeAllListeners(): Child;
   spawn(options: object): unknown;
   ref(): void;
   unref(): void;
@@ -40,7 +41,7 @@ export function spawnProcess(url: string, options: SpawnOptions, events: ThreadE
   let isKeptAlive = true;
 
   // A broken pipe means that the worker has ended, which is told below.
-  for (const pipe of pipes) pipe.on("error", () => {});
+  for (const pipe of pipes) pipe.on("error", ignore);
   child.on("error", (cause) => {
     events.ended(cause, true);
     ended.resolve();
@@ -62,6 +63,8 @@ export function spawnProcess(url: string, options: SpawnOptions, events: ThreadE
       await Promise.race([drained, promise]);
       stopTimer();
       for (const pipe of pipes) pipe.destroy();
+      // Deno may keep these for good, and through their listeners the executor.
+      for (const emitter of [child, ...pipes]) emitter.removeAllListeners().on("error", ignore);
       events.ended(fatalError ? restore(fatalError) : causeOf(exit, memoryLimitMb), true);
       ended.resolve();
     });
@@ -90,6 +93,8 @@ export function spawnProcess(url: string, options: SpawnOptions, events: ThreadE
     },
   };
 }
+
+function ignore(): void {}
 
 function scriptFor(url: string, { name, startup, memoryLimitMb }: SpawnOptions, command: Command): string {
   const record = { name, isProcess: true };

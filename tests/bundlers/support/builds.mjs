@@ -26,7 +26,9 @@ export async function configuredProject(name, files, ...changes) {
     config = config.replace(from, to);
   }
   const page = { "index.html": pageOf("/main.ts"), "dist/index.html": pageOf("/main.js") };
-  return await installedProject({ files: { ...page, ...name === "Rollup" ? asJavaScript(files) : files, [file]: config } });
+  return await installedProject({
+    files: { ...page, ...name === "Rollup" ? asJavaScript(files) : files, [file]: config },
+  });
 }
 
 /** Resolves to the project, and to what the bundler printed. */
@@ -41,8 +43,13 @@ export const WITHOUT_PLUGIN = [/,? ?asyncTask\(\)/g, ""];
 
 /** Rollup alone reads no TypeScript. The lines stay where they are. */
 function asJavaScript(files) {
-  return Object.fromEntries(Object.entries(files).map(([path, text]) => [
-    path.replace(/\.ts$/, ".js"),
-    text.replace(/\.ts"/g, '.js"').replace(/<typeof .*?>|: (number|boolean|string|Promise<string>)|interface .*|!(?=;)/g, ""),
-  ]));
+  return Object.fromEntries(
+    Object.entries(files).map(([path, text]) => [
+      path.replace(/\.ts$/, ".js"),
+      text.replace(/\.ts"/g, '.js"').replace(
+        /<typeof .*?>|: (number|boolean|string|Promise<string>)|interface .*|!(?=;)/g,
+        "",
+      ),
+    ]),
+  );
 }

@@ -79,7 +79,9 @@ export async function openPage(context, browser, url) {
   page.on("workercreated", () => seen.workers++);
   page.on("pageerror", (error) => seen.lines.push(`${error}`));
   page.on("console", (message) => {
-    if (message.type() !== "debug" && !/^\[(HMR|webpack-dev-server)\]/.test(message.text())) seen.lines.push(message.text());
+    if (message.type() !== "debug" && !/^\[(HMR|webpack-dev-server)\]/.test(message.text())) {
+      seen.lines.push(message.text());
+    }
   });
   seen.until = (test) => eventually(() => test(seen.lines.join("\n")), () => seen.lines.join("\n"));
   await page.goto(url, { timeout: PATIENCE_MS });
