@@ -1,7 +1,9 @@
 import type { Exported } from "../base/exports.ts";
 import { bindToContext } from "../platform/async_context.ts";
+import type { ListedClass } from "../values/class_list.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { snapshot } from "../values/copy.ts";
+import { indexClasses } from "../values/instances.ts";
 import { type PackedInput, packInput } from "../values/packed_input.ts";
 import type { SharedValue } from "../values/shared_data.ts";
 
@@ -40,9 +42,10 @@ export function isPacked({ shared, callbacks }: PreparedInput): boolean {
 }
 
 /** Moves what is to be transferred into a copy, for a task that has to wait. */
-export function detachInput(taskName: string, prepared: PreparedInput): PreparedInput {
+export function detachInput(taskName: string, prepared: PreparedInput, classes: readonly ListedClass[]): PreparedInput {
+  const classIndex = classes.length > 0 ? indexClasses(classes) : undefined;
   try {
-    return { ...prepared, ...snapshot(prepared.value, prepared.transfer) };
+    return { ...prepared, ...snapshot(prepared.value, prepared.transfer, classIndex) };
   } catch (cause) {
     throw cloneError("input", taskName, cause, visibleInput(prepared));
   }

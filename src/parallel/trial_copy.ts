@@ -1,4 +1,5 @@
 import { PART_TASK } from "../parts/part_name.ts";
+import { classesEverListed } from "../values/class_list.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { snapshot } from "../values/copy.ts";
 import { weigh } from "./copy_time.ts";
@@ -15,7 +16,7 @@ export function asIfSent(role: string, value: unknown): unknown {
   try {
     const { ms, isFaulty, holdsReference } = weigh(value, MAX_TRIAL_MS);
     const staysAsItIs = ms > MAX_TRIAL_MS || holdsReference && role !== "result";
-    return staysAsItIs && !isFaulty ? value : snapshot(value, undefined).value;
+    return staysAsItIs && !isFaulty ? value : snapshot(value, undefined, classesEverListed()).value;
   } catch (cause) {
     throw cloneError(role, PART_TASK, cause, value);
   }

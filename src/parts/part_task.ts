@@ -1,5 +1,6 @@
 // The task by which a worker computes parts of loops, and what goes to it and comes back.
 import type { ErrorClass } from "../values/error_classes.ts";
+import { classesEverListed } from "../values/class_list.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import type { SharedData } from "../values/shared_data.ts";
 import type { WorkerContext } from "../worker/context.ts";
@@ -46,7 +47,8 @@ export function partTask(functions: Functions, errors: readonly ErrorClass[]): T
     const outcome = await runner.run(request, { limitMs: request.limitMs, pause });
     if (!outcome.failure) return outcome;
     const value = request.plan.data.end.kind === "all" ? outcome.value : undefined;
-    return { ...outcome, value, failure: { error: encodeCause(outcome.failure.error, "thread", errors) } };
+    const route = { destination: "thread", classIndex: classesEverListed() } as const;
+    return { ...outcome, value, failure: { error: encodeCause(outcome.failure.error, route, errors) } };
   }
 
   return (input, context) => {

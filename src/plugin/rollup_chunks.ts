@@ -22,7 +22,7 @@ export interface ModuleGraph {
 }
 
 const IMPORTED_PATH = /\b(?:import|require)\s*\(\s*["'`](.*?)["'`]/;
-const MERGED = "A later bundler has merged the worker's script into the program. Have it keep import() as chunks.";
+const MERGED = "A later bundler has merged the worker's script into the program. Have it split dynamic imports off.";
 /** A description after bundling, from its import to the end of its field `worker`. */
 const EARLIER_CHUNK = /\bimport\(["'`](\.[^"'`]*)["'`]\)(?:(?!\bimport\()[^])*?(?=bundledTasks:)/g;
 

@@ -105,7 +105,7 @@ export class JobSender implements Endpoint<PoolJob> {
     if (job.call.batch) flags!.cutItems(job.ticket);
     if (job.activeSince !== undefined) armKill(this.#worker, job, wasPaused);
     // The reason goes first, so that a loop that sees the flag finds it.
-    link.writeSafely(Protocol.CANCEL, job.ticket, 0, encodeReason(reason, link.destination));
+    link.writeSafely(Protocol.CANCEL, job.ticket, 0, encodeReason(reason, link));
     link.flush();
     flags?.cancel(job.ticket);
     if (logger.enabledExecution) logger.taskEnded(this.id, job.call, `was stopped: ${messageOf(reason)}`);

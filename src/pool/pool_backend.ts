@@ -137,7 +137,7 @@ export class PoolBackend implements Backend {
     const mayGo = this.scheduler.add(job, worker?.load);
     if (job.priority > 0) this.pool.workers.forEach(cutRunningBatch);
     if (mayGo) this.scheduler.dispatch();
-    if (call.prepared?.transfer && job.state === "queued") call.detachTransfer();
+    if (call.prepared?.transfer && job.state === "queued") call.detachTransfer(this.config.classes);
     if (!this.pool.isFull) this.pool.grow();
   }
 

@@ -3,9 +3,8 @@ import { restoreBuffer } from "../platform/buffer.ts";
 import { checkAttached, clone } from "../platform/cloning.ts";
 import { cloningSpoilsObjects, detachesBeforeCloning } from "../platform/features.ts";
 import { isInstance } from "../platform/realms.ts";
-import { classesEverListed } from "./class_list.ts";
 import { findCulprit } from "./culprit.ts";
-import { type PackedValue, packInstances, unpackInstances } from "./instances.ts";
+import { type ClassIndex, type PackedValue, packInstances, unpackInstances } from "./instances.ts";
 import { cloneThroughProxies } from "./proxies.ts";
 import { type Destination, type Survey, survey, surveyStrictly } from "./survey.ts";
 
@@ -13,6 +12,12 @@ import { type Destination, type Survey, survey, surveyStrictly } from "./survey.
 export interface Payload {
   readonly value: unknown;
   readonly transfer: readonly object[] | undefined;
+}
+
+/** Where a value is going, and which classes the way there knows. */
+export interface Route {
+  readonly destination: Destination;
+  readonly classIndex: ClassIndex | undefined;
 }
 
 /** Throws where a runtime would lose data silently, if `value` were sent with this transfer. */
@@ -24,8 +29,12 @@ export function checkBeforeTransfer(value: unknown, transfer: readonly object[])
 }
 
 /** Copies a value that has to wait before it is sent. What is to be transferred moves into the copy now. */
-export function snapshot(value: unknown, transfer: readonly object[] | undefined): Payload {
-  return keepingInstances(value, (plain) => {
+export function snapshot(
+  value: unknown,
+  transfer: readonly object[] | undefined,
+  classIndex: ClassIndex | undefined,
+): Payload {
+  return keepingInstances(value, classIndex, (plain) => {
     if (transfer) checkBeforeTransfer(plain, transfer);
     if (!cloningSpoilsObjects()) return clone({ value: plain, transfer }, transfer);
     return cloneSurveyed(surveyStrictly(plain, transfer, "thread"));
@@ -36,17 +45,15 @@ export function snapshot(value: unknown, transfer: readonly object[] | undefined
  * Copies a value of which a part is better than nothing: an object of the platform in it may become `{}`. Throws unless
  * the copy can be sent to `destination`.
  */
-export function copyLeniently(value: unknown, destination: Destination): unknown {
-  return keepingInstances(value, (plain) => {
+export function copyLeniently(value: unknown, { destination, classIndex }: Route): unknown {
+  return keepingInstances(value, classIndex, (plain) => {
     if (!cloningSpoilsObjects()) return { value: clone(plain), transfer: undefined };
     const copy = cloneSurveyed(survey(plain, undefined, destination)).value;
     return surveyStrictly(copy, undefined, destination);
   }).value;
 }
 
-/** A copy may be made before it is known which executor will send it. So it keeps the classes of every list. */
-function keepingInstances(value: unknown, copy: (plain: unknown) => Payload): Payload {
-  const index = classesEverListed();
+function keepingInstances(value: unknown, index: ClassIndex | undefined, copy: (plain: unknown) => Payload): Payload {
   const found = index && packInstances(value, index);
   if (!found) return cloneThroughProxies(value, copy);
   const copied = cloneThroughProxies(found.packed, copy);

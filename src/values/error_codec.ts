@@ -1,7 +1,7 @@
 // Structured cloning drops an error's class, name and fields, and differently on each runtime. This keeps them.
 import { CloneError } from "../base/errors.ts";
 import { orElse } from "../base/untrusted.ts";
-import { copyLeniently } from "./copy.ts";
+import { copyLeniently, type Route } from "./copy.ts";
 import {
   baseClasses,
   defineField,
@@ -12,7 +12,6 @@ import {
   messageOf,
   reviveError,
 } from "./error_classes.ts";
-import type { Destination } from "./survey.ts";
 
 /** A plain value, an error by its index in the table, or a list with errors in it. */
 type Slot = { value: unknown } | { error: number } | { list: Slot[] };
@@ -39,7 +38,7 @@ export interface KnownErrors {
 const unknownClasses = /* @__PURE__ */ new WeakMap<Error, string[]>();
 
 /** Encodes a thrown value. Fields of an error that cannot be sent are left out; any other such value throws. */
-export function encodeError(thrown: unknown, to: Destination, listed: readonly ErrorClass[] = []): EncodedError {
+export function encodeError(thrown: unknown, to: Route, listed: readonly ErrorClass[] = []): EncodedError {
   const indexes = new Map<Error, number>();
   const toSlot = (value: unknown): Slot => {
     if (Array.isArray(value) && value.some(isError)) return { list: Array.from(value, toSlot) };
@@ -107,7 +106,7 @@ function instantiate(record: ErrorRecord, known: KnownErrors): Error {
 }
 
 /** `encodeError` for a cause or reason, where a description will do for a value that cannot be cloned. */
-export function encodeCause(cause: unknown, to: Destination, listed?: readonly ErrorClass[]): EncodedError {
+export function encodeCause(cause: unknown, to: Route, listed?: readonly ErrorClass[]): EncodedError {
   try {
     return encodeError(cause, to, listed);
   } catch (error) {
@@ -116,7 +115,7 @@ export function encodeCause(cause: unknown, to: Destination, listed?: readonly E
 }
 
 /** `encodeCause` without stacks, which could make a reason too large for the ring, where a synchronous loop finds it. */
-export function encodeReason(reason: unknown, to: Destination): EncodedError {
+export function encodeReason(reason: unknown, to: Route): EncodedError {
   const { root, table } = encodeCause(reason, to);
   return { root, table: table.map((record) => ({ ...record, stack: `${record.name}: ${record.message}` })) };
 }

@@ -7,6 +7,7 @@ import { ByteEncoder } from "../values/byte_encoder.ts";
 import type { ListedClass } from "../values/class_list.ts";
 import { checkBeforeTransfer, type Payload, snapshot } from "../values/copy.ts";
 import { messageOf } from "../values/error_classes.ts";
+import type { ClassIndex } from "../values/instances.ts";
 import { cloneThroughProxies } from "../values/proxies.ts";
 import { mayBeUnreadable } from "../values/readability.ts";
 import { type Destination, surveyStrictly } from "../values/survey.ts";
@@ -110,6 +111,10 @@ export class Link {
     this.#receive = this.#classes ? unpacking(this.#classes, receive) : receive;
   }
 
+  get classIndex(): ClassIndex | undefined {
+    return this.#classes?.byPrototype;
+  }
+
   /** Whether frames that can wait had better, so that neither they nor urgent ones overflow into messages. */
   get isCongested(): boolean {
     return this.#outbound?.hasRoom(2 * MAX_FRAME_SIZE) === false;
@@ -124,7 +129,7 @@ export class Link {
   /** As `send`, but the other side may not notice before `flush`. Returns the milliseconds spent on a bulky value. */
   write(kind: number, ticket = 0, number = 0, value?: unknown, transfer?: readonly object[]): number {
     if (this.#isWriting) {
-      this.#postponed.push([kind, ticket, number, snapshot(value, transfer)]);
+      this.#postponed.push([kind, ticket, number, snapshot(value, transfer, this.classIndex)]);
       return 0;
     }
     this.#isWriting = true;
@@ -247,7 +252,7 @@ export class Link {
     if (transfer) checkBeforeTransfer(value, transfer);
     if (transfer?.some(isStream)) {
       kind |= HAS_STREAMS;
-      if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer), false));
+      if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer, this.classIndex), false));
     }
     if (clonesObjectsSlowly() && !transfer && mayNest(value)) {
       const bytes = (this.#encodingLarge ??= new FastPath()).try(() => ByteEncoder.encodeLarge(value));

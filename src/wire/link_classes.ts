@@ -13,22 +13,22 @@ type WithIndexes = [packed: PackedValue, classIndexes: number[]];
 
 /** The user's classes on one end of a link. The other end has the same list, in the same order. */
 export class LinkClasses {
+  readonly byPrototype: ClassIndex;
   readonly #list: readonly ListedClass[];
-  readonly #byPrototype: ClassIndex;
 
   constructor(list: readonly ListedClass[]) {
     this.#list = list;
-    this.#byPrototype = indexClasses(list);
+    this.byPrototype = indexClasses(list);
   }
 
   /** Whether `value` has to be packed, or searching it fails. */
   mayBeIn(value: unknown): boolean {
-    return orElse(() => mayHoldInstance(value, this.#byPrototype), true);
+    return orElse(() => mayHoldInstance(value, this.byPrototype), true);
   }
 
   /** What to send in place of `value`, if that holds an instance. */
   pack(value: unknown): WithIndexes | undefined {
-    const found = packInstances(value, this.#byPrototype);
+    const found = packInstances(value, this.byPrototype);
     return found && [found.packed, found.classes.map((listed) => this.#list.indexOf(listed))];
   }
 

@@ -1,3 +1,4 @@
+import { classesEverListed } from "../values/class_list.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { type Payload, snapshot } from "../values/copy.ts";
 import type { Wire } from "./channel.ts";
@@ -15,7 +16,8 @@ export class Outbox implements Wire {
 
   send(message: unknown, transfer: readonly object[] | undefined): void {
     try {
-      if (!this.forward?.(message, transfer)) this.held.push(snapshot(message, transfer));
+      // An `AsyncTask` does not know yet which executor will run it.
+      if (!this.forward?.(message, transfer)) this.held.push(snapshot(message, transfer, classesEverListed()));
     } catch (error) {
       throw cloneError("message", this.taskName, error, message);
     }

@@ -107,7 +107,7 @@ export class Requests {
 
   #reject({ ticket }: Asker, id: number, error: unknown): void {
     const link = this.#link;
-    link.writeSafely(REJECTION, ticket, id, encodeCause(error, link.destination, this.#errors.byIndex));
+    link.writeSafely(REJECTION, ticket, id, encodeCause(error, link, this.#errors.byIndex));
     this.#flush();
   }
 }

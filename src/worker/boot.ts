@@ -106,7 +106,7 @@ function sayHello(boot: Boot, scope: Scope): void {
     const link = new Link({ side: "worker", destination, post: scope.post, receive() {} });
     const words: LastWords = {
       running: [],
-      failure: failure && encodeCause(failure.cause, destination),
+      failure: failure && encodeCause(failure.cause, link),
       goesOn: false,
     };
     link.writeSafely(ENDING, 0, 0, words);

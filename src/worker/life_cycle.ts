@@ -66,7 +66,7 @@ export class LifeCycle {
       causes.push(cause);
     }
     const cause = causes.length > 1 ? new AggregateError(causes, causes.map(messageOf).join("; ")) : causes[0];
-    const failure = causes.length > 0 ? encodeCause(cause, link.destination, registry.errors) : undefined;
+    const failure = causes.length > 0 ? encodeCause(cause, link, registry.errors) : undefined;
     await scope.flushOutput?.();
     link.writeSafely(Protocol.STOPPED, 0, 0, failure);
     link.flush();
@@ -86,7 +86,7 @@ export class LifeCycle {
     this.#state = "ended";
     const words: Protocol.LastWords = {
       running: tasks.values().filter(({ isRunning }) => isRunning).map(({ ticket }) => ticket),
-      failure: failure && encodeCause(failure.cause, link.destination, registry.errors),
+      failure: failure && encodeCause(failure.cause, link, registry.errors),
       goesOn: !scope.halt,
     };
     link.writeSafely(Protocol.ENDING, 0, 0, words);

@@ -164,11 +164,11 @@ export class ServedTask implements CallbackOwner {
     }
     try {
       const kind = isSuccess ? Protocol.RESULT : Protocol.FAILURE;
-      const value = isSuccess ? unwrapMoved(this, outcome) : encodeError(outcome, link.destination, errors);
+      const value = isSuccess ? unwrapMoved(this, outcome) : encodeError(outcome, link, errors);
       link.write(kind | flags, this.ticket, executionTime, value, isSuccess ? this.#takeTransfer() : undefined);
     } catch (cause) {
       const error = cloneError(isSuccess ? "result" : "error", this.name, cause, outcome);
-      link.writeSafely(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error, link.destination));
+      link.writeSafely(Protocol.FAILURE | flags, this.ticket, executionTime, encodeCause(error, link));
     }
   }
 

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { AsyncExecutor, callback, moduleTasks, SharedData } from "@scope/async-task";
+import { AsyncExecutor, callback, defineTasks, moduleTasks, SharedData } from "@scope/async-task";
 import defined from "../fixtures/shape_tasks.ts";
 import { Basket, classes, Deadline, Matrix, Money, Overdrawn, Path, Tree, Vector } from "../fixtures/shapes.ts";
-import { failureOf, range, testEverywhere, testOnWorkers } from "../support/executors.ts";
+import { begin, failureOf, range, testEverywhere, testOnWorkers } from "../support/executors.ts";
 import { fixture } from "../support/runtime.ts";
 
 const tasks = moduleTasks(fixture("shapes"), { classes });
@@ -180,4 +180,25 @@ test("an exported list with a class that cannot be sent is not ignored in silenc
   }
   assert.equal(warnings.length, 1);
   assert.match(warnings[0], /Money in "classes" has #private members/);
+});
+
+testEverywhere("the list of one executor does not reach another", async ({ create }) => {
+  assert.ok(classes.some((entry) => entry.class === URL));
+  const executor = create({ parallelism: 1 });
+  const { release } = await begin(executor);
+  const buffer = new ArrayBuffer(8);
+  const waiting = executor.run("echo", { buffer, url: new URL("https://example.com/") }, { transfer: [buffer] });
+  assert.equal(waiting.state, "failed");
+  assert.equal((await failureOf(waiting)).code, "CLONE");
+  await release();
+
+  const failing = defineTasks({
+    fail() {
+      throw Object.assign(new RangeError("its own"), { url: new URL("https://example.com/"), status: 404 });
+    },
+  });
+  const { message, status } = await failureOf(
+    create({ tasks: failing, parallelism: 0, isolation: "thread" }).run("fail"),
+  );
+  assert.deepEqual([message, status], ["its own", 404]);
 });
