@@ -75,7 +75,7 @@ class Search {
       if (url === undefined) this.#problems.push({ start: call, what: `the URL in this call of ${name}` });
       else if (!references.some((other) => other.start === start)) references.push({ start, end, call, url, isPlain });
     }
-    return { references, problems: this.#problems.sort((a, b) => a.start - b.start) };
+    return { references, problems: this.#problems };
   }
 
   #readUse({ name: local, member, start, args }: Use): void {

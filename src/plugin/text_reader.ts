@@ -130,9 +130,8 @@ class ListReader {
     const name = this.#tokens[at];
     if (name?.kind !== "word" || name.text === "extends") return at;
     const first = this.#textAt(index - 1) === "async" ? index - 1 : index;
-    const isExpression = first === 0
-      ? /[([]/.test(this.#code[this.#block.start]!) || this.#block.start > 0 && this.#code[this.#block.start] !== "{"
-      : expectsValue(this.#tokens, first) && !/^([;{]|default)$/.test(this.#textAt(first - 1));
+    const before = this.#code.slice(0, this.#tokens[first]!.start).trimEnd();
+    const isExpression = /([=(,[?:&|!]|=>|\breturn)$/.test(before.slice(-"return ".length));
     const body = this.#tokens.slice(at).find(({ text }) => text === "{") ?? name;
     this.#outline.bindings.push({ name: name.text, scope: isExpression ? spanOf([name, body]) : this.#block });
     return at + 1;
@@ -165,19 +164,23 @@ class ListReader {
     }
   }
 
-  /** Whether a colon follows `index`, and belongs to no `?` or `case`. */
   #hasReturnType(index: number): boolean {
-    if (this.#textAt(index + 1) !== ":") return false;
+    return this.#textAt(index + 1) === ":" && !this.#awaitsColon(index);
+  }
+
+  /** Whether the next colon belongs to a `?` or a `case` before `index`. */
+  #awaitsColon(index: number): boolean {
     let colons = 0;
     for (let at = index; at >= 0 && !/^[;,]$/.test(this.#textAt(at)); at--) {
       if (this.#textAt(at) === ":") colons++;
-      if (/^(\?|case)$/.test(this.#textAt(at)) && colons-- === 0) return false;
+      if (/^(\?|case)$/.test(this.#textAt(at)) && colons-- === 0) return true;
     }
-    return true;
+    return false;
   }
 
   #endOfBody(start: number): number {
-    return this.#textAt(start) === "{" ? start + 1 : this.#endOf(start, /^[;,]$/);
+    if (this.#textAt(start) === "{") return start + 1;
+    return this.#endOf(start, this.#awaitsColon(start) ? /^[;,:]$/ : /^[;,]$/);
   }
 
   /** The index of the next `stop`, or of the next statement, where a line ends one without a semicolon. */
@@ -195,7 +198,8 @@ class ListReader {
   #readUse(index: number): void {
     const { text: name, start } = this.#tokens[index]!;
     const hasMember = /^\??\.$/.test(this.#textAt(index + 1)) && this.#tokens[index + 2]?.kind === "word";
-    const at = endOfTypeArguments(this.#tokens, index + (hasMember ? 3 : 1));
+    const after = index + (hasMember ? 3 : 1);
+    const at = endOfTypeArguments(this.#tokens, this.#textAt(after) === "?." ? after + 1 : after);
     const isCall = this.#textAt(at) === "(";
     const isMethod = isCall && (this.#textAt(at + 1) === "{" || this.#hasReturnType(at));
     if (isMethod) return;

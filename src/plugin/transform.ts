@@ -69,7 +69,7 @@ function plan(code: string, file: string, outline: Outline): {
     if (found) edits.push({ span, target: { file: found, isPlain } });
     else problems.push({ start: call, what: `"${url}", which is no file beside this one` });
   }
-  return { edits, problems };
+  return { edits, problems: problems.sort((a, b) => a.start - b.start) };
 }
 
 function findFile(url: string, parent: string): string | undefined {

@@ -5,24 +5,58 @@ import { cpSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
+import { launch } from "../../scripts/browser.mjs";
 import { freePort } from "../../scripts/webkit.mjs";
 import { root } from "../../scripts/tools.mjs";
 import { readJson } from "../package/support/checkout.mjs";
-import { exampleCommand, exampleFiles } from "../package/support/manual.mjs";
+import { exampleCommand, exampleFiles, readmeFiles } from "../package/support/manual.mjs";
 import { assertPrints, installedProject } from "../package/support/project.mjs";
 import { start, succeed } from "../package/support/tools.mjs";
 
+/** Beside the recipes: the README's way, which needs the plugin, and calls that must not compile. */
+const NEXT_FILES = {
+  ...exampleFiles("Next.js"),
+  "app/layout.tsx": `export default ({ children }: { children: React.ReactNode }) =>
+    <html><head><link rel="icon" href="data:," /></head><body>{children}</body></html>;`,
+  "lib/tasks.ts": readmeFiles()["tasks.ts"],
+  "lib/readme.ts": `import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+    export const attempt = async () => {
+      const tasks = moduleTasks<typeof import("./tasks")>(new URL("./tasks.ts", import.meta.url));
+      return await new AsyncExecutor({ tasks }).call.fibonacci(1);
+    };`,
+  "app/readme/route.ts": `import { attempt } from "../../lib/readme";
+    export const dynamic = "force-dynamic";
+    export const GET = async () => new Response(await attempt().then(String, String));`,
+  "app/client/page.tsx": `"use client";
+    import { useEffect, useState } from "react";
+    import { attempt } from "../../lib/readme";
+    export default function Page() {
+      const [text, setText] = useState("");
+      useEffect(() => void attempt().then(String, String).then(setText), []);
+      return <output>{text}</output>;
+    }`,
+};
+NEXT_FILES["app/page.tsx"] += '// @ts-expect-error\nvoid (() => executor.call.cube("3"));';
+NEXT_FILES["app/square/route.ts"] += '// @ts-expect-error\nvoid (() => executor.call.square("3"));';
+
+async function outputOfPage(browser, url) {
+  const page = await browser.newPage();
+  await page.goto(url);
+  return await (await page.waitForFunction(() => document.querySelector("output").textContent)).jsonValue();
+}
+
 for (const bundler of ["--turbopack", "--webpack"]) {
-  test(`a Next.js route built with ${bundler} runs its task in a worker, away from the project`, async (context) => {
-    const project = await installedProject({ files: exampleFiles("Next.js") });
+  test(`a Next.js route and page built with ${bundler} run tasks in workers, away from the project`, async (context) => {
+    const project = await installedProject({ files: NEXT_FILES });
     const { devDependencies } = readJson(root, "tests/toolchains/package.json");
     // Turbopack follows no link out of the project.
-    const packages = ["next", "react", "react-dom"].map((name) => `${name}@${devDependencies[name]}`);
+    const packages = ["next", "react", "react-dom", "typescript", "@types/node", "@types/react"].map((name) => `${name}@${devDependencies[name]}`);
     await succeed(project, "npm", ["install", "--prefer-offline", "--no-audit", "--no-fund", ...packages]);
     await succeed(project, "node", ["node_modules/.bin/next", "build", bundler], { NEXT_TELEMETRY_DISABLED: "1" });
     const deployed = mkdtempSync(join(tmpdir(), "async-task-"));
     context.after(() => rmSync(deployed, { recursive: true, force: true }));
     cpSync(join(project, ".next/standalone"), deployed, { recursive: true, verbatimSymlinks: true });
+    cpSync(join(project, ".next/static"), join(deployed, ".next/static"), { recursive: true });
     rmSync(project, { recursive: true });
 
     const port = await freePort();
@@ -37,6 +71,12 @@ for (const bundler of ["--turbopack", "--webpack"]) {
     assert.equal(response.status, 200, output);
     const { square, threadId } = await response.json();
     assert.deepEqual([square, threadId > 0, output], [49, true, ""]);
+
+    const browser = await launch("chromium");
+    context.after(() => browser.close());
+    assert.equal(await outputOfPage(browser, `http://127.0.0.1:${port}/`), "27");
+    assert.match(await outputOfPage(browser, `http://127.0.0.1:${port}/client`), /"worker" function/);
+    assert.match(await (await fetch(`http://127.0.0.1:${port}/readme`)).text(), /"worker" function/);
   });
 }
 
