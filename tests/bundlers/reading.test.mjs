@@ -23,7 +23,9 @@ function read(code, parse, name = "main.js") {
   const warnings = [];
   const warn = ({ message }) => warnings.push(Number(/:(\d+): Cannot follow/.exec(message)[1]));
   const changed = vite().transform.call({ parse, warn }, code, file)?.code ?? code;
-  const found = [...changed.matchAll(/from "async-task:(\w+):.*\/(.*)\.js"/g)].map(([, kind, file]) => `${kind} ${file}`);
+  const found = [...changed.matchAll(/from "async-task:(\w+):.*\/(.*)\.js"/g)].map(([, kind, file]) =>
+    `${kind} ${file}`
+  );
   assert.equal(changed.split("\n").length, code.split("\n").length + found.length);
   if (name.endsWith(".js")) parseAst(changed);
   return [...found.reverse(), ...warnings];

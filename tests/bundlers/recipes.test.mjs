@@ -65,7 +65,11 @@ test("a page with no bundler takes the library from another origin", async (cont
   const files = exampleFiles("A page with no bundler");
   files["index.html"] = files["index.html"].replace("https://cdn.example", cdn);
   const policy = { "Content-Security-Policy": `worker-src blob: 'self' ${cdn}` };
-  const { lines, until } = await openPage(context, browser, await serveFolder(context, createProject({ files }), policy));
+  const { lines, until } = await openPage(
+    context,
+    browser,
+    await serveFolder(context, createProject({ files }), policy),
+  );
   await until(() => lines.length > 0);
   assert.deepEqual(lines, ["49"]);
 });

@@ -1,5 +1,7 @@
 // A user's tests, inside Vitest and Jest.
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { installedProject } from "../package/support/project.mjs";
 import { succeed } from "../package/support/tools.mjs";
@@ -106,6 +108,13 @@ const jestAsModules = await installedProject({
       compilerOptions: { target: "es2022", module: "esnext", moduleResolution: "bundler" },
     }),
   },
+});
+
+test("the plugin in Vitest's configuration changes nothing", async () => {
+  const config = 'import { vite } from "@scope/async-task/plugin"; export default { plugins: [vite()] };';
+  writeFileSync(join(vitest, "with_plugin.config.js"), config);
+  const args = script("vitest", "run", "--config=with_plugin.config.js", "--reporter=verbose");
+  assertPassed(await succeed(vitest, NODE_24, args));
 });
 
 for (const [name, node] of [["Node 20", "node"], ["Node 24", NODE_24]]) {

@@ -50,7 +50,9 @@ for (const bundler of ["--turbopack", "--webpack"]) {
     const project = await installedProject({ files: NEXT_FILES });
     const { devDependencies } = readJson(root, "tests/toolchains/package.json");
     // Turbopack follows no link out of the project.
-    const packages = ["next", "react", "react-dom", "typescript", "@types/node", "@types/react"].map((name) => `${name}@${devDependencies[name]}`);
+    const packages = ["next", "react", "react-dom", "typescript", "@types/node", "@types/react"].map((name) =>
+      `${name}@${devDependencies[name]}`
+    );
     await succeed(project, "npm", ["install", "--prefer-offline", "--no-audit", "--no-fund", ...packages]);
     await succeed(project, "node", ["node_modules/.bin/next", "build", bundler], { NEXT_TELEMETRY_DISABLED: "1" });
     const deployed = mkdtempSync(join(tmpdir(), "async-task-"));

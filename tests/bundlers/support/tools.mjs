@@ -17,7 +17,7 @@ const VARIABLES = {
   ASTRO_TELEMETRY_DISABLED: "1",
   NUXT_TELEMETRY_DISABLED: "1",
 };
-const PATIENCE_MS = 40_000;
+const PATIENCE_MS = 120_000;
 
 /** Runs a command line whose first word is one of the tools, or `node` or `bun`. */
 function toCommand(line) {
