@@ -1,8 +1,8 @@
 // The adapter for Vite and Rollup. A page's worker is one of Vite's own. A server's is a further entry of the same build,
 // and in development it gets its modules from the dev server.
 import { entryOf, entrySource, targetOfEntry } from "./entries.ts";
-import { files, paths, relativeImport, withSlashes } from "./node.ts";
-import { LIBRARY, mayHaveReferences } from "./references.ts";
+import { files, paths, withSlashes } from "./node.ts";
+import { mayHaveReferences } from "./references.ts";
 import {
   type ChunkEmitter,
   describeChunk,
@@ -11,10 +11,10 @@ import {
   type OutputChunk,
   warningsOfSharedChunks,
 } from "./rollup_chunks.ts";
-import { outlineText } from "./text_reader.ts";
 import { descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
 import { type Node, outlineTree } from "./tree_reader.ts";
 import { type DevEnvironment, DevWorkers } from "./vite_dev_workers.ts";
+import { optionsForScan } from "./vite_scan.ts";
 
 /** What Vite and Rollup give a hook as `this`. */
 interface Context extends ChunkEmitter, ModuleGraph {
@@ -23,6 +23,11 @@ interface Context extends ChunkEmitter, ModuleGraph {
   readonly meta: { readonly rolldownVersion?: string };
   parse(code: string): Node;
   warn(warning: { message: string }): void;
+}
+
+interface UserConfig {
+  readonly worker?: { readonly format?: string };
+  readonly optimizeDeps?: { readonly exclude?: readonly string[] };
 }
 
 interface Named {
@@ -40,11 +45,11 @@ export function vite(): { name: string } {
   const plugin = {
     name: "async-task",
 
-    config(this: Partial<Context> | undefined, config: { worker?: { format?: string } }): object {
+    config(this: Partial<Context> | undefined, { worker, optimizeDeps }: UserConfig): object {
       return {
         // Vite's default, a classic script, can have neither `import()` nor a top-level `await`.
-        worker: { format: config.worker?.format ?? "es", plugins: () => [vite()] },
-        ...this?.meta?.rolldownVersion && { optimizeDeps: { rolldownOptions: { plugins: [SCANNER] } } },
+        worker: { format: worker?.format ?? "es", plugins: () => [vite()] },
+        optimizeDeps: optionsForScan(optimizeDeps?.exclude ?? [], this?.meta?.rolldownVersion !== undefined),
       };
     },
 
@@ -101,22 +106,6 @@ function transformAndWarn(context: Context, code: string, file: string): string 
   return changed.code;
 }
 
-/** Shows Vite's search for dependencies what only workers import. Found later, they would cost a reload of the page. */
-const SCANNER = {
-  name: "async-task:scanner",
-  transform(code: string, id: string): string | undefined {
-    const file = withoutQuery(id).replace(/^virtual-module:/, "");
-    if (!mayHaveReferences(code) || file.includes("/node_modules/")) return undefined;
-    let imports = "";
-    transform(code, file, outlineText(code, file), (target) => {
-      imports += `\n;import ${JSON.stringify(relativeImport(file, target.file))};`;
-      if (target.isPlain) imports += `import "${LIBRARY}/worker";`;
-      return "";
-    });
-    return code + imports;
-  },
-};
-
 /**
  * The plugin has to see components compiled, and `new URL(…)` before Vite makes an asset of it. No setting of `enforce`
  * lies between the two, and frameworks decide where a user's plugins go.
@@ -137,7 +126,7 @@ async function describe(context: Context, target: Target, devWorkers: DevWorkers
   const entry = entryOf(target);
   const importEntry = `import(${JSON.stringify(entry)})`;
   if (environment?.config.consumer === "client") {
-    // So that its dependencies are found with the page's.
+    // Where the scan has not looked, its packages are then found as the page loads, and not at the first call.
     environment.warmupRequest?.(entry);
     const prologue = `import worker from ${JSON.stringify(`${entry}?worker&url`)};`;
     return descriptionSource(target, { prologue, worker: "worker", importEntry });

@@ -6,7 +6,7 @@ import { after, test } from "node:test";
 import { launch } from "../../scripts/browser.mjs";
 import { configuredProject } from "./support/builds.mjs";
 import { MODULES, REPORT, WITH_README } from "./support/program.mjs";
-import { edit, eventually, openPage, runTool, startServer } from "./support/tools.mjs";
+import { edit, eventually, installed, openPage, runTool, startServer } from "./support/tools.mjs";
 
 const browser = await launch("chromium");
 after(() => browser.close());
@@ -24,40 +24,48 @@ function addPackage(project) {
 const SHOW_VERSION = `const executor = new AsyncExecutor({ tasks: program.tasks, minWorkers: 1, parallelism: 1 });
   console.log("version", await executor.call.version());`;
 
-test("Vite's dev server runs the README's examples, and reloads the page for an edit alone", async (context) => {
-  const project = await configuredProject("Vite", { ...WITH_README, "main.ts": WITH_README["main.ts"] + SHOW_VERSION });
-  addPackage(project);
-  const server = await startServer(context, project, "vite --host 127.0.0.1 --port PORT");
-  const seen = await openPage(context, browser, server.url);
-  await seen.until((text) => text.includes("version first!"));
-  assert.deepEqual(seen.lines.filter((line) => /^\d|worker/.test(line)).sort(), ["348513", "6765", "832040", REPORT]);
-  assert.equal(await seen.page.evaluate(() => program.runHere()), "caller");
-  assert.equal(seen.loads, 1, server.output);
+// They find packages in different ways.
+for (const vite of ["vite", "vite-6"]) {
+  const line = `node ${installed(vite, "bin", "vite.js")} --host 127.0.0.1 --port PORT`;
 
-  editVersion(project);
-  await seen.until((text) => text.includes("version second!"));
-  assert.equal(seen.loads, 2);
-  assert.doesNotMatch(server.output, /warn|error|optimized/i);
-});
+  test(`the dev server of ${vite} runs the README's examples, and reloads the page for an edit alone`, async (context) => {
+    const project = await configuredProject("Vite", {
+      ...WITH_README,
+      "main.ts": WITH_README["main.ts"] + SHOW_VERSION,
+    });
+    addPackage(project);
+    const server = await startServer(context, project, line);
+    const seen = await openPage(context, browser, server.url);
+    await seen.until((text) => text.includes("version first!"));
+    assert.deepEqual(seen.lines.filter((line) => /^\d|worker/.test(line)).sort(), ["348513", "6765", "832040", REPORT]);
+    assert.equal(await seen.page.evaluate(() => program.runHere()), "caller");
+    assert.equal(seen.loads, 1, server.output);
 
-test("on a cold cache, a call from code that is loaded later reloads no page", async (context) => {
-  const main = `globalThis.later = async () => {
+    editVersion(project);
+    await seen.until((text) => text.includes("version second!"));
+    assert.equal(seen.loads, 2);
+    assert.doesNotMatch(server.output, /warn|error|optimized/i);
+  });
+
+  test(`on a cold cache of ${vite}, a call from code that is loaded later reloads no page`, async (context) => {
+    const main = `globalThis.later = async () => {
     const [{ AsyncExecutor }, { tasks }] = await Promise.all([import("@scope/async-task"), import("./later.ts")]);
     return await new AsyncExecutor({ tasks }).call.version();
   };`;
-  const later = `import { moduleTasks } from "@scope/async-task";
+    const later = `import { moduleTasks } from "@scope/async-task";
     export const tasks = moduleTasks<typeof import("./lib/plain.ts")>(new URL("./lib/plain.ts", import.meta.url));`;
-  const project = await configuredProject("Vite", { ...MODULES, "main.ts": main, "later.ts": later }, [
-    "plugins:",
-    "server: { preTransformRequests: false }, plugins:",
-  ]);
-  addPackage(project);
-  const server = await startServer(context, project, "vite --host 127.0.0.1 --port PORT");
-  const seen = await openPage(context, browser, server.url);
-  assert.equal(await seen.page.evaluate(() => later()), "first!");
-  assert.equal(seen.loads, 1);
-  assert.doesNotMatch(server.output, /optimized|reloading/);
-});
+    const project = await configuredProject("Vite", { ...MODULES, "main.ts": main, "later.ts": later }, [
+      "plugins:",
+      "server: { preTransformRequests: false }, plugins:",
+    ]);
+    addPackage(project);
+    const server = await startServer(context, project, line);
+    const seen = await openPage(context, browser, server.url);
+    assert.equal(await seen.page.evaluate(() => later()), "first!");
+    assert.equal(seen.loads, 1);
+    assert.doesNotMatch(server.output, /optimized|reloading/);
+  });
+}
 
 const SSR_SERVER = `import { createServer as createHttpServer } from "node:http";
   import { createServer } from "vite";

@@ -22,7 +22,10 @@ const PATIENCE_MS = 120_000;
 /** Runs a command line whose first word is one of the tools, or `node` or `bun`. */
 function toCommand(line) {
   const [name, ...args] = line.split(" ");
-  return name === "bun" ? [name, args] : [NODE, name === "node" ? args : [installed(".bin", name), ...args]];
+  if (name === "bun") return [name, args];
+  // Two versions of Vite have a command of that name.
+  const script = name === "vite" ? installed("vite", "bin", "vite.js") : installed(".bin", name);
+  return [NODE, name === "node" ? args : [script, ...args]];
 }
 
 export const runTool = (project, line) => succeed(project, ...toCommand(line), VARIABLES);
