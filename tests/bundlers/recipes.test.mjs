@@ -58,7 +58,7 @@ test("the Vue recipe works, and leaves no worker when it is unmounted", async (c
   assert.doesNotMatch(output + server.output, /warn|Cannot follow/i);
 });
 
-test("a page with no bundler takes the library from another origin", async (context) => {
+test("a page with no bundler takes the library from another origin, or is told of the policy that forbids it", async (context) => {
   const cdn = await serveFolder(context, join(await installedProject(), "node_modules"), {
     "Access-Control-Allow-Origin": "*",
   });
@@ -72,6 +72,12 @@ test("a page with no bundler takes the library from another origin", async (cont
   );
   await until(() => lines.length > 0);
   assert.deepEqual(lines, ["49"]);
+
+  const strict = await serveFolder(context, createProject({ files }), {
+    "Content-Security-Policy": "worker-src 'self'",
+  });
+  const refused = await openPage(context, browser, strict);
+  await refused.until((text) => /Cannot start a worker.*content security policy/s.test(text));
 });
 
 test("each bundler's types take the plugin", async () => {

@@ -55,6 +55,11 @@ const project = await installedProject({
           await executor.run("any").catch((error) => console.log("failed:", JSON.stringify(String(error))));
         }
       });`,
+    "start_test.ts": `import { AsyncExecutor } from "${NAME}";
+      Deno.test("start", async () => {
+        await using executor = new AsyncExecutor({ worker: new URL("lacks_import.ts", import.meta.url) });
+        console.log("start:", await executor.start().then(() => "resolved", (error) => error.code));
+      });`,
     "entry_test.ts": `${IMPORTS}
       Deno.test("entry", async () => {
         await using executor = new AsyncExecutor({ tasks: plain, worker: at("entry.ts") });
@@ -79,6 +84,10 @@ test("under deno test a failed start still names its cause", async () => {
   const [asWorker, asTasks, withoutTasks] = (await denoTest("failures_test.ts")).stdout.match(/^failed: .*/gm);
   for (const message of [asWorker, asTasks]) assert.match(message, /absent\.ts/);
   assert.match(withoutTasks, /defineTasks/);
+});
+
+test("under deno test start() waits for its workers", async () => {
+  assert.match((await denoTest("start_test.ts")).stdout, /^start: WORKER_START$/m);
 });
 
 test("under deno test a module that reads import.meta.main is still its worker's entry module", async () => {

@@ -1,11 +1,11 @@
 // What the package costs a program that imports it.
 import assert from "node:assert/strict";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { test } from "node:test";
 import { gzipSync } from "node:zlib";
 import { build } from "esbuild";
 import { root } from "../../scripts/tools.mjs";
-import { NAME } from "./support/checkout.mjs";
+import { ENTRIES, NAME } from "./support/checkout.mjs";
 import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. They are no limits: they only show a jump that nobody meant. */
@@ -98,4 +98,14 @@ test("TaskGroup needs no worker, and is in no bundle that does not import it", a
   assert.doesNotMatch((await bundle(others)).text, /TaskGroup|spawn a task/);
   const { files } = await bundle(others, { absWorkingDir: root, alias: { [NAME]: "./mod.ts" } });
   assert.deepEqual(files.filter((file) => file.includes("group")), []);
+});
+
+test("no other entry point loads any of the plugin, and the plugin loads no package", async () => {
+  const filesOf = async (specifier) =>
+    (await bundle(`export * from "${specifier}";`, { platform: "node" })).files.map((file) => basename(file));
+  assert.deepEqual(await filesOf(`${NAME}/plugin`), ["plugin.js"]);
+  for (const { key, specifier } of ENTRIES.filter(({ key }) => !["./plugin", "./bullmq"].includes(key))) {
+    const { text } = await bundle(`export * from "${specifier}";`, { platform: "node" });
+    assert.doesNotMatch(text, /Cannot follow/, key);
+  }
 });
