@@ -60,7 +60,7 @@ async function testIn(name, files) {
           PACKAGES["node:test"],
           `/${toBuilt(file)}`,
           isolated,
-        );
+        ).catch((error) => [{ name: "the page hung or crashed", error: `${error}` }]);
         results.push(...outcomes.map((outcome) => ({ ...outcome, where: `${file}${isolated ? ", isolated" : ""}` })));
         await page.close();
       }
