@@ -4,10 +4,10 @@ import { paths } from "./node.ts";
 import { LIBRARY } from "./references.ts";
 import type { Target } from "./transform.ts";
 
-export const ENTRY = /^(.*)\.(plain|served)-worker\.js$/;
+export const ENTRY = /^(.*)\.(plain|defined)-worker\.js$/;
 
 export function entryOf({ file, isPlain }: Target): string {
-  return `${file}.${isPlain ? "plain" : "served"}-worker.js`;
+  return `${file}.${isPlain ? "plain" : "defined"}-worker.js`;
 }
 
 export function targetOfEntry(path: string): Target | undefined {
@@ -19,7 +19,7 @@ export function entrySource({ file, isPlain }: Target): string {
   const module = JSON.stringify(`./${paths().basename(file)}`);
   // With code of its own, the entry is a chunk of its own. And a module that is used is kept, side effects or not.
   if (!isPlain) return `export * from ${module};\nimport * as tasks from ${module};\nexport default { tasks };`;
-  // The braces show a later run of the plugin that this is no URL.
+  // A framework may bundle the result again. The plugin then knows an object literal for exports, and does not warn.
   return `import { moduleTasks } from "${LIBRARY}/worker";
 import * as functions from ${module};
 export default moduleTasks({ ...functions });`;

@@ -36,3 +36,8 @@ export function withSlashes(path: string): string {
 export function relativeImport(importer: string, file: string): string {
   return `./${withSlashes(paths().relative(paths().dirname(importer), file))}`;
 }
+
+export function shortHash(text: string): string {
+  type Hashes = { createHash(kind: string): { update(text: string): { digest(encoding: "hex"): string } } };
+  return builtin<Hashes>("node:crypto")!.createHash("sha256").update(text).digest("hex").slice(0, 6);
+}

@@ -41,7 +41,7 @@ const URL_FORMS = [
 
 /** A quick test, which spares most modules the reading. */
 export function mayHaveReferences(code: string): boolean {
-  return code.includes(LIBRARY) && FUNCTIONS.test(code);
+  return code.includes(LIBRARY) && (FUNCTIONS.test(code) || /export\s*\*/.test(code));
 }
 
 export function findReferences(code: string, outline: Outline): Findings {
@@ -62,7 +62,8 @@ class Search {
 
   run(): Findings {
     for (const { module, start } of this.#outline.otherImports) {
-      if (isLibrary(module)) this.#problems.push({ start, what: `what this takes from "${module}"` });
+      if (!isLibrary(module) || this.#exportsOnlyOthers(start)) continue;
+      this.#problems.push({ start, what: `what this takes from "${module}"` });
     }
     const imported = new Set(this.#outline.bindings.filter(isFromLibrary).map(({ name }) => name));
     for (const use of this.#outline.uses) if (imported.has(use.name)) this.#readUse(use);
@@ -84,12 +85,14 @@ class Search {
     const isNamespace = binding.origin!.name === NAMESPACE;
     const name = isNamespace ? member : binding.origin!.name;
     if (name !== undefined && !FUNCTIONS.test(name)) return;
-    if (name && args && (isNamespace || !member)) this.#readCall(name, start, args);
-    else {this.#problems.push({
-        start,
-        what: `this use of ${name ?? local}, which is not a plain call`,
-        isMereUse: true,
-      });}
+    if (name && args && (isNamespace || !member)) return this.#readCall(name, start, args);
+    this.#problems.push({ start, what: `this use of ${name ?? local}, which is not a plain call`, isMereUse: true });
+  }
+
+  /** Whether the module at `start` is that of an `export { … } from` with none of the functions. */
+  #exportsOnlyOthers(start: number): boolean {
+    const statement = this.#textOf({ start: this.#code.lastIndexOf("export", start), end: start });
+    return /^export\{[^{}]*\}from$/.test(statement) && !/[{,](moduleTasks|defineTasks|parallel)/.test(statement);
   }
 
   #readCall(name: string, call: number, [first, second, third]: readonly Argument[]): void {

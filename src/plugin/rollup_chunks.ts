@@ -48,13 +48,13 @@ const path = ${IMPORTED_PATH}.exec(importEntry)?.[1];`,
 export function followEarlierChunks(
   code: string,
   file: string,
-  descriptionOf: (target: Target) => string,
+  specifierOf: (target: Target) => string,
 ): string | undefined {
   if (!code.includes("bundledTasks:")) return undefined;
   let imports = "";
   const changed = code.replace(EARLIER_CHUNK, (match, path: string, offset: number) => {
     const target = { file: withSlashes(paths().resolve(paths().dirname(file), path)), isPlain: false };
-    imports += `\n;import __asyncTask${offset} from ${JSON.stringify(descriptionOf(target))};`;
+    imports += `\n;import __asyncTask${offset} from ${JSON.stringify(specifierOf(target))};`;
     return `${match}...{ worker: __asyncTask${offset}.${MARK}.worker }, `;
   });
   return imports ? changed + imports : undefined;

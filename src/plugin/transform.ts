@@ -17,6 +17,7 @@ export interface Warning {
   readonly text: string;
   /** In the file as it was written, from 1. */
   readonly line: number;
+  readonly lineText: string;
 }
 
 export interface Transformed {
@@ -40,12 +41,12 @@ export function outlineOf(code: string, file: string, parse: () => Outline): Out
   }
 }
 
-/** `code` is `file`, perhaps compiled. `descriptionOf` returns what to import for the description of a task module. */
+/** `code` is `file`, perhaps compiled. `specifierOf` returns what to import for the description of a task module. */
 export function transform(
   code: string,
   file: string,
   outline: Outline,
-  descriptionOf: (target: Target) => string,
+  specifierOf: (target: Target) => string,
 ): Transformed {
   const { edits, problems } = plan(code, file, outline);
   let imports = "";
@@ -53,7 +54,7 @@ export function transform(
   // From the end, so that the offsets of the others hold.
   for (const [index, { span, target }] of edits.sort((a, b) => b.span.start - a.span.start).entries()) {
     changed = overwrite(changed, span, `$at$${index}.${MARK}`);
-    imports += `\n;import $at$${index} from ${JSON.stringify(descriptionOf(target))};`;
+    imports += `\n;import $at$${index} from ${JSON.stringify(specifierOf(target))};`;
   }
   return { code: imports ? changed + imports : undefined, warnings: toWarnings(problems, code, file) };
 }
@@ -94,13 +95,18 @@ function toWarnings(problems: readonly Problem[], code: string, file: string): W
   const source = files().existsSync(file) ? scriptsOf(files().readFileSync(file, "utf8"), file) : code;
   const inSource = plan(source, file, outlineText(source, file)).problems;
   const written = problems.filter(({ what, isMereUse }) => !isMereUse || inSource.some((other) => other.what === what));
+  // The source lacks what a framework has added, such as an automatic import. Then the compiled lines have to do.
   const [found, text] = inSource.length >= written.length ? [inSource, source] : [written, code];
   const lines = text.split("\n");
   return found
-    .map(({ start, what }) => ({
-      text: `Cannot follow ${what}, so no worker is bundled for it. ${ADVICE}`,
-      line: text.slice(0, start).split("\n").length,
-    }))
+    .map(({ start, what }) => {
+      const line = text.slice(0, start).split("\n").length;
+      return {
+        text: `Cannot follow ${what}, so no worker is bundled for it. ${ADVICE}`,
+        line,
+        lineText: lines[line - 1]!,
+      };
+    })
     .filter(({ line }) => !`${lines[line - 2]}${lines[line - 1]}`.includes(IGNORE));
 }
 

@@ -34,7 +34,7 @@ interface Named {
   readonly name: string;
 }
 
-const DESCRIPTION = /^\0?async-task:(plain|served):(.*)\.js$/;
+const DESCRIPTION = /^\0?async-task:(plain|defined):(.*)\.js$/;
 
 /** The plugin for Vite and Rollup, and for what builds on them: SvelteKit, Nuxt and Astro. */
 export function vite(): { name: string } {
@@ -72,7 +72,7 @@ export function vite(): { name: string } {
 
     load(this: Context, id: string): string | Promise<string> | undefined {
       const [, kind, file] = DESCRIPTION.exec(id) ?? [];
-      if (file) return describe(this, { file, isPlain: kind === "plain" }, devWorkers);
+      if (file) return describeWorker(this, { file, isPlain: kind === "plain" }, devWorkers);
       const target = targetOfEntry(withoutQuery(id));
       return target && entrySource(target);
     },
@@ -81,7 +81,7 @@ export function vite(): { name: string } {
       // Vitest runs modules as they are, unbundled, and the library knows how to start workers there.
       if (isVitest || id.startsWith("\0")) return undefined;
       const file = withoutQuery(id);
-      const changed = followEarlierChunks(code, file, descriptionOf) ?? transformAndWarn(this, code, file);
+      const changed = followEarlierChunks(code, file, specifierOf) ?? transformAndWarn(this, code, file);
       return changed === undefined ? undefined : { code: changed, map: null };
     },
 
@@ -101,7 +101,7 @@ export function vite(): { name: string } {
 function transformAndWarn(context: Context, code: string, file: string): string | undefined {
   if (!mayHaveReferences(code)) return undefined;
   const outline = outlineOf(code, file, () => outlineTree(context.parse(code)));
-  const changed = transform(code, file, outline, descriptionOf);
+  const changed = transform(code, file, outline, specifierOf);
   for (const { text, line } of changed.warnings) context.warn({ message: `${file}:${line}: ${text}` });
   return changed.code;
 }
@@ -116,12 +116,12 @@ function putAfterCompilers(plugin: Named, plugins: Named[]): void {
   if (from >= 0 && from < to) plugins.splice(to - 1, 0, ...plugins.splice(from, 1));
 }
 
-function descriptionOf({ file, isPlain }: Target): string {
+function specifierOf({ file, isPlain }: Target): string {
   // The ending keeps the compilers of the file's own kind away.
-  return `async-task:${isPlain ? "plain" : "served"}:${file}.js`;
+  return `async-task:${isPlain ? "plain" : "defined"}:${file}.js`;
 }
 
-async function describe(context: Context, target: Target, devWorkers: DevWorkers): Promise<string> {
+async function describeWorker(context: Context, target: Target, devWorkers: DevWorkers): Promise<string> {
   const { environment } = context;
   const entry = entryOf(target);
   const importEntry = `import(${JSON.stringify(entry)})`;

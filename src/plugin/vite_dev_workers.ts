@@ -34,7 +34,7 @@ interface Http {
 }
 
 /** The workers of one task module. */
-interface Served {
+interface Supply {
   readonly environment: DevEnvironment;
   readonly entry: string;
   /** What they start from. Writing it tells their executors of an edit. */
@@ -46,10 +46,10 @@ interface Served {
 }
 
 export class DevWorkers {
-  readonly #served = new Set<Served>();
+  readonly #supplies = new Set<Supply>();
 
   async describe(environment: DevEnvironment, entry: string): Promise<Omit<Description, "importEntry">> {
-    const known = [...this.#served].find((served) => served.environment === environment && served.entry === entry);
+    const known = [...this.#supplies].find((supply) => supply.environment === environment && supply.entry === entry);
     const { script } = known ?? await this.#serve(environment, entry);
     return {
       prologue: 'import { watch } from "node:fs";',
@@ -62,7 +62,7 @@ export class DevWorkers {
   }
 
   noticeEdit(file: string): void {
-    for (const { environment, loaded, script, source } of this.#served) {
+    for (const { environment, loaded, script, source } of this.#supplies) {
       if (!loaded.has(file)) continue;
       // Vite does this a moment later, and a new worker could come in between.
       environment.moduleGraph.onFileChange(file);
@@ -71,15 +71,15 @@ export class DevWorkers {
   }
 
   close(environment: DevEnvironment | undefined): void {
-    for (const served of this.#served) {
-      if (served.environment !== environment) continue;
-      this.#served.delete(served);
-      served.server.close();
-      files().rmSync(served.script, { force: true });
+    for (const supply of this.#supplies) {
+      if (supply.environment !== environment) continue;
+      this.#supplies.delete(supply);
+      supply.server.close();
+      files().rmSync(supply.script, { force: true });
     }
   }
 
-  async #serve(environment: DevEnvironment, entry: string): Promise<Served> {
+  async #serve(environment: DevEnvironment, entry: string): Promise<Supply> {
     // A server's modules may hold secrets, so only who can read the script may ask for them.
     const secret = crypto.randomUUID();
     const loaded = new Set<string>();
@@ -94,9 +94,9 @@ export class DevWorkers {
     const source = scriptSource(entry, `http://127.0.0.1:${port}/${secret}`);
     files().mkdirSync(folder, { recursive: true });
     files().writeFileSync(script, source, { mode: 0o600 });
-    const served = { environment, entry, script, source, server, loaded };
-    this.#served.add(served);
-    return served;
+    const supply = { environment, entry, script, source, server, loaded };
+    this.#supplies.add(supply);
+    return supply;
   }
 }
 

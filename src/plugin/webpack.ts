@@ -1,7 +1,8 @@
 // The adapter for webpack, which makes a worker of each `new Worker(new URL(…))` by itself. Entries and descriptions are
 // the task module's own file with a query, and get their source after its loaders.
+import { BUNDLE_LOADED } from "../platform/toolchains/bundled.ts";
 import { entrySource } from "./entries.ts";
-import { paths, relativeImport } from "./node.ts";
+import { relativeImport } from "./node.ts";
 import type { Outline } from "./outline.ts";
 import { mayHaveReferences } from "./references.ts";
 import { type Description, descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
@@ -48,7 +49,7 @@ interface Compiler {
 }
 
 const NAME = "async-task";
-const GENERATED = /^(.*)\?async-task=(entry|plain|served)$/;
+const GENERATED = /^(.*)\?async-task=(plain|defined)(-entry)?$/;
 /** webpack takes a call of this for the start of a worker, and so it tells a worker's URL. */
 const URL_MODULE = "data:text/javascript,export const workerUrl = (url) => url.href";
 
@@ -71,7 +72,7 @@ function apply(compiler: Compiler): void {
     }
     processResult.tap(NAME, (result, module) => {
       const code = sourceOf(module, result[0], compiler, edits);
-      // The third is a syntax tree of the old code.
+      // After the code and its source map, a loader may hand on a syntax tree, which would be that of the old code.
       return code === undefined ? result : [code, GENERATED.test(module.resource!) ? undefined : result[1], undefined];
     });
 
@@ -87,23 +88,32 @@ function apply(compiler: Compiler): void {
 /** Returns `undefined` for a module that stays as it is. */
 function sourceOf(module: Module, source: Source, compiler: Compiler, edits: number): string | undefined {
   if (!module.resource || !module.type.startsWith("javascript/")) return undefined;
-  const [, generatedFor, kind] = GENERATED.exec(module.resource) ?? [];
+  const [, generatedFor, kind, isEntry] = GENERATED.exec(module.resource) ?? [];
   if (generatedFor) {
-    const target = { file: generatedFor, isPlain: kind !== "served" };
-    if (kind === "entry") return entrySource(target);
-    return `${descriptionSource(target, describe(target, compiler))}\n// After ${edits} edits`;
+    const target = { file: generatedFor, isPlain: kind === "plain" };
+    if (isEntry) return target.isPlain ? entrySource(target) : awaitedEntrySource(target);
+    return `${descriptionSource(target, describeWorker(target, compiler))}\n// After ${edits} edits`;
   }
   const code = source.toString();
   if (!mayHaveReferences(code)) return undefined;
   const file = module.resource.replace(/\?.*/, "");
   const outline = outlineOf(code, file, () => parse(code, compiler));
   const changed = transform(code, file, outline, (target) => {
-    return requestFor(target.file, target.isPlain ? "plain" : "served", file);
+    return requestFor(target.file, target.isPlain ? "plain" : "defined", file);
   });
   for (const { text, line } of changed.warnings) {
     module.addWarning(new compiler.webpack.WebpackError(`${file}:${line}: ${text}`));
   }
   return changed.code;
+}
+
+/** webpack's script ends before a top-level `await` in it does. So the entry tells the library when the module has run. */
+function awaitedEntrySource({ file }: Target): string {
+  const promise =
+    `export let done; globalThis[Symbol.for("${BUNDLE_LOADED}")] = new Promise((resolve) => done = resolve)`;
+  return `import { done } from ${JSON.stringify(`data:text/javascript,${promise}`)};
+import * as tasks from ${JSON.stringify(relativeImport(file, file))};
+done(tasks);`;
 }
 
 function parse(code: string, compiler: Compiler): Outline {
@@ -118,8 +128,8 @@ function parse(code: string, compiler: Compiler): Outline {
   return outline!;
 }
 
-function describe({ file, isPlain }: Target, compiler: Compiler): Description {
-  const entry = JSON.stringify(isPlain ? requestFor(file, "entry", file) : `./${paths().basename(file)}`);
+function describeWorker({ file, isPlain }: Target, compiler: Compiler): Description {
+  const entry = JSON.stringify(requestFor(file, isPlain ? "plain-entry" : "defined-entry", file));
   const url = `new URL(${entry}, import.meta.url)`;
   const importEntry = `import(${entry})`;
   if (compiler.platform.node) {
@@ -136,13 +146,13 @@ function describe({ file, isPlain }: Target, compiler: Compiler): Description {
   };
 }
 
-/** It turns the file's loaders off. */
+/** The `!!` turns the file's loaders off. */
 function requestFor(file: string, kind: string, importer: string): string {
   return `!!${relativeImport(importer, file)}?${NAME}=${kind}`;
 }
 
 function isDescription({ resource = "" }: Module): boolean {
-  return /^(plain|served)$/.test(GENERATED.exec(resource)?.[2] ?? "");
+  return GENERATED.test(resource) && !resource.endsWith("-entry");
 }
 
 function filesOfWorkers(modules: Iterable<Module>, { moduleGraph }: Compilation): Set<string> {

@@ -100,9 +100,16 @@ function instantiate(record: ErrorRecord, known: KnownErrors): Error {
     if (restored) break;
     unknown.push(className);
   }
+  if (!restored && unknown.length > 0) restored = known.byName.find((each) => givesName(each, record));
   const error = reviveError(record, restored ?? baseClasses()[record.base]);
   if (unknown.length > 0) unknownClasses.set(error, unknown);
   return error;
+}
+
+/** A minifier renames a class differently on each side, but leaves the `name = "…"` in it. */
+function givesName(type: ErrorClass, { name, base }: ErrorRecord): boolean {
+  const literals = `${type}`.matchAll(/\bname["'`]?\s*[=,]\s*["'`]([^"'`]+)["'`]/g);
+  return name !== base && [...literals].some(([, literal]) => literal === name);
 }
 
 /** `encodeError` for a cause or reason, where a description will do for a value that cannot be cloned. */

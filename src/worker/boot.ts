@@ -6,7 +6,7 @@ import { whenEvaluated } from "../platform/module_url.ts";
 import { workerScope } from "../platform/thread/adapters.ts";
 import { mayListenForGreeting, threadRecord, watchEntryModule } from "../platform/thread/this_thread.ts";
 import type { Scope } from "../platform/thread/types.ts";
-import { ADD_PLUGIN } from "../platform/toolchains/bundled.ts";
+import { ADD_PLUGIN, BUNDLE_LOADED } from "../platform/toolchains/bundled.ts";
 import { encodeCause } from "../values/error_codec.ts";
 import { Link } from "../wire/link.ts";
 import { ENDING, type Init, type LastWords } from "../wire/protocol.ts";
@@ -117,7 +117,8 @@ function sayHello(boot: Boot, scope: Scope): void {
 
 async function serve(boot: Boot, scope: Scope, init: Init): Promise<void> {
   // Code after `defineTasks` may still be awaiting what the tasks need. If it fails, the runtime reports that.
-  const loaded = threadRecord().loaded ?? (init.entryUrl && (entry ?? whenEvaluated(init.entryUrl)));
+  const inBundle: Promise<unknown> | undefined = Reflect.get(globalThis, Symbol.for(BUNDLE_LOADED));
+  const loaded = inBundle ?? threadRecord().loaded ?? (init.entryUrl && (entry ?? whenEvaluated(init.entryUrl)));
   const exports = loaded && await loaded.catch(() => new Promise<void>(nextTurn));
   const registry = chooseRegistry(boot.registries, init);
   if (exports) registry.exports ??= exports as object;

@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { after, test } from "node:test";
 import { launch } from "../../scripts/browser.mjs";
 import { build, NAMES, WITHOUT_PLUGIN } from "./support/builds.mjs";
-import { MARKER, MODULES, REPORT, WITH_README, WITHOUT_AWAIT } from "./support/program.mjs";
+import { AWKWARD, MARKER, MODULES, REPORT, WITH_README, WITHOUT_AWAIT } from "./support/program.mjs";
 import { openPage, pageOf, serveFolder } from "./support/tools.mjs";
 
 const POLICY = { "Content-Security-Policy": "default-src 'none'; script-src 'self'; worker-src 'self'; img-src data:" };
@@ -80,6 +80,20 @@ for (const [title, [name, change]] of Object.entries(VARIANTS)) {
     await until(() => lines.length > 0);
     assert.deepEqual(lines, [REPORT]);
     assert.equal(await page.evaluate(() => program.runHere()), "caller");
+  });
+}
+
+const MINIFIED = {
+  esbuild: [["bundle: true", 'bundle: true, minify: true, assetNames: "assets/[name]"']],
+  Bun: [["target:", 'minify: true, naming: { asset: "assets/[name].[ext]" }, target:']],
+};
+
+for (const name of NAMES) {
+  test(`error classes, a late await, nested workers and like names outlast minifying by ${name}`, async (context) => {
+    const { project } = await build(name, AWKWARD, { changes: MINIFIED[name] });
+    const { lines, until } = await openPage(context, browser, await serveFolder(context, join(project, "dist")));
+    await until(() => lines.length > 0);
+    assert.deepEqual(lines, ["true late nested a b"]);
   });
 }
 

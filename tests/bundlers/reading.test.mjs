@@ -45,9 +45,9 @@ const JAVASCRIPT = [
   ["tasksOf(new URL(`./b%20c.js`, import.meta.url))", ["plain b c.js"]],
   ['tasksOf(import.meta.resolve("./a.ts"))', A],
   [`parallel(math, ${URL_A}); parallel(math, import.meta.url)`, [...A, "plain main.js"]],
-  ["defineTasks({ f: () => ({ url: import.meta.url }) }, { setup() {}, url: import.meta.url })", ["served main.js"]],
-  ["const url = import.meta.url\nall.defineTasks({}, { url })", ["served main.js"]],
-  ["tasksOf(math, { url: import.meta.url })", ["served main.js"]],
+  ["defineTasks({ f: () => ({ url: import.meta.url }) }, { setup() {}, url: import.meta.url })", ["defined main.js"]],
+  ["const url = import.meta.url\nall.defineTasks({}, { url })", ["defined main.js"]],
+  ["tasksOf(math, { url: import.meta.url })", ["defined main.js"]],
   [`const url = ${URL_A}; tasksOf(url); parallel(math, url);`, A],
   [`async function f() { const { moduleTasks: m } = await import("@scope/async-task"); m(${URL_A}) }`, A],
   [`const late = await import("npm:@scope/async-task@1/worker"); late.moduleTasks(${URL_A})`, A],
@@ -86,6 +86,8 @@ const JAVASCRIPT = [
 for (const [name, parse] of Object.entries(PARSERS)) {
   test(`each form of a call is read rightly with ${name}`, () => {
     for (const [code, expected] of JAVASCRIPT) assert.deepEqual(read(IMPORTS + code, parse), expected, code);
+    assert.deepEqual(read('export * from "@scope/async-task";', parse), [1]);
+    assert.deepEqual(read('/* in parallel */ export { retry } from "@scope/async-task";', parse), []);
     assert.deepEqual(read(`import { parallel } from "@scope/async-task-extras"; parallel(a, ${URL_A})`, parse), []);
   });
 
@@ -101,7 +103,7 @@ const TYPESCRIPT = [
   [`tasksOf<typeof import("./a.ts")>(${URL_A})`, A],
   [`const t: Map<string, number> = tasksOf<{ f: (a: 1, b: 2) => void }>(${URL_A});`, A],
   [`const url: URL = ${URL_A}; tasksOf(url);`, A],
-  ["defineTasks<A, B>(make<C, D>(), { url: import.meta.url } as const)", ["served main.tsx"]],
+  ["defineTasks<A, B>(make<C, D>(), { url: import.meta.url } as const)", ["defined main.tsx"]],
   [`const id = <T,>(x: T) => x; type F = <T>(x: T) => T; ${CALL}; x! / 2; y = 1 / 2`, A],
   [`<p title='"' onClick={() => ${CALL}}>Don't call ${CALL} // here<br /><>it's</></p>`, A],
   ["type T = ReturnType<typeof tasksOf>; interface I { parallel(a: 1, b: 2): void; tasksOf?: 1 }", []],

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { succeed } from "../package/support/tools.mjs";
 import { build, NAMES, WITHOUT_PLUGIN } from "./support/builds.mjs";
-import { MODULES, numbersIn, README_NUMBERS, REPORT, WITH_README, WITHOUT_AWAIT } from "./support/program.mjs";
+import { AWKWARD, MODULES, numbersIn, README_NUMBERS, REPORT, WITH_README, WITHOUT_AWAIT } from "./support/program.mjs";
 
 /** Leaves nothing but the build and the packages, moves it, and runs it. */
 function runBuild(project, name) {
@@ -83,6 +83,11 @@ test("an executable of Bun has its workers inside", async () => {
   for (const file of readdirSync(project)) if (file !== "dist") rmSync(join(project, file), { recursive: true });
   const { stdout, stderr } = await succeed(project, join(project, "dist", "app"), []);
   assert.deepEqual([numbersIn(stdout), stdout.trim().split("\n").at(-1), stderr], [README_NUMBERS, REPORT, ""]);
+});
+
+test("Bun refuses an executable whose worker would lack a file", async () => {
+  const changes = [['outdir: "dist"', 'compile: { outfile: "dist/app" }']];
+  await assert.rejects(build("Bun", AWKWARD, { isServer: true, changes }), /Cannot bundle \S*inner.* with a worker/);
 });
 
 const LOOKALIKES = `import { moduleTasks as tasksOf } from "@scope/async-task";

@@ -12,6 +12,9 @@ export interface BundledModule {
   onEdit?(listener: () => void): () => void;
 }
 
+/** The key of a global symbol. A worker's entry may put a promise there, of the task module's exports. */
+export const BUNDLE_LOADED = "async-task:loaded";
+
 export function asBundled(location: unknown): BundledModule | undefined {
   const bundled = location as BundledModule | undefined;
   return typeof bundled?.bundledTasks === "string" ? bundled : undefined;

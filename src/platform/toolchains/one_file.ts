@@ -18,7 +18,7 @@ export function warnIfProgram(url: string, warn: (message: string) => void): voi
 
 function isUnguardedPage(url: string): boolean {
   const isPageScript = Array.from(globals.document?.scripts ?? []).some(({ src }) => src === url);
-  // The library's own files always ask, so only a bundle can tell.
+  // Unbundled, the library reads isMainThread itself, so only a bundle can be found to lack the guard.
   return (isPageScript || isChunkOfCaller(url)) && !isMainThreadAsked();
 }
 
@@ -41,7 +41,7 @@ function isUnguardedProgram(url: string): boolean {
   try {
     const files = builtin<Files>("node:fs")!;
     if (!isMerged && files.realpathSync(main) !== path) return false;
-    // The library's own text has the name too, but imports nothing.
+    // A bundled library has the word isMainThread in it too, so there only an import of it counts as a guard.
     const guard = hasLibrary ? /\bisMainThread\b[\w\s,$]*}\s*from/ : /isMainThread|import\.meta\.main|require\.main/;
     return !guard.test(files.readFileSync(path, "utf8"));
   } catch {

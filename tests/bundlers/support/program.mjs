@@ -44,6 +44,34 @@ export const MODULES = {
     export const runHere = () => new AsyncExecutor({ tasks, parallelism: 0 }).call.where();`,
 };
 
+/** It prints "true late nested a b". */
+export const AWKWARD = {
+  "errors.ts": 'export class ParseError extends Error { name = "ParseError"; }',
+  "a/tasks.ts": `import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+    import { ParseError } from "../errors.ts";
+    export const who = () => "a";
+    export function fail() { throw new ParseError(); }
+    export async function nest() {
+      const executor = new AsyncExecutor({ tasks: moduleTasks(new URL("../größe 1/inner.ts", import.meta.url)) });
+      return await executor.call.who().finally(() => executor.close());
+    }`,
+  "b/tasks.ts": 'export const who = () => "b";',
+  "größe 1/inner.ts": 'export const who = () => "nested";',
+  "late.ts": `import { defineTasks } from "@scope/async-task";
+    let value = "early";
+    export default defineTasks({ read: () => value }, { url: import.meta.url });
+    await new Promise((resolve) => setTimeout(resolve, 300));
+    value = "late";`,
+  "main.ts": `import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+    import { ParseError } from "./errors.ts";
+    import tasks from "./late.ts";
+    const a = new AsyncExecutor({ tasks: moduleTasks(new URL("./a/tasks.ts", import.meta.url), { errors: [ParseError] }) });
+    const b = new AsyncExecutor({ tasks: moduleTasks(new URL("./b/tasks.ts", import.meta.url)) });
+    const isRestored = a.call.fail().catch((error) => error instanceof ParseError);
+    const calls = [isRestored, new AsyncExecutor({ tasks }).call.read(), a.call.nest(), a.call.who(), b.call.who()];
+    console.log((await Promise.all(calls)).join(" "));`,
+};
+
 export const REPORT = "worker worker worker";
 
 /** The README's two examples as they are written, and then the report. */
