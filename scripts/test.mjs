@@ -61,10 +61,12 @@ async function runTarget(name) {
   total.failed += failures;
 }
 
-// These run one file at a time and wait a lot, so two go side by side where a person is waiting.
-const isPaired = (name) => name in RUNTIMES || name in BROWSERS;
+// An install blocks this thread, which serves the pages of a browser's tests meanwhile.
+if (chosen.includes("node-latest")) installMissing(join(root, "tests", "package"));
+// These run one file at a time and wait a lot, so two go side by side.
+const isPaired = (name) => name in RUNTIMES || name in BROWSERS || name === "redis" || name === "node-latest";
 const paired = chosen.filter(isPaired).values();
-await Promise.all((process.env.CI === "true" ? [1] : [1, 2]).map(async () => {
+await Promise.all([1, 2].map(async () => {
   for (const name of paired) await runTarget(name);
 }));
 for (const name of chosen.filter((name) => !isPaired(name))) await runTarget(name);

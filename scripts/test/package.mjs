@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, realpathSync, rmSync, symlinkSync } from "nod
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pack } from "../../tests/package/support/checkout.mjs";
-import { NODE_LATEST, TOOLS } from "../../tests/package/support/tools.mjs";
+import { NODE_LATEST } from "../../tests/package/support/tools.mjs";
 import { missingBrowser } from "../browser.mjs";
 import { env, installMissing, root } from "../tools.mjs";
 import { count, NODE_OUTPUT, testOnNode } from "./runtimes.mjs";
@@ -40,9 +40,6 @@ async function tryPackage(name, only) {
 
 export const PACKAGE = {
   /** This Node strips types, so it runs the tests and their task modules from the source. */
-  "node-latest"(files) {
-    installMissing(TOOLS);
-    return testOnNode(NODE_LATEST, files);
-  },
+  "node-latest": (files) => testOnNode(NODE_LATEST, files),
   ...Object.fromEntries(TRIALS.map((name) => [name, (_files, only) => tryPackage(name, only)])),
 };

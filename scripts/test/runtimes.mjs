@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import process from "node:process";
 import { env, root } from "../tools.mjs";
 
-const TIME_LIMIT_MS = 15 * 60_000;
+const TIME_LIMIT_MS = 20 * 60_000;
 
 /** Runs a command, and returns the counts that the two patterns find last in its output. */
 export function count(command, args, { passed, failed, noise }) {

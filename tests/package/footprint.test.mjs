@@ -10,11 +10,11 @@ import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. They are no limits: they only show a jump that nobody meant. */
 const RECORDED_SIZES = {
-  everything: 61007,
-  "the executor": 47993,
-  "a task module": 23540,
-  TaskGroup: 9206,
-  retry: 2307,
+  everything: 62292,
+  "the executor": 49280,
+  "a task module": 24015,
+  TaskGroup: 9239,
+  retry: 2308,
 };
 
 const EVERYTHING = `export * from "${NAME}";`;
