@@ -41,6 +41,12 @@ export function vite(): { name: string } {
   const devWorkers = new DevWorkers();
   let root = "";
   let isVitest = false;
+  /** A page can ask the dev server for any module, and Vite then serves what that imports. So only these are made. */
+  const namedEntries = new Set<string>();
+  const nameTarget = (target: Target): string => {
+    namedEntries.add(entryOf(target));
+    return specifierOf(target);
+  };
 
   const plugin = {
     name: "async-task",
@@ -72,16 +78,16 @@ export function vite(): { name: string } {
 
     load(this: Context, id: string): string | Promise<string> | undefined {
       const [, kind, file] = DESCRIPTION.exec(id) ?? [];
-      if (file) return describeWorker(this, { file, isPlain: kind === "plain" }, devWorkers);
-      const target = targetOfEntry(withoutQuery(id));
-      return target && entrySource(target);
+      const target = file ? { file, isPlain: kind === "plain" } : targetOfEntry(withoutQuery(id));
+      if (!target || (this.environment?.mode === "dev" && !namedEntries.has(entryOf(target)))) return undefined;
+      return file ? describeWorker(this, target, devWorkers) : entrySource(target);
     },
 
     transform(this: Context, code: string, id: string): { code: string; map: null } | undefined {
       // Vitest runs modules as they are, unbundled, and the library knows how to start workers there.
       if (isVitest || id.startsWith("\0")) return undefined;
       const file = withoutQuery(id);
-      const changed = followEarlierChunks(code, file, specifierOf) ?? transformAndWarn(this, code, file);
+      const changed = followEarlierChunks(code, file, nameTarget) ?? transformAndWarn(this, code, file, nameTarget);
       return changed === undefined ? undefined : { code: changed, map: null };
     },
 
@@ -98,10 +104,15 @@ export function vite(): { name: string } {
   return plugin;
 }
 
-function transformAndWarn(context: Context, code: string, file: string): string | undefined {
+function transformAndWarn(
+  context: Context,
+  code: string,
+  file: string,
+  nameTarget: typeof specifierOf,
+): string | undefined {
   if (!mayHaveReferences(code)) return undefined;
   const outline = outlineOf(code, file, () => outlineTree(context.parse(code)));
-  const changed = transform(code, file, outline, specifierOf);
+  const changed = transform(code, file, outline, nameTarget);
   for (const { text, line } of changed.warnings) context.warn({ message: `${file}:${line}: ${text}` });
   return changed.code;
 }

@@ -4,6 +4,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { launch } from "../../scripts/browser.mjs";
+import { createProject } from "../package/support/project.mjs";
 import { configuredProject } from "./support/builds.mjs";
 import { MODULES, REPORT, WITH_README } from "./support/program.mjs";
 import { edit, eventually, installed, openPage, runTool, startServer } from "./support/tools.mjs";
@@ -66,6 +67,15 @@ for (const vite of ["vite", "vite-6"]) {
     assert.doesNotMatch(server.output, /optimized|reloading/);
   });
 }
+
+test("the plugin opens no file to a page that Vite's dev server would refuse", async (context) => {
+  const outside = join(createProject({ files: { "private.js": 'export default "not for pages";' } }), "private.js");
+  const project = await configuredProject("Vite", WITH_README);
+  const server = await startServer(context, project, "vite --host 127.0.0.1 --port PORT");
+  await server.get(`/@id/__x00__async-task:plain:${outside}.js`);
+  await server.get(`/@fs${outside}.plain-worker.js`);
+  assert.doesNotMatch(await server.get(`/@fs${outside}`), /not for pages/);
+});
 
 const SSR_SERVER = `import { createServer as createHttpServer } from "node:http";
   import { createServer } from "vite";
