@@ -41,5 +41,5 @@ export function startRemedy(url: string, { servedBy }: Startup, cause: unknown):
   const remedy = hostAdapter({ isProcess: false }).startRemedy?.(url, cause) ?? "";
   const mayBeBundled = url !== "" && (remedy ? looksBundled(url) : SIGNS_OF_BUNDLE.test(message));
   if (!mayBeBundled) return remedy;
-  return `${remedy} If the program is bundled, ${ADD_PLUGIN}, or give a "worker" function.`.trim();
+  return `${remedy} If a build has moved or merged the module, ${ADD_PLUGIN}, or give a "worker" function.`.trim();
 }

@@ -31,4 +31,4 @@ export function looksBundled(url: string): boolean {
 }
 
 /** The advice for a program that has been bundled without the plugin. */
-export const ADD_PLUGIN = 'add the plugin from "@scope/async-task/plugin" to the bundler';
+export const ADD_PLUGIN = 'add the plugin from "@scope/async-task/plugin" to the build';
