@@ -21,6 +21,6 @@ export function entrySource({ file, isPlain }: Target): string {
   if (!isPlain) return `export * from ${module};\nimport * as tasks from ${module};\nexport default { tasks };`;
   // A framework may bundle the result again. The plugin then knows an object literal for exports, and does not warn.
   return `import { moduleTasks } from "${LIBRARY}/worker";
-import * as functions from ${module};
-export default moduleTasks({ ...functions });`;
+  import * as functions from ${module};
+  export default moduleTasks({ ...functions });`;
 }

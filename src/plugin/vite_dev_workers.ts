@@ -120,15 +120,14 @@ function scriptSource(entry: string, address: string): string {
   // Under pnpm, a framework's Vite can be found from this package, but not from the project.
   const runner = resolvePackage("vite/module-runner", import.meta.url);
   return `import { request } from "node:http";
-import { json } from "node:stream/consumers";
-import * as vite from ${JSON.stringify(runner)};
+  import { json } from "node:stream/consumers";
+  import * as vite from ${JSON.stringify(runner)};
 
-const invoke = (payload) => new Promise((resolve, reject) => {
-  request("${address}", { method: "POST", agent: false }, (response) => resolve(json(response)))
-    .on("error", reject)
-    .end(JSON.stringify(payload));
-});
-const runner = new vite.ModuleRunner({ transport: { invoke }, hmr: false, createImportMeta: vite.createNodeImportMeta });
-await runner.import(${JSON.stringify(entry)});
-`;
+  const invoke = (payload) => new Promise((resolve, reject) => {
+    request("${address}", { method: "POST", agent: false }, (response) => resolve(json(response)))
+      .on("error", reject)
+      .end(JSON.stringify(payload));
+  });
+  const runner = new vite.ModuleRunner({ transport: { invoke }, hmr: false, createImportMeta: vite.createNodeImportMeta });
+  await runner.import(${JSON.stringify(entry)});`;
 }

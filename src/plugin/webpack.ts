@@ -112,8 +112,8 @@ function awaitedEntrySource({ file }: Target): string {
   const promise =
     `export let done; globalThis[Symbol.for("${BUNDLE_LOADED}")] = new Promise((resolve) => done = resolve)`;
   return `import { done } from ${JSON.stringify(`data:text/javascript,${promise}`)};
-import * as tasks from ${JSON.stringify(relativeImport(file, file))};
-done(tasks);`;
+  import * as tasks from ${JSON.stringify(relativeImport(file, file))};
+  done(tasks);`;
 }
 
 function parse(code: string, compiler: Compiler): Outline {
