@@ -50,8 +50,8 @@ interface Compiler {
 
 const NAME = "async-task";
 const GENERATED = /^(.*)\?async-task=(plain|defined)(-entry)?$/;
-/** webpack takes a call of this for the start of a worker, and so it tells a worker's URL. */
-const URL_MODULE = "data:text/javascript,export const workerUrl = (url) => url.href";
+/** webpack takes this class for a kind of Worker, and so tells it a worker's URL. */
+const URL_MODULE = "data:text/javascript,export class WorkerUrl { constructor(url) { this.href = url.href } }";
 
 /** The plugin for webpack, from version 5.99. */
 export function webpack(): { apply(compiler: unknown): void } {
@@ -61,7 +61,7 @@ export function webpack(): { apply(compiler: unknown): void } {
 function apply(compiler: Compiler): void {
   const javascript = compiler.options.module.parser.javascript ??= {};
   const syntaxes = Array.isArray(javascript.worker) ? javascript.worker : ["..."];
-  javascript.worker = [...syntaxes, `workerUrl() from ${URL_MODULE}`];
+  javascript.worker = [...syntaxes, `WorkerUrl from ${URL_MODULE}`];
   let workerFiles = new Set<string>();
   let edits = 0;
 
@@ -133,7 +133,11 @@ function describeWorker({ file, isPlain }: Target, compiler: Compiler): Descript
   const url = `new URL(${entry}, import.meta.url)`;
   const importEntry = `import(${entry})`;
   if (compiler.platform.node) {
-    return { prologue: `import { workerUrl } from "${URL_MODULE}";`, worker: `workerUrl(${url})`, importEntry };
+    return {
+      prologue: `import { WorkerUrl } from "${URL_MODULE}";`,
+      worker: `new WorkerUrl(${url}).href`,
+      importEntry,
+    };
   }
   return {
     // Only webpack knows whether it makes a module or a classic script.

@@ -58,9 +58,12 @@ testWithRedis("only a job with an instance takes version 5, which is stored as i
 
 testWithRedis("a class that one machine lacks fails the call by its name", async (world) => {
   await serve(world);
-  class Matrix {}
-  const { call } = world.caller({ tasks: undefined, classes: [Matrix, Vector] });
-  assert.match((await failureOf(call.echo(new Matrix()))).message, /a Matrix, which is not among the "classes"/);
+  class Quaternion {}
+  const { call } = world.caller({ tasks: undefined, classes: [Quaternion, Vector] });
+  assert.match(
+    (await failureOf(call.echo(new Quaternion()))).message,
+    /a Quaternion, which is not among the "classes"/,
+  );
   assert.match((await failureOf(call.makeMoney(1))).message, /a Money, which is not among the "classes"/);
   assert.equal(await call.lengthOf(new Vector(3, 4)), 5);
   assert.throws(() => world.caller({ classes: [Vector, class Vector {}] }), /two "classes" are called "Vector"/);

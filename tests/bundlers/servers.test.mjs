@@ -4,8 +4,9 @@ import { readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { succeed } from "../package/support/tools.mjs";
-import { build, NAMES, WITHOUT_PLUGIN } from "./support/builds.mjs";
+import { asJavaScript, build, configuredProject, NAMES, WITHOUT_PLUGIN } from "./support/builds.mjs";
 import { AWKWARD, MODULES, numbersIn, README_NUMBERS, REPORT, WITH_README, WITHOUT_AWAIT } from "./support/program.mjs";
+import { pageOf, runTool } from "./support/tools.mjs";
 
 /** Leaves nothing but the build and the packages, moves it, and runs it. */
 function runBuild(project, name) {
@@ -76,6 +77,30 @@ for (
     assert.equal((await runBuild(project)).output, `${REPORT}\n`);
   });
 }
+
+test("the oldest webpack that the plugin takes builds a server", async () => {
+  const script = `import webpack from "webpack-oldest";
+    import config from "./webpack.config.js";
+    const overrides = { mode: "development", entry: "./main.js", target: "node", output: { filename: "[name].cjs" } };
+    webpack({ ...config, ...overrides }, (error, stats) => console.log(error ?? stats.toString("errors-warnings")));`;
+  const project = await configuredProject("webpack", { ...asJavaScript(WITHOUT_AWAIT), "build.js": script });
+  assert.match((await runTool(project, "node build.js")).output, /^webpack compiled (successfully|with 1 warning)$/m);
+  assert.equal((await runBuild(project)).output, `${REPORT}\n`);
+});
+
+test("an HTML route of Bun.serve is refused, and does not hang", async () => {
+  const files = {
+    ...WITHOUT_AWAIT,
+    "bunfig.toml": '[serve.static]\nplugins = ["./plugin.js"]',
+    "plugin.js": 'import { esbuild } from "@scope/async-task/plugin"; export default esbuild();',
+    "index.html": pageOf("./main.ts"),
+    "server.js": `import page from "./index.html";
+      const server = Bun.serve({ hostname: "127.0.0.1", port: 0, development: false, routes: { "/": page } });
+      await fetch(server.url).finally(() => process.exit());`,
+  };
+  const { output } = await runTool(await configuredProject("Bun", files), "bun server.js");
+  assert.match(output, /Cannot bundle a worker for an HTML route/);
+});
 
 test("an executable of Bun has its workers inside", async () => {
   const changes = [['outdir: "dist"', 'compile: { outfile: "dist/app" }']];

@@ -42,7 +42,7 @@ export async function build(name, files, { isServer = false, changes = [] } = {}
 export const WITHOUT_PLUGIN = [/,? ?asyncTask\(\)/g, ""];
 
 /** Rollup alone reads no TypeScript. The lines stay where they are. */
-function asJavaScript(files) {
+export function asJavaScript(files) {
   return Object.fromEntries(
     Object.entries(files).map(([path, text]) => [
       path.replace(/\.ts$/, ".js"),

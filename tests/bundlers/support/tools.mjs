@@ -23,8 +23,8 @@ const PATIENCE_MS = 120_000;
 function toCommand(line) {
   const [name, ...args] = line.split(" ");
   if (name === "bun") return [name, args];
-  // Two versions of Vite have a command of that name.
-  const script = name === "vite" ? installed("vite", "bin", "vite.js") : installed(".bin", name);
+  // Two versions of each have a command of that name.
+  const script = /^(vite|webpack)$/.test(name) ? installed(name, "bin", `${name}.js`) : installed(".bin", name);
   return [NODE, name === "node" ? args : [script, ...args]];
 }
 
