@@ -30,9 +30,8 @@ if (isQuick) Object.assign(env, QUICK_VARIABLES);
 run("node", [join("scripts", "build.mjs"), "--for-node", ...isQuick ? ["--no-types"] : []]);
 const files = readdirSync(join(root, "tests"), { recursive: true })
   .map((file) => `tests/${file.replaceAll("\\", "/")}`)
-  .filter((file) =>
-    file.endsWith(".test.ts") && !/^tests\/(std|package|toolchains|bundlers)\//.test(file) && file.includes(only)
-  )
+  .filter((file) => file.endsWith(".test.ts") && file.includes(only))
+  .filter((file) => !["std", ...TRIALS].includes(file.split("/")[1]))
   .sort();
 
 const total = { passed: 0, failed: 0 };

@@ -1,6 +1,6 @@
 // What the adapter for esbuild and `Bun.build` asks of either. They take the same plugins, and differ in the rest.
 import { files, paths } from "./node.ts";
-import type { Warning } from "./transform.ts";
+import type { Warning } from "./warnings.ts";
 
 export interface Plugin {
   readonly name: string;

@@ -2,17 +2,17 @@
 // as the module's do. A query would not do, as Vite drops it from the name of a worker.
 import { paths } from "./node.ts";
 import { LIBRARY } from "./references.ts";
-import type { Target } from "./transform.ts";
+import { kindOf, type Target, targetOf } from "./targets.ts";
 
 export const ENTRY = /^(.*)\.(plain|defined)-worker\.js$/;
 
-export function entryOf({ file, isPlain }: Target): string {
-  return `${file}.${isPlain ? "plain" : "defined"}-worker.js`;
+export function entryOf(target: Target): string {
+  return `${target.file}.${kindOf(target)}-worker.js`;
 }
 
 export function targetOfEntry(path: string): Target | undefined {
   const [, file, kind] = ENTRY.exec(path) ?? [];
-  return file ? { file, isPlain: kind === "plain" } : undefined;
+  return file ? targetOf(file, kind) : undefined;
 }
 
 export function entrySource({ file, isPlain }: Target): string {

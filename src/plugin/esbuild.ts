@@ -2,12 +2,14 @@
 // whose script the main build takes as an asset.
 import type { Formats, Plugin } from "./builder.ts";
 import { bunBuilder, type BunOptions } from "./bun_builder.ts";
+import { descriptionSource, failingWorker } from "./description.ts";
 import { ENTRY, entryOf, entrySource, targetOfEntry } from "./entries.ts";
 import { type EsbuildBuild, esbuildBuilder } from "./esbuild_builder.ts";
-import { files, paths, shortHash, withSlashes } from "./node.ts";
+import { files, paths, shortHash, stemOf, withSlashes } from "./node.ts";
 import { mayHaveReferences } from "./references.ts";
+import type { Target } from "./targets.ts";
 import { outlineText } from "./text_reader.ts";
-import { descriptionSource, failingWorker, type Target, transform } from "./transform.ts";
+import { transform } from "./transform.ts";
 
 type Callback = (args: { readonly path: string }) => object | undefined | Promise<object>;
 
@@ -73,8 +75,8 @@ function setup(build: Build, parents: readonly string[]): void {
 
 /** Two task modules may have one name, and the names of assets need have no hash. */
 function workerNameOf(target: Target, root: string): string {
-  const stem = paths().basename(target.file).replace(/\.\w+$/, "");
-  return `${stem}-${shortHash(withSlashes(paths().relative(root, entryOf(target))))}`;
+  const entry = withSlashes(paths().relative(root, entryOf(target)));
+  return `${stemOf(target.file)}-${shortHash(entry)}`;
 }
 
 /** What another plugin does at the end, such as writing a page or starting a server, is meant for the main build. */

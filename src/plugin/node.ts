@@ -41,3 +41,12 @@ export function shortHash(text: string): string {
   type Hashes = { createHash(kind: string): { update(text: string): { digest(encoding: "hex"): string } } };
   return builtin<Hashes>("node:crypto")!.createHash("sha256").update(text).digest("hex").slice(0, 6);
 }
+
+export function withoutQuery(id: string): string {
+  return id.replace(/\?.*/, "");
+}
+
+/** The name of a file without its folder and extension. */
+export function stemOf(file: string): string {
+  return paths().basename(file).replace(/\.\w+$/, "");
+}

@@ -29,6 +29,12 @@ export interface Findings {
   readonly problems: Problem[];
 }
 
+/** An argument that is meant as a URL, in the call at `call` of the function `name`. */
+interface Location extends Pick<Reference, "call" | "isPlain"> {
+  readonly span: Span;
+  readonly name: string;
+}
+
 const FUNCTIONS = /\b(moduleTasks|defineTasks|parallel)\b/;
 const COMMENT_OR_STRING = /\/\/.*|\/\*[^]*?\*\/|\s+|("[^"]*"|'[^']*'|`[^`]*`)/g;
 const PATH = /(?:"([^"\\]*)"|'([^'\\]*)'|`([^`\\$]*)`)/.source;
@@ -52,8 +58,7 @@ class Search {
   readonly #code: string;
   readonly #outline: Outline;
   readonly #problems: Problem[] = [];
-  /** Each argument that is meant as a URL. */
-  readonly #locations: { readonly span: Span; readonly call: number; readonly name: string; isPlain: boolean }[] = [];
+  readonly #locations: Location[] = [];
 
   constructor(code: string, outline: Outline) {
     this.#code = code;
@@ -67,16 +72,22 @@ class Search {
     }
     const imported = new Set(this.#outline.bindings.filter(isFromLibrary).map(({ name }) => name));
     for (const use of this.#outline.uses) if (imported.has(use.name)) this.#readUse(use);
+    return { references: this.#readLocations(), problems: this.#problems };
+  }
+
+  #readLocations(): Reference[] {
     const references: Reference[] = [];
     for (const { span, call, name, isPlain } of this.#locations) {
       const { start, end } = this.#valueOfConstant(span, isPlain) ?? span;
       const text = this.#textOf({ start, end });
       if (text.endsWith(`.${MARK}`)) continue;
       const url = urlIn(text);
+      // Several calls may share one constant.
+      const isKnown = references.some((other) => other.start === start);
       if (url === undefined) this.#problems.push({ start: call, what: `the URL in this call of ${name}` });
-      else if (!references.some((other) => other.start === start)) references.push({ start, end, call, url, isPlain });
+      else if (!isKnown) references.push({ start, end, call, url, isPlain });
     }
-    return { references, problems: this.#problems };
+    return references;
   }
 
   #readUse({ name: local, member, start, args }: Use): void {
@@ -85,7 +96,9 @@ class Search {
     const isNamespace = binding.origin!.name === NAMESPACE;
     const name = isNamespace ? member : binding.origin!.name;
     if (name !== undefined && !FUNCTIONS.test(name)) return;
-    if (name && args && (isNamespace || !member)) return this.#readCall(name, start, args);
+    // As opposed to `moduleTasks.call(…)`.
+    const isCallee = isNamespace || !member;
+    if (name && args && isCallee) return this.#readCall(name, start, args);
     this.#problems.push({ start, what: `this use of ${name ?? local}, which is not a plain call`, isMereUse: true });
   }
 
@@ -95,14 +108,18 @@ class Search {
     return /^export\{[^{}]*\}from$/.test(statement) && !/[{,](moduleTasks|defineTasks|parallel)/.test(statement);
   }
 
-  #readCall(name: string, call: number, [first, second, third]: readonly Argument[]): void {
+  #readCall(name: string, call: number, args: readonly Argument[]): void {
     const expectUrl = (span: Span, isPlain: boolean): void => void this.#locations.push({ span, call, name, isPlain });
-    const url = second?.fields?.get("url");
     if (name === "parallel") {
-      if (second && !third?.fields?.has("worker")) expectUrl(second, true);
-    } else if (url) expectUrl(url, false);
-    else if (name === "moduleTasks" && first && !this.#isExports(first)) expectUrl(first, true);
-    else if (second && this.#mayHideUrl(second)) {
+      const [, url, options] = args;
+      if (url && !options?.fields?.has("worker")) expectUrl(url, true);
+      return;
+    }
+    const [tasks, options] = args;
+    const url = options?.fields?.get("url");
+    if (url) return expectUrl(url, false);
+    if (name === "moduleTasks" && tasks && !this.#isExports(tasks)) return expectUrl(tasks, true);
+    if (options && this.#mayHideUrl(options)) {
       this.#problems.push({ start: call, what: `the options in this call of ${name}` });
     }
   }

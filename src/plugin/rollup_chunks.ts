@@ -1,9 +1,11 @@
 // A worker as a further entry of a build by Rollup, or of Vite's for a server. Frameworks bundle such a build once more,
 // and would lose a file that only a URL names.
+import { descriptionSource, failingWorker } from "./description.ts";
 import { entryOf, targetOfEntry } from "./entries.ts";
-import { paths, withSlashes } from "./node.ts";
+import { paths, stemOf, withSlashes } from "./node.ts";
+import { reachable } from "./reachable.ts";
 import { MARK } from "./references.ts";
-import { descriptionSource, failingWorker, type Target } from "./transform.ts";
+import type { Target } from "./targets.ts";
 
 export interface ChunkEmitter {
   /** Absent in Rollup. */
@@ -29,7 +31,7 @@ const EARLIER_CHUNK = /\bimport\(["'`](\.[^"'`]*)["'`]\)(?:(?!\bimport\()[^])*?(
 /** Every bundler follows an import and corrects its path, so the description reads the worker's path from one. */
 export function describeChunk(emitter: ChunkEmitter, target: Target): string {
   const id = entryOf(target);
-  const name = `${paths().basename(target.file).replace(/\.\w+$/, "")}.worker`;
+  const name = `${stemOf(target.file)}.worker`;
   emitter.emitFile({ type: "chunk", id, name, preserveSignature: "strict" });
   // In its build by Rollup, Nitro puts the URL of the whole server in place of the usual spelling.
   const ownUrl = emitter.environment ? "import.meta.url" : 'import.meta["url"]';
@@ -65,19 +67,12 @@ export function warningsOfSharedChunks(graph: ModuleGraph, bundle: Record<string
   return Object.entries(bundle).flatMap(([name, { facadeModuleId: entry }]) => {
     const target = entry && targetOfEntry(entry);
     if (!target) return [];
-    const needed = reachable(entry, (id) => graph.getModuleInfo(id)?.importedIds);
-    const loaded = [...reachable(name, (file) => bundle[file]?.imports)].flatMap((file) =>
-      bundle[file]?.moduleIds ?? []
-    );
+    const needed = reachable([entry], (id) => graph.getModuleInfo(id)?.importedIds);
+    const chunks = reachable([name], (file) => bundle[file]?.imports);
+    const loaded = [...chunks].flatMap((file) => bundle[file]?.moduleIds ?? []);
     const extra = loaded.find((id) => !needed.has(id) && !/^\0|[\\/]node_modules[\\/]/.test(id));
     if (!extra) return [];
     return `Each worker of ${target.file} will also run ${extra}, as they share a chunk. Keep them apart in the ` +
       "options that group modules into chunks.";
   });
-}
-
-function reachable(start: string, next: (name: string) => readonly string[] | undefined): Set<string> {
-  const found = new Set([start]);
-  for (const name of found) for (const other of next(name) ?? []) found.add(other);
-  return found;
 }

@@ -1,9 +1,13 @@
 // Outlines a module from its text, TypeScript and JSX included, where the bundler lends no parser: esbuild and Bun have
 // none to lend. It knows declarations and calls, and passes over the rest of the grammar.
+import { Grammar } from "./grammar.ts";
 import { type Argument, NAMESPACE, Outline, type Span, SPREAD } from "./outline.ts";
-import { endOfTypeArguments, expectsValue, splitList, type Token, tokenize } from "./tokens.ts";
+import { endOfTypeArguments, splitList, type Token, tokenize } from "./tokens.ts";
 
 type Tokens = readonly Token[];
+
+/** As many as there are in `export * as name from "x"`. */
+const EXPORT_FROM_TOKENS = 6;
 
 export function outlineText(code: string, file: string): Outline {
   const outline = new Outline();
@@ -17,6 +21,7 @@ class ListReader {
   readonly #code: string;
   readonly #outline: Outline;
   readonly #tokens: Tokens;
+  readonly #grammar: Grammar;
   readonly #block: Span;
   readonly #function: Span;
 
@@ -24,6 +29,7 @@ class ListReader {
     this.#code = code;
     this.#outline = outline;
     this.#tokens = tokens;
+    this.#grammar = new Grammar(code, tokens);
     this.#block = block;
     this.#function = enclosingFunction;
   }
@@ -34,18 +40,23 @@ class ListReader {
 
   #readAt(index: number): number {
     const token = this.#tokens[index]!;
-    const previous = this.#textAt(index - 1);
-    const next = this.#textAt(index + 1);
-    if (token.text === "(" || (token.kind === "word" && next === "=>")) return this.#readParentheses(index);
-    if (token.kind !== "word") this.#readWithin(token.children, token);
-    if (token.kind !== "word" || /^(\??\.|typeof)$/.test(previous)) return index + 1;
-    const isKey = /^[:?]$/.test(next) && /^[,;]?$/.test(previous) && (next === ":" || this.#textAt(index + 2) === ":");
-    if (isKey) return index + 1;
-    if (token.text === "import" && next !== "(" && next !== ".") return this.#readImport(index + 1);
-    if (token.text === "export" && /^([*{]|type)$/.test(next)) return this.#readExport(index);
-    if (/^(const|let|var|using)$/.test(token.text) && next !== "(") return this.#readVariables(index);
-    if (/^(function|class)$/.test(token.text)) return this.#readFunctionName(index);
-    if (/^(import|require)$/.test(token.text)) this.#readOtherImport(this.#tokens[index + 1]?.children[0]);
+    const isLoneParameter = token.kind === "word" && this.#grammar.textAt(index + 1) === "=>";
+    if (token.text === "(" || isLoneParameter) return this.#readParentheses(index);
+    if (token.kind === "word") return this.#readWord(index);
+    this.#readWithin(token.children, token);
+    return index + 1;
+  }
+
+  #readWord(index: number): number {
+    const word = this.#grammar.textAt(index);
+    const next = this.#grammar.textAt(index + 1);
+    const isMemberOrType = /^(\??\.|typeof)$/.test(this.#grammar.textAt(index - 1));
+    if (isMemberOrType || this.#grammar.isKey(index)) return index + 1;
+    if (word === "import" && next !== "(" && next !== ".") return this.#readImport(index + 1);
+    if (word === "export" && /^([*{]|type)$/.test(next)) return this.#readExport(index);
+    if (/^(const|let|var|using)$/.test(word) && next !== "(") return this.#readVariables(index);
+    if (/^(function|class)$/.test(word)) return this.#readFunctionName(index);
+    if (/^(import|require)$/.test(word)) this.#readOtherImport(this.#tokens[index + 1]?.children[0]);
     this.#readUse(index);
     return index + 1;
   }
@@ -57,9 +68,10 @@ class ListReader {
   #readImport(start: number): number {
     const end = this.#tokens.findIndex((token, index) => index >= start && /^["';=]/.test(token.text));
     if (end < 0 || this.#tokens[end]!.kind !== "string") return start;
-    const module = this.#textAt(end).slice(1, -1);
-    const isType = this.#textAt(start) === "type" && end > start + 2;
-    for (const clause of isType ? [] : splitList(this.#tokens.slice(start, end - 1))) {
+    const module = unquoted(this.#tokens[end]!);
+    // In `import type from "x"`, that word is the name.
+    if (this.#grammar.textAt(start) === "type" && end > start + 2) return end + 1;
+    for (const clause of splitList(this.#tokens.slice(start, end - 1))) {
       const { text, children } = clause[0]!;
       if (text !== "{") this.#bindImport(module, text === "*" ? NAMESPACE : "default", clause.at(-1)!);
       // `a` and `a as b` have an odd length, and `type a` and `type a as b` an even one.
@@ -75,10 +87,10 @@ class ListReader {
   }
 
   #readExport(index: number): number {
-    const clause = this.#tokens.slice(index, index + 6);
+    const clause = this.#tokens.slice(index, index + EXPORT_FROM_TOKENS);
     const from = clause.findIndex(({ text }, at) => text === "from" && clause[at + 1]?.kind === "string");
     if (from < 0 || clause.slice(1, from).some(({ text }) => /^(;|import|export)$/.test(text))) return index + 1;
-    if (this.#textAt(index + 1) !== "type") this.#readOtherImport(clause[from + 1]);
+    if (this.#grammar.textAt(index + 1) !== "type") this.#readOtherImport(clause[from + 1]);
     return index + from + 2;
   }
 
@@ -87,13 +99,14 @@ class ListReader {
   }
 
   #readVariables(index: number): number {
-    const keyword = this.#textAt(index);
+    const keyword = this.#grammar.textAt(index);
     const scope = keyword === "var" ? this.#function : this.#block;
-    const end = this.#endOf(index + 1, /^;$/);
+    const end = this.#grammar.endOf(index + 1, /^;$/);
     for (const [pattern, ...rest] of splitList(this.#tokens.slice(index + 1, end))) {
       const value = rest.slice(rest.findIndex(({ text }) => text === "=") + 1);
       if (this.#readAwaitedImport(pattern!, value, scope)) continue;
-      const isConstant = keyword === "const" && this.#textAt(index - 1) !== "export" && pattern!.kind === "word";
+      const isConstant = keyword === "const" && this.#grammar.textAt(index - 1) !== "export" &&
+        pattern!.kind === "word";
       if (isConstant) this.#outline.bindings.push({ name: pattern!.text, scope, value: spanOf(value) });
       else this.#declare([pattern!], scope);
       this.#readWithin(value, this.#block);
@@ -126,89 +139,43 @@ class ListReader {
   }
 
   #readFunctionName(index: number): number {
-    const at = this.#textAt(index + 1) === "*" ? index + 2 : index + 1;
+    const at = this.#grammar.textAt(index + 1) === "*" ? index + 2 : index + 1;
     const name = this.#tokens[at];
     if (name?.kind !== "word" || name.text === "extends") return at;
-    const first = this.#textAt(index - 1) === "async" ? index - 1 : index;
-    const before = this.#code.slice(0, this.#tokens[first]!.start).trimEnd();
-    const isExpression = /([=(,[?:&|!]|=>|\breturn)$/.test(before.slice(-"return ".length));
     const body = this.#tokens.slice(at).find(({ text }) => text === "{") ?? name;
-    this.#outline.bindings.push({ name: name.text, scope: isExpression ? spanOf([name, body]) : this.#block });
+    const scope = this.#grammar.isExpression(index) ? spanOf([name, body]) : this.#block;
+    this.#outline.bindings.push({ name: name.text, scope });
     return at + 1;
   }
 
   /** Reads parameters and the body that they hold in, the head of a statement, or any other expression in brackets. */
   #readParentheses(index: number): number {
     const head = this.#tokens[index]!;
-    const keyword = this.#textAt(this.#textAt(index - 1) === "await" ? index - 2 : index - 1);
-    const body = /^(if|while|switch|for)$/.test(keyword) ? undefined : this.#bodyAfter(index);
+    const keyword = this.#grammar.textAt(this.#grammar.textAt(index - 1) === "await" ? index - 2 : index - 1);
+    const body = /^(if|while|switch|for)$/.test(keyword) ? undefined : this.#grammar.bodyAfter(index);
     if (body === undefined) {
-      const last = keyword === "for" ? this.#endOfBody(index + 1) - 1 : index;
+      const last = keyword === "for" ? this.#grammar.endOfBody(index + 1) - 1 : index;
       this.#readWithin(head.children, spanOf([head, this.#tokens[last]!]));
       return index + 1;
     }
-    const end = this.#endOfBody(body);
+    const end = this.#grammar.endOfBody(body);
     const scope = spanOf(this.#tokens.slice(index, end));
-    for (const parameter of head.kind === "word" ? [[head]] : splitList(head.children)) this.#declare(parameter, scope);
+    const parameters = head.kind === "word" ? [[head]] : splitList(head.children);
+    for (const parameter of parameters) this.#declare(parameter, scope);
     this.#readWithin(this.#tokens.slice(body, end), scope, keyword === "catch" ? this.#function : scope);
     return end;
   }
 
-  /** Where the body starts, if the token at `index` is the parameters of a function. */
-  #bodyAfter(index: number): number | undefined {
-    const last = this.#hasReturnType(index) ? this.#endOf(index + 2, /^[;,]$/) : index + 2;
-    for (let at = index + 1; at < last; at++) {
-      if (this.#textAt(at) === "=>") return at + 1;
-      // After a sign, it is the type of an object.
-      if (this.#textAt(at) === "{" && !/^[:|&<]$/.test(this.#textAt(at - 1))) return at;
-    }
-  }
-
-  #hasReturnType(index: number): boolean {
-    return this.#textAt(index + 1) === ":" && !this.#awaitsColon(index);
-  }
-
-  /** Whether the next colon belongs to a `?` or a `case` before `index`. */
-  #awaitsColon(index: number): boolean {
-    let colons = 0;
-    for (let at = index; at >= 0 && !/^[;,]$/.test(this.#textAt(at)); at--) {
-      if (this.#textAt(at) === ":") colons++;
-      if (/^(\?|case)$/.test(this.#textAt(at)) && colons-- === 0) return true;
-    }
-    return false;
-  }
-
-  #endOfBody(start: number): number {
-    if (this.#textAt(start) === "{") return start + 1;
-    return this.#endOf(start, this.#awaitsColon(start) ? /^[;,:]$/ : /^[;,]$/);
-  }
-
-  /** The index of the next `stop`, or of the next statement, where a line ends one without a semicolon. */
-  #endOf(start: number, stop: RegExp): number {
-    let index = start;
-    while (index < this.#tokens.length && !stop.test(this.#textAt(index))) {
-      index = Math.max(endOfTypeArguments(this.#tokens, index), index + 1);
-      const [previous, token] = [this.#tokens[index - 1]!, this.#tokens[index]];
-      const mayHaveEnded = previous.kind === "brackets" || !expectsValue(this.#tokens, index);
-      if (mayHaveEnded && token?.kind === "word" && this.#code.slice(previous.end, token.start).includes("\n")) break;
-    }
-    return index;
-  }
-
   #readUse(index: number): void {
     const { text: name, start } = this.#tokens[index]!;
-    const hasMember = /^\??\.$/.test(this.#textAt(index + 1)) && this.#tokens[index + 2]?.kind === "word";
+    const hasMember = /^\??\.$/.test(this.#grammar.textAt(index + 1)) && this.#tokens[index + 2]?.kind === "word";
     const after = index + (hasMember ? 3 : 1);
-    const at = endOfTypeArguments(this.#tokens, this.#textAt(after) === "?." ? after + 1 : after);
-    const isCall = this.#textAt(at) === "(";
-    const isMethod = isCall && (this.#textAt(at + 1) === "{" || this.#hasReturnType(at));
-    if (isMethod) return;
+    const at = endOfTypeArguments(this.#tokens, this.#grammar.textAt(after) === "?." ? after + 1 : after);
+    const isCall = this.#grammar.textAt(at) === "(";
+    const declaresMethod = isCall && (this.#grammar.textAt(at + 1) === "{" || this.#grammar.hasReturnType(at));
+    if (declaresMethod) return;
     const args = isCall ? splitList(this.#tokens[at]!.children).map(toArgument) : undefined;
-    this.#outline.uses.push({ name, start, member: hasMember ? this.#textAt(index + 2) : undefined, args });
-  }
-
-  #textAt(index: number): string {
-    return this.#tokens[index]?.text ?? "";
+    this.#outline.uses.push({ name, start, member: hasMember ? this.#grammar.textAt(index + 2) : undefined, args });
   }
 }
 

@@ -48,6 +48,7 @@ class TreeReader {
         return this.visit(node.body, scopes);
       case "CallExpression":
         if (node.callee.name === "require" && node.arguments[0]) this.#readOtherImport(node.arguments[0]);
+        // A callee that is more than a name is visited like any other child.
         if (!this.#readUse(node.callee, node.arguments.map(toArgument))) break;
         return node.arguments.forEach((argument: Node) => this.visit(argument, scopes));
       case "Identifier":
@@ -67,7 +68,8 @@ class TreeReader {
 
   #readImport({ source, specifiers }: Node, scope: Span): void {
     for (const { type, local, imported } of specifiers as Node[]) {
-      const name = imported ? nameOf(imported) : type === "ImportDefaultSpecifier" ? "default" : NAMESPACE;
+      const unnamed = type === "ImportDefaultSpecifier" ? "default" : NAMESPACE;
+      const name = imported ? nameOf(imported) : unnamed;
       this.outline.bindings.push({ name: local.name, scope, origin: { module: source.value, name } });
     }
   }

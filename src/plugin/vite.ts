@@ -1,7 +1,8 @@
 // The adapter for Vite and Rollup. A page's worker is one of Vite's own. A server's is a further entry of the same build,
 // and in development it gets its modules from the dev server.
+import { descriptionSource } from "./description.ts";
 import { entryOf, entrySource, targetOfEntry } from "./entries.ts";
-import { files, paths, withSlashes } from "./node.ts";
+import { files, paths, withoutQuery, withSlashes } from "./node.ts";
 import { mayHaveReferences } from "./references.ts";
 import {
   type ChunkEmitter,
@@ -11,7 +12,8 @@ import {
   type OutputChunk,
   warningsOfSharedChunks,
 } from "./rollup_chunks.ts";
-import { descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
+import { kindOf, type Target, targetOf } from "./targets.ts";
+import { outlineOf, transform } from "./transform.ts";
 import { type Node, outlineTree } from "./tree_reader.ts";
 import { type DevEnvironment, DevWorkers } from "./vite_dev_workers.ts";
 import { optionsForScan } from "./vite_scan.ts";
@@ -73,14 +75,17 @@ export function vite(): { name: string } {
       // The dev server asks by URL.
       const candidates = [target.file.replace(/^\/@fs(\/(?=\w:))?/, ""), paths().join(root, target.file)];
       const file = candidates.find(files().existsSync);
-      return file && entryOf({ ...target, file: withSlashes(file) }) + id.slice(withoutQuery(id).length);
+      const query = id.slice(withoutQuery(id).length);
+      return file && entryOf({ ...target, file: withSlashes(file) }) + query;
     },
 
     load(this: Context, id: string): string | Promise<string> | undefined {
       const [, kind, file] = DESCRIPTION.exec(id) ?? [];
-      const target = file ? { file, isPlain: kind === "plain" } : targetOfEntry(withoutQuery(id));
-      if (!target || (this.environment?.mode === "dev" && !namedEntries.has(entryOf(target)))) return undefined;
-      return file ? describeWorker(this, target, devWorkers) : entrySource(target);
+      const isDescription = !!file;
+      const target = isDescription ? targetOf(file, kind) : targetOfEntry(withoutQuery(id));
+      if (!target) return undefined;
+      if (this.environment?.mode === "dev" && !namedEntries.has(entryOf(target))) return undefined;
+      return isDescription ? describeWorker(this, target, devWorkers) : entrySource(target);
     },
 
     transform(this: Context, code: string, id: string): { code: string; map: null } | undefined {
@@ -127,9 +132,9 @@ function putAfterCompilers(plugin: Named, plugins: Named[]): void {
   if (from >= 0 && from < to) plugins.splice(to - 1, 0, ...plugins.splice(from, 1));
 }
 
-function specifierOf({ file, isPlain }: Target): string {
+function specifierOf(target: Target): string {
   // The ending keeps the compilers of the file's own kind away.
-  return `async-task:${isPlain ? "plain" : "defined"}:${file}.js`;
+  return `async-task:${kindOf(target)}:${target.file}.js`;
 }
 
 async function describeWorker(context: Context, target: Target, devWorkers: DevWorkers): Promise<string> {
@@ -146,8 +151,4 @@ async function describeWorker(context: Context, target: Target, devWorkers: DevW
     return descriptionSource(target, { ...await devWorkers.describe(environment, entry), importEntry });
   }
   return describeChunk(context, target);
-}
-
-function withoutQuery(id: string): string {
-  return id.replace(/\?.*/, "");
 }

@@ -2,8 +2,8 @@
 // the dev server for its modules. It asks over HTTP, as the server's code may run in another thread or process.
 import { resolvePackage } from "../platform/module_url.ts";
 import { builtin } from "../platform/runtime.ts";
+import type { Description } from "./description.ts";
 import { files, paths, urls } from "./node.ts";
-import type { Description } from "./transform.ts";
 
 /** Vite's `Environment`. Only one in development has the methods. */
 export interface DevEnvironment {

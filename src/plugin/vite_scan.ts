@@ -1,9 +1,9 @@
 // Vite's dev server scans a project for packages when it starts, and reloads the page for any that it finds later. So the
 // scan has to see what only workers import.
-import { files, relativeImport } from "./node.ts";
+import { files, relativeImport, withoutQuery } from "./node.ts";
 import { LIBRARY, mayHaveReferences } from "./references.ts";
+import { findTargets } from "./targets.ts";
 import { outlineText } from "./text_reader.ts";
-import { transform } from "./transform.ts";
 
 interface EsbuildScan {
   onLoad(options: { filter: RegExp; namespace: string }, load: (args: { path: string }) => object | undefined): void;
@@ -32,13 +32,10 @@ function setup(build: EsbuildScan): void {
 
 /** `code` with an import of each task module that it names, if there are any. */
 function withTaskModules(code: string, id: string): string | undefined {
-  const file = id.replace(/^virtual-module:|\?.*/g, "");
+  const file = withoutQuery(id).replace(/^virtual-module:/, "");
   // The same plugins run while packages are bundled.
   if (!mayHaveReferences(code) || /[\\/]node_modules[\\/]/.test(file)) return undefined;
-  let imports = "";
-  transform(code, file, outlineText(code, file), (target) => {
-    imports += `\n;import ${JSON.stringify(relativeImport(file, target.file))};`;
-    return "";
-  });
-  return imports ? code + imports : undefined;
+  const { mentions } = findTargets(code, file, outlineText(code, file));
+  const imports = mentions.map(({ target }) => `\n;import ${JSON.stringify(relativeImport(file, target.file))};`);
+  return imports.length > 0 ? code + imports.join("") : undefined;
 }

@@ -1,52 +1,16 @@
 // The adapter for webpack, which makes a worker of each `new Worker(new URL(…))` by itself. Entries and descriptions are
 // the task module's own file with a query, and get their source after its loaders.
 import { BUNDLE_LOADED } from "../platform/toolchains/bundled.ts";
+import { type Description, descriptionSource } from "./description.ts";
 import { entrySource } from "./entries.ts";
-import { relativeImport } from "./node.ts";
+import { relativeImport, withoutQuery } from "./node.ts";
 import type { Outline } from "./outline.ts";
+import { reachable } from "./reachable.ts";
 import { mayHaveReferences } from "./references.ts";
-import { type Description, descriptionSource, outlineOf, type Target, transform } from "./transform.ts";
-import { type Node, outlineTree } from "./tree_reader.ts";
-
-interface Hook<Listener> {
-  tap(name: string, listener: Listener): void;
-}
-
-interface Module {
-  readonly resource?: string;
-  readonly type: string;
-  addWarning(warning: Error): void;
-}
-
-interface Compilation {
-  readonly hooks: { readonly finishModules: Hook<(modules: Iterable<Module>) => void> };
-  readonly moduleGraph: { getOutgoingConnections(module: Module): Iterable<{ readonly module: Module | null }> };
-}
-
-type Source = { toString(): string };
-
-interface Compiler {
-  readonly options: { readonly module: { readonly parser: { javascript?: { worker?: readonly string[] | boolean } } } };
-  readonly platform: { readonly node?: boolean | null };
-  readonly modifiedFiles?: ReadonlySet<string>;
-  readonly hooks: { readonly thisCompilation: Hook<(compilation: Compilation) => void> };
-  readonly webpack: {
-    readonly version: string;
-    readonly WebpackError: new (message: string) => Error;
-    readonly javascript: {
-      readonly JavascriptParser: new (sourceType: "auto") => {
-        readonly hooks: { readonly program: Hook<(tree: Node) => true> };
-        parse(code: string, state: object): void;
-      };
-    };
-    readonly NormalModule: {
-      getCompilationHooks(compilation: Compilation): {
-        readonly processResult?: Hook<(result: [Source, ...unknown[]], module: Module) => unknown[]>;
-        readonly needBuild: Hook<(module: Module) => true | undefined>;
-      };
-    };
-  };
-}
+import { kindOf, type Target, targetOf } from "./targets.ts";
+import { outlineOf, transform } from "./transform.ts";
+import { outlineTree } from "./tree_reader.ts";
+import type { Compilation, Compiler, Module, Source } from "./webpack_types.ts";
 
 const NAME = "async-task";
 const GENERATED = /^(.*)\?async-task=(plain|defined)(-entry)?$/;
@@ -72,8 +36,10 @@ function apply(compiler: Compiler): void {
     }
     processResult.tap(NAME, (result, module) => {
       const code = sourceOf(module, result[0], compiler, edits);
-      // After the code and its source map, a loader may hand on a syntax tree, which would be that of the old code.
-      return code === undefined ? result : [code, GENERATED.test(module.resource!) ? undefined : result[1], undefined];
+      if (code === undefined) return result;
+      const sourceMap = GENERATED.test(module.resource!) ? undefined : result[1];
+      // In third place a loader may hand on a syntax tree, which would be that of the old code.
+      return [code, sourceMap, undefined];
     });
 
     // Hot updates reach no worker. So an edit of its code changes the descriptions, which are the page's.
@@ -90,17 +56,15 @@ function sourceOf(module: Module, source: Source, compiler: Compiler, edits: num
   if (!module.resource || !module.type.startsWith("javascript/")) return undefined;
   const [, generatedFor, kind, isEntry] = GENERATED.exec(module.resource) ?? [];
   if (generatedFor) {
-    const target = { file: generatedFor, isPlain: kind === "plain" };
+    const target = targetOf(generatedFor, kind);
     if (isEntry) return target.isPlain ? entrySource(target) : awaitedEntrySource(target);
     return `${descriptionSource(target, describeWorker(target, compiler))}\n// After ${edits} edits`;
   }
   const code = source.toString();
   if (!mayHaveReferences(code)) return undefined;
-  const file = module.resource.replace(/\?.*/, "");
+  const file = withoutQuery(module.resource);
   const outline = outlineOf(code, file, () => parse(code, compiler));
-  const changed = transform(code, file, outline, (target) => {
-    return requestFor(target.file, target.isPlain ? "plain" : "defined", file);
-  });
+  const changed = transform(code, file, outline, (target) => requestFor(target, file));
   for (const { text, line } of changed.warnings) {
     module.addWarning(new compiler.webpack.WebpackError(`${file}:${line}: ${text}`));
   }
@@ -128,8 +92,8 @@ function parse(code: string, compiler: Compiler): Outline {
   return outline!;
 }
 
-function describeWorker({ file, isPlain }: Target, compiler: Compiler): Description {
-  const entry = JSON.stringify(requestFor(file, isPlain ? "plain-entry" : "defined-entry", file));
+function describeWorker(target: Target, compiler: Compiler): Description {
+  const entry = JSON.stringify(`${requestFor(target, target.file)}-entry`);
   const url = `new URL(${entry}, import.meta.url)`;
   const importEntry = `import(${entry})`;
   if (compiler.platform.node) {
@@ -150,9 +114,9 @@ function describeWorker({ file, isPlain }: Target, compiler: Compiler): Descript
   };
 }
 
-/** The `!!` turns the file's loaders off. */
-function requestFor(file: string, kind: string, importer: string): string {
-  return `!!${relativeImport(importer, file)}?${NAME}=${kind}`;
+/** What `importer` imports for the description of `target`. The `!!` turns the file's loaders off. */
+function requestFor(target: Target, importer: string): string {
+  return `!!${relativeImport(importer, target.file)}?${NAME}=${kindOf(target)}`;
 }
 
 function isDescription({ resource = "" }: Module): boolean {
@@ -160,12 +124,8 @@ function isDescription({ resource = "" }: Module): boolean {
 }
 
 function filesOfWorkers(modules: Iterable<Module>, { moduleGraph }: Compilation): Set<string> {
-  // A set that grows while it is iterated yields what was added.
-  const reached = new Set([...modules].filter(isDescription));
-  for (const module of reached) {
-    for (const connection of moduleGraph.getOutgoingConnections(module)) {
-      if (connection.module) reached.add(connection.module);
-    }
-  }
-  return new Set([...reached].map(({ resource = "" }) => resource.replace(/\?.*/, "")));
+  const importsOf = (module: Module): Module[] =>
+    [...moduleGraph.getOutgoingConnections(module)].flatMap((connection) => connection.module ?? []);
+  const reached = reachable([...modules].filter(isDescription), importsOf);
+  return new Set([...reached].map(({ resource = "" }) => withoutQuery(resource)));
 }

@@ -221,8 +221,10 @@ export class PoolWorker {
     this.#clearDeadline();
     if (state === "ready") scheduler.open(this.load);
     else if (state !== "draining") this.blockWatch?.stop();
-    if (state === "gone") this.#stopWatchingEdits?.();
-    if (state === "gone") this.#dropThread();
+    if (state === "gone") {
+      this.#stopWatchingEdits?.();
+      this.#dropThread();
+    }
     loop.request();
   }
 

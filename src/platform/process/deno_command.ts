@@ -39,7 +39,7 @@ export function denoCommand(
   if (refused.length > 0) {
     warn(`"execArgv" cannot grant what the host lacks, so these have no effect: ${refused.join(" ")}`);
   }
-  const hosts = hostFlags();
+  const hosts = denoFlags();
   const granting = [...hosts, ...asked.filter((flag) => !refused.includes(flag))];
   const grants = Object.keys(PERMISSIONS).flatMap((name) => grantOf(name, granting, url));
   const flags = execArgv
@@ -55,7 +55,7 @@ export function denoCommand(
 }
 
 /** The flags that Deno was started with, or none if the host may not find them out. */
-export function hostFlags(): readonly string[] {
+export function denoFlags(): readonly string[] {
   return ownFlags ??= joinValues(commandLine());
 }
 

@@ -1,16 +1,12 @@
 // Chooses the adapter of this runtime. Nothing above it asks which runtime that is.
 import { PROCESS_HOST } from "../process/adapter.ts";
 import { hostProcess, runtime } from "../runtime.ts";
-import { ADD_PLUGIN, looksBundled } from "../toolchains/bundled.ts";
+import { ADD_PLUGIN, looksBundled, soundsBundled } from "../toolchains/bundled.ts";
 import { BROWSER_HOST, browserScope } from "./browser.ts";
 import { BUN_HOST, bunScope } from "./bun.ts";
 import { DENO_HOST, denoScope } from "./deno.ts";
 import { NODE_HOST, nodeScope } from "./node.ts";
 import type { HostAdapter, Scope, Startup } from "./types.ts";
-
-/** What each runtime says when a module is not where its URL says, or when a worker has been given a page's script. */
-const SIGNS_OF_BUNDLE =
-  /Cannot find module|not ?found|not be loaded|dynamically imported|Importing a module|MIME|Security ?Error|from origin|\b(document|window)\b/i;
 
 // The build for pages puts in the answers to these tests, and so drops the other adapters.
 
@@ -39,7 +35,7 @@ export function startRemedy(url: string, { servedBy }: Startup, cause: unknown):
   }
   // A process fails to load a module for the same reasons as a thread.
   const remedy = hostAdapter({ isProcess: false }).startRemedy?.(url, cause) ?? "";
-  const mayBeBundled = url !== "" && (remedy ? looksBundled(url) : SIGNS_OF_BUNDLE.test(message));
+  const mayBeBundled = url !== "" && (remedy ? looksBundled(url) : soundsBundled(message));
   if (!mayBeBundled) return remedy;
   return `${remedy} If a build has moved or merged the module, ${ADD_PLUGIN}, or give a "worker" function.`.trim();
 }

@@ -1,6 +1,6 @@
 // Under `deno test`, Deno type-checks the first module that a worker loads, with all its imports, and prints its URL.
 // That takes seconds. So there a worker starts from evaluated text, which is no module, and first loads some JSON.
-import { hostFlags } from "../process/deno_command.ts";
+import { denoFlags } from "../process/deno_command.ts";
 import { builtin, globals, isDenoBefore } from "../runtime.ts";
 import { type Files, pathOf } from "../toolchains/loaders.ts";
 import { needsScript, type ScriptParts, THROW_ON_NEXT_TICK } from "./bootstrap.ts";
@@ -18,7 +18,7 @@ export function shouldSkipTypeCheck(url: string, startup: Startup): boolean {
   // Outside tests and benchmarks, `Deno.test` is a stub without parameters.
   const isTesting = !!globals.Deno!.test?.length;
   // An older Deno may make a module of the text.
-  if (!isTesting || isDenoBefore(9) || hostFlags().includes("--no-check")) return false;
+  if (!isTesting || isDenoBefore(9) || denoFlags().includes("--no-check")) return false;
   return needsScript(startup) || !mayNeedToBeEntry(url);
 }
 

@@ -30,5 +30,15 @@ export function looksBundled(url: string): boolean {
   return /[-./](?=[\w-]*[\dA-Z])[\w-]{8,}\.\w+$|\/(chunks|entries)\//.test(url);
 }
 
+/** Whether `message` is what a runtime says of a worker's module that a bundler has moved or merged. */
+export function soundsBundled(message: string): boolean {
+  const isMissing = /Cannot find module|not ?found|not be loaded|dynamically imported|Importing a module/i.test(
+    message,
+  );
+  const isRefused = /MIME|Security ?Error|from origin/i.test(message);
+  const isPageScript = /\b(document|window)\b/i.test(message);
+  return isMissing || isRefused || isPageScript;
+}
+
 /** The advice for a program that has been bundled without the plugin. */
 export const ADD_PLUGIN = 'add the plugin from "@scope/async-task/plugin" to the build';
