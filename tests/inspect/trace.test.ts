@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { trace } from "@scope/async-task/inspect";
-import { begin, failureOf, range, testEverywhere } from "../support/executors.ts";
+import { begin, failureOf, range, testEverywhere, until } from "../support/executors.ts";
 import { taskEvent as task, workerEvent as worker } from "../support/observing.ts";
 
 /** What a viewer would read. */
@@ -58,6 +58,9 @@ testEverywhere("tasks that run at once in a worker have rows of their own", asyn
   const timeline = trace();
   const executor = create({ observe: timeline, parallelism: 1, tasksPerWorker: 2 });
   const { execution } = await begin(executor, "untilAborted");
+  // A browser's coarse clock could give both tasks one start, which leaves open who gets the first row.
+  const begun = performance.now();
+  await until(() => performance.now() > begun + 1);
   await failureOf(executor.run("untilAborted", undefined, { timeout: 5 }));
   execution.cancel();
   await executor.idle();
