@@ -5,6 +5,7 @@ import { retryLoop } from "../toolkit/retry/loop.ts";
 import { NO_ACTION, type Outcome } from "../toolkit/task/options.ts";
 import { Task } from "../toolkit/task/task.ts";
 import type { ListedClass } from "../values/class_list.ts";
+import type { Destination } from "../values/survey.ts";
 import { Channel } from "../wire/channel.ts";
 import { Outbox } from "../wire/outbox.ts";
 import type { Batch } from "./batch.ts";
@@ -177,9 +178,9 @@ export class Call extends Task<unknown> {
   }
 
   /** Detaches the objects to transfer, which the caller was promised even if no worker can take them yet. */
-  detachTransfer(classes: readonly ListedClass[]): void {
+  detachTransfer(classes: readonly ListedClass[], to: Destination): void {
     try {
-      const detached = detachInput(this.#name, this.prepared!, classes);
+      const detached = detachInput(this.#name, this.prepared!, classes, to);
       if (!this.isTerminated) this.#extras!.prepared = detached;
     } catch (error) {
       this.refuse(error);

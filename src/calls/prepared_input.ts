@@ -6,6 +6,7 @@ import { snapshot } from "../values/copy.ts";
 import { indexClasses } from "../values/instances.ts";
 import { type PackedInput, packInput } from "../values/packed_input.ts";
 import type { SharedValue } from "../values/shared_data.ts";
+import type { Destination } from "../values/survey.ts";
 
 /** An input that needs more than a plain copy. */
 export interface PreparedInput {
@@ -42,10 +43,15 @@ export function isPacked({ shared, callbacks }: PreparedInput): boolean {
 }
 
 /** Moves what is to be transferred into a copy, for a task that has to wait. */
-export function detachInput(taskName: string, prepared: PreparedInput, classes: readonly ListedClass[]): PreparedInput {
+export function detachInput(
+  taskName: string,
+  prepared: PreparedInput,
+  classes: readonly ListedClass[],
+  to: Destination,
+): PreparedInput {
   const classIndex = classes.length > 0 ? indexClasses(classes) : undefined;
   try {
-    return { ...prepared, ...snapshot(prepared.value, prepared.transfer, classIndex) };
+    return { ...prepared, ...snapshot(prepared.value, prepared.transfer, classIndex, to) };
   } catch (cause) {
     throw cloneError("input", taskName, cause, visibleInput(prepared));
   }

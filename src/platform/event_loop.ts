@@ -63,6 +63,11 @@ export function startBackgroundInterval(ms: number, callback: () => void): () =>
   return () => clearInterval(handle);
 }
 
+/** Milliseconds on a clock that, outside browsers, fake timers do not replace. */
+export function realTime(): number {
+  return hostProcess() ? 1000 * hostProcess()!.uptime() : performance.now();
+}
+
 function unrefTimer(handle: unknown): void {
   if (typeof handle === "number") globals.Deno?.unrefTimer(handle);
   else (handle as { unref?(): void } | undefined)?.unref?.();

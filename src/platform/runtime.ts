@@ -12,7 +12,10 @@ interface Process {
   readonly stdin: object;
   readonly stdout: object;
   readonly stderr: object;
+  /** Only under Node's permission model. */
+  readonly permission?: { has(scope: string, reference?: string): boolean };
   cwd(): string;
+  uptime(): number;
   cpuUsage?(): { user: number; system: number };
   getBuiltinModule?(name: string): unknown;
   on(event: string, listener: (value: unknown) => void): unknown;
@@ -35,7 +38,7 @@ interface Globals {
     readonly args: readonly string[];
     readonly Command: new (name: string, options: { args: string[] }) => { outputSync(): { stdout: Uint8Array } };
     readonly permissions: {
-      querySync?(descriptor: { name: string }): { readonly state: string; readonly partial?: boolean };
+      querySync?(descriptor: { name: string; path?: string }): { readonly state: string; readonly partial?: boolean };
     };
   };
   readonly Bun?: { readonly isMainThread: boolean; readonly version: string; readonly main: string };
@@ -105,13 +108,6 @@ export function hasWorkers(): boolean {
 /** Whether the environment can be copied, or a signal sent. Without the whole permission, Deno would ask for it. */
 export function isPermitted(name: "env" | "run"): boolean {
   return !globals.Deno || globals.Deno.permissions.querySync?.({ name }).state === "granted";
-}
-
-/** The cores that this process may use. */
-export function coreCount(): number {
-  // Deno asks for a permission before `node:os` answers, and none for `navigator`.
-  const fromOs = runtime() === "node" && builtin<{ availableParallelism(): number }>("node:os")?.availableParallelism();
-  return fromOs || globals.navigator?.hardwareConcurrency || 1;
 }
 
 /** The processor time of all threads of this process in milliseconds, or 0 where that is not known. */

@@ -2,6 +2,7 @@ import type { Startup, WorkerSource } from "../platform/thread/types.ts";
 import type { ServedRegistry } from "../tasks/served_registry.ts";
 import type { ListedClass } from "../values/class_list.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
+import type { Destination } from "../values/survey.ts";
 import type { Emit } from "./events.ts";
 import type { Logger } from "./logger.ts";
 
@@ -30,4 +31,8 @@ export interface Config {
   readonly logger: Logger;
   readonly observe: Emit | undefined;
   readonly callerStacks: boolean;
+}
+
+export function destinationOf({ startup }: Config): Destination {
+  return startup.isProcess ? "process" : "thread";
 }

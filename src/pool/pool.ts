@@ -1,10 +1,7 @@
 import { type Deferred, deferred } from "../base/deferred.ts";
-import { WorkerStartError } from "../base/errors.ts";
 import { closedError } from "../calls/open_calls.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
-import { withoutScript } from "../platform/module_url.ts";
-import { startRemedy } from "../platform/thread/adapters.ts";
-import { messageOf } from "../values/error_classes.ts";
+import { startError } from "./handshake.ts";
 import type { PoolBackend } from "./pool_backend.ts";
 import { PoolWorker } from "./pool_worker.ts";
 
@@ -120,17 +117,9 @@ export class Pool {
 
   /** Returns the error for those who waited for the worker. */
   failedToStart(worker: PoolWorker, cause: unknown): Error {
-    const { scheduler, loop, config: { source, startup, logger } } = this.#backend;
-    const url = typeof source === "string" ? source : "";
-    const where = url
-      ? `from ${url.replace(/^(data:[^,]*,).*/, "$1…")}`
-      : source
-      ? 'from the "worker" function'
-      : "in the calling thread";
-    const remedy = startRemedy(url, startup, cause);
-    const message = `Cannot start a worker ${where}: ${withoutScript(messageOf(cause))}\n${remedy}`.trim();
-    const error = new WorkerStartError(message, { cause });
-    logger.event("error", `worker ${worker.id} failed. ${message}`);
+    const { scheduler, loop, config } = this.#backend;
+    const error = startError(config, cause);
+    config.logger.event("error", `worker ${worker.id} failed. ${error.message}`);
     this.#stopBackoff ??= startBackgroundTimer(START_BACKOFF_MS, () => {
       this.#endBackoff();
       loop.request();

@@ -7,7 +7,7 @@ import { type Key, TimeEstimate } from "../scheduler/job.ts";
 import { Room } from "../scheduler/room.ts";
 import { Scheduler } from "../scheduler/scheduler.ts";
 import { AttemptWatch } from "./attempt_watch.ts";
-import type { Config } from "./config.ts";
+import { type Config, destinationOf } from "./config.ts";
 import { HostLoop } from "./host_loop.ts";
 import { KeyWaits } from "./key_waits.ts";
 import { Pool } from "./pool.ts";
@@ -137,7 +137,9 @@ export class PoolBackend implements Backend {
     const mayGo = this.scheduler.add(job, worker?.load);
     if (job.priority > 0) this.pool.workers.forEach(cutRunningBatch);
     if (mayGo) this.scheduler.dispatch();
-    if (call.prepared?.transfer && job.state === "queued") call.detachTransfer(this.config.classes);
+    if (call.prepared?.transfer && job.state === "queued") {
+      call.detachTransfer(this.config.classes, destinationOf(this.config));
+    }
     if (!this.pool.isFull) this.pool.grow();
   }
 

@@ -18,6 +18,7 @@ import { SentSharedData } from "../wire/sent_shared_data.ts";
 import { createFlagMemory, TaskFlags } from "../wire/task_flags.ts";
 import { TicketTable } from "../wire/ticket_table.ts";
 import { BlockWatch } from "./block_watch.ts";
+import { destinationOf } from "./config.ts";
 import { answerHello, causeOfFailedStart, spawn, startTimeoutError } from "./handshake.ts";
 import { JobReceiver } from "./job_receiver.ts";
 import { JobSender } from "./job_sender.ts";
@@ -30,6 +31,8 @@ import { WorkerRequests } from "./worker_requests.ts";
 const GRACE_MS = 500;
 /** How long freeing a large heap may take. A process is certain to exit, so the pool waits this long for one. */
 const SLOWEST_EXIT_MS = 10_000;
+/** How long a process may take for its "exit" listeners, and to write its coverage or profile. */
+const OWN_EXIT_MS = 5000;
 
 /**
  * starting ─▶ ready ─▶ draining ─▶ stopping ─▶ abandoned ─▶ gone. A worker may skip states, and never goes back.
@@ -81,7 +84,7 @@ export class PoolWorker {
   #lockName: string | undefined;
 
   constructor(id: number, backend: PoolBackend) {
-    const { sharedMemory, tasksPerWorker, source, startup, recycleAfter, classes } = backend.config;
+    const { sharedMemory, tasksPerWorker, source, recycleAfter, classes } = backend.config;
     const hasOwnThread = source !== undefined;
     this.id = id;
     this.backend = backend;
@@ -89,7 +92,7 @@ export class PoolWorker {
     this.#streams = hasOwnThread ? new TransferredStreams() : undefined;
     this.link = new Link({
       side: "host",
-      destination: startup.isProcess && hasOwnThread ? "process" : "thread",
+      destination: destinationOf(backend.config),
       memory: this.#memory?.link,
       post: (message, transfer) => this.#thread?.post(message, transfer),
       receive: this.#receive.bind(this),
@@ -143,7 +146,7 @@ export class PoolWorker {
     const { loop, config } = this.backend;
     this.isLaunched = true;
     this.#stopWatchingEdits = config.registry?.bundled?.onEdit?.(() => this.backend.pool.outdate(this));
-    this.#within(config.startTimeout, () => this.kill(startTimeoutError(config, this.#hasSaidHello)));
+    this.#within(config.startTimeout, () => this.kill(startTimeoutError(config, this.#thread, this.#hasSaidHello)));
     const events: ThreadEvents = {
       message: (data) => data === HELLO ? this.#onHello() : loop.wake(this.link, data),
       unreadable: (cause) => {
@@ -156,6 +159,7 @@ export class PoolWorker {
     try {
       if (obstacle) throw obstacle;
       this.#thread = spawn(this, events);
+      this.link.traffic = this.#thread.traffic;
       // The user's function may have closed the executor.
       if (this.state === "gone") this.#dropThread();
     } catch (cause) {
@@ -290,7 +294,7 @@ export class PoolWorker {
         if (value) {
           this.#warnOfTeardown(kind & Protocol.UNREADABLE ? value : decodeError(value, this.backend.config.errors));
         }
-        return this.#makeExit(false);
+        return this.pid ? this.#awaitOwnExit() : this.#makeExit(false);
       case Protocol.ENDING:
         if (kind & Protocol.UNREADABLE) return this.#onExit(value, true);
         return this.#onLastWords(value as Protocol.LastWords);
@@ -350,6 +354,15 @@ export class PoolWorker {
     config.logger.event(what === "crashed" ? "error" : "warn", line);
     pool.lost(this, cause, load.isIdle && this.receiver.executed === 0);
     return true;
+  }
+
+  /** A process exits by itself after its teardown. */
+  #awaitOwnExit(): void {
+    this.#within(OWN_EXIT_MS, () => {
+      const why = `it did not exit within ${OWN_EXIT_MS} ms of its teardown`;
+      this.backend.config.logger.write("warn", `worker ${this.id} is killed: ${why}`);
+      this.#makeExit(false);
+    });
   }
 
   /** Where force gives no proof that the thread has ended, one that may be running something is asked to end. */

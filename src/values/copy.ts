@@ -33,11 +33,12 @@ export function snapshot(
   value: unknown,
   transfer: readonly object[] | undefined,
   classIndex: ClassIndex | undefined,
+  destination: Destination = "thread",
 ): Payload {
   return keepingInstances(value, classIndex, (plain) => {
     if (transfer) checkBeforeTransfer(plain, transfer);
     if (!cloningSpoilsObjects()) return clone({ value: plain, transfer }, transfer);
-    return cloneSurveyed(surveyStrictly(plain, transfer, "thread"));
+    return cloneSurveyed(surveyStrictly(plain, transfer, destination));
   });
 }
 

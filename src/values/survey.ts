@@ -2,6 +2,7 @@
 // memory around it, some objects of the platform become `{}`, and on the way to a process shared memory becomes a copy.
 import { hasNeighbours, isBufferPool, restoreBuffer } from "../platform/buffer.ts";
 import { arrivesEmpty, isBoundToProcess } from "../platform/platform_objects.ts";
+import { isLargeBuffer, MAX_MESSAGE_SIZE, TOO_LARGE } from "../platform/process/records.ts";
 import { tagOf } from "../platform/realms.ts";
 import { hasGetters, shallowCopy } from "./containers.ts";
 import { isContainer, isPlain, type Kind, kindOf } from "./kinds.ts";
@@ -16,6 +17,8 @@ export interface Survey {
   readonly transfer: readonly object[] | undefined;
   /** The Buffers in the value. Cloned along with it, they arrive as the very objects that have to be restored. */
   readonly buffers: Uint8Array[];
+  /** On the way to a process, the large ArrayBuffers in the value or behind its views. */
+  readonly largeBuffers: ArrayBuffer[];
   /** Why the value would not arrive whole. */
   readonly obstacle: string | undefined;
 }
@@ -27,12 +30,15 @@ export function survey(value: unknown, transfer: readonly object[] | undefined, 
   const enters = (container: object): boolean => !moved?.has(container);
   const mustBeCut = (buffer: Uint8Array): boolean => hasNeighbours(buffer) && !moved?.has(buffer.buffer);
   const buffers = new Set<Uint8Array>();
+  const largeBuffers = new Set<ArrayBuffer>();
   let obstacle = destination === "process" ? obstacleToMoving(transfer) : undefined;
   let isRewritten = false;
 
   const look = (object: object, kind: Kind): Next => {
+    if (isPlain(kind)) return moved?.has(object) ? "skip" : "enter";
+    const memory = destination === "process" && kind !== "Proxy" && memoryOf(object);
+    if (isLargeBuffer(memory)) largeBuffers.add(memory);
     if (moved?.has(object)) return "skip";
-    if (isPlain(kind)) return "enter";
     const needsRewrite = kind === "getter" || (kind === "Buffer" && mustBeCut(object as Uint8Array));
     if (needsRewrite && !isRewritten) return "stop";
     if (kind === "Buffer") buffers.add(object as Uint8Array);
@@ -50,9 +56,18 @@ export function survey(value: unknown, transfer: readonly object[] | undefined, 
     value = rewrite(value, { enters, replace }).value;
     isRewritten = true;
     buffers.clear();
+    largeBuffers.clear();
     search(value, look);
   }
-  return { value, transfer, buffers: [...buffers], obstacle };
+  let size = 0;
+  for (const { byteLength } of largeBuffers) size += byteLength;
+  if (size > MAX_MESSAGE_SIZE) obstacle ??= TOO_LARGE;
+  return { value, transfer, buffers: [...buffers], largeBuffers: [...largeBuffers], obstacle };
+}
+
+/** The buffer behind a view, and any other object itself. */
+export function memoryOf(object: object): object {
+  return ArrayBuffer.isView(object) ? object.buffer : object;
 }
 
 /** As `survey`, but it throws if the value would not arrive whole. */

@@ -2,10 +2,12 @@ import { FastPath } from "../base/fast_path.ts";
 import { restoreBuffer } from "../platform/buffer.ts";
 import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
+import type { PipeTraffic } from "../platform/thread/types.ts";
 import { ByteDecoder } from "../values/byte_decoder.ts";
 import { ByteEncoder } from "../values/byte_encoder.ts";
 import type { ListedClass } from "../values/class_list.ts";
 import { checkBeforeTransfer, type Payload, snapshot } from "../values/copy.ts";
+import { putBackBuffers, takeOutBuffers, type WithStandIns } from "../values/enclosures.ts";
 import { messageOf } from "../values/error_classes.ts";
 import type { ClassIndex } from "../values/instances.ts";
 import { cloneThroughProxies } from "../values/proxies.ts";
@@ -33,8 +35,11 @@ const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS;
 const HAS_INSTANCES = 0x2000_0000;
 /** How many times as long as posting a value its reading may take, with the collection of garbage that it causes. */
 const SLOWEST_READING = 30;
+/** Where the enclosures of a posted frame begin. */
+const FIRST_ENCLOSURE = 5;
 
-type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown];
+/** With enclosures, which only a process gets, the value is `WithStandIns`. */
+type Posted = [mark: typeof MARK, kind: number, ticket: number, number: number, value: unknown, ...ArrayBuffer[]];
 type WithBuffers = [value: unknown, buffers: Uint8Array[]];
 type Post = (message: unknown, transfer?: readonly object[]) => void;
 
@@ -84,6 +89,8 @@ export class Link {
   messageCount = 0;
   /** Until this time the other side may be busy reading a bulky value. */
   mayBeReadingUntil = 0;
+  /** Only on the host's side of a link to a process, once that exists. */
+  traffic: PipeTraffic | undefined;
   readonly #outbound: RingWriter | undefined;
   readonly #post: Post;
   readonly #receive: Receiver;
@@ -205,6 +212,8 @@ export class Link {
       return;
     }
     this.drain();
+    const enclosures = message.slice(FIRST_ENCLOSURE);
+    if (enclosures.length > 0) value = putBackBuffers(value as WithStandIns, enclosures);
     if (kind & ENCODED) value = new ByteDecoder(value as ArrayBuffer).decode(0);
     if (kind & HAS_BUFFERS) {
       (value as WithBuffers)[1].forEach(restoreBuffer);
@@ -256,7 +265,7 @@ export class Link {
     }
     if (clonesObjectsSlowly() && !transfer && mayNest(value)) {
       const bytes = (this.#encodingLarge ??= new FastPath()).try(() => ByteEncoder.encodeLarge(value));
-      if (bytes) return this.#postFrame(kind | BULKY | ENCODED, ticket, number, bytes, [bytes]);
+      if (bytes) return this.#postFrame([MARK, kind | BULKY | ENCODED, ticket, number, bytes], [bytes]);
     }
     cloneThroughProxies(value, (plain) => this.#postClone(kind, ticket, number, plain, transfer));
   }
@@ -274,6 +283,7 @@ export class Link {
 
   #postClone(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
     const mayDeafen = deepMessageDeafens() && mayNest(value);
+    let enclosures: ArrayBuffer[] = [];
     kind |= BULKY;
     if (cloningSpoilsObjects() && (transfer || typeof value === "object")) {
       const found = surveyStrictly(value, transfer, this.destination);
@@ -282,8 +292,10 @@ export class Link {
         kind |= HAS_BUFFERS;
         value = [value, found.buffers] satisfies WithBuffers;
       }
+      enclosures = found.largeBuffers;
+      if (enclosures.length > 0) value = takeOutBuffers(value, enclosures);
     }
-    const post = (): void => this.#postFrame(kind, ticket, number, value, transfer);
+    const post = (): void => this.#postFrame([MARK, kind, ticket, number, value, ...enclosures], transfer);
     if (!mayBeUnreadable(value)) return post();
 
     // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand. The
@@ -303,9 +315,9 @@ export class Link {
     this.#post([MARK, NOTICE, ticket, number, kind] satisfies Posted);
   }
 
-  #postFrame(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
+  #postFrame(frame: Posted, transfer?: readonly object[]): void {
     this.#postPacket();
-    this.#post([MARK, kind, ticket, number, value] satisfies Posted, transfer);
+    this.#post(frame, transfer);
     this.#outbound?.countPost();
     // The message wakes the reader, which then finds everything written before it.
     this.#owesFlush = this.#owesUrgentFlush = false;

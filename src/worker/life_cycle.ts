@@ -70,6 +70,10 @@ export class LifeCycle {
     await scope.flushOutput?.();
     link.writeSafely(Protocol.STOPPED, 0, 0, failure);
     link.flush();
+    if (!scope.exit) return;
+    // This exit needs no last words.
+    this.#state = "ended";
+    scope.exit();
   }
 
   /** The host wants the worker to end now. */

@@ -1,5 +1,5 @@
 import type { HostAdapter } from "../thread/types.ts";
-import { spawnProcess } from "./spawn.ts";
+import { WorkerProcess } from "./worker_process.ts";
 
 export const PROCESS_HOST: HostAdapter = {
   takesEnv: true,
@@ -7,5 +7,5 @@ export const PROCESS_HOST: HostAdapter = {
   survivesUnreadable: true,
   sharesMemory: () => false,
   obstacleToMemoryLimit: () => undefined,
-  spawn: (source, options, events) => spawnProcess(source as string, options, events),
+  spawn: (source, options, events) => new WorkerProcess(source as string, options, events),
 };

@@ -1,38 +1,59 @@
-// A worker process's end of the connection to its host.
-import { builtin, runtime } from "../runtime.ts";
-import type { Port } from "../thread/types.ts";
-import { FROM_HOST, type Pipe, readMessages, TO_HOST, toBytes } from "./pipes.ts";
+// A worker process's end of the connection to its host, and its hold on its own end.
+import { nodeBuffer } from "../buffer.ts";
+import { builtin, hostProcess, runtime } from "../runtime.ts";
+import { flushOutput } from "../thread/output.ts";
+import { threadRecord } from "../thread/this_thread.ts";
+import type { Life, Scope } from "../thread/types.ts";
+import { MessageReader } from "./message_reader.ts";
+import { divertProcessOutput } from "./output.ts";
+import type { Pipe } from "./pipes.ts";
+import { toPieces } from "./records.ts";
 
 interface Net {
-  readonly Socket: new (options: { fd: number }) => Pipe;
-  connect(options: { fd: number }): Pipe;
+  readonly Socket: new (options: object) => Pipe;
+  connect(options: object): Pipe;
 }
 
-let files: { writeSync(fd: number, bytes: Uint8Array, offset: number): number } | undefined;
+const READ_SIZE = 262_144;
 
-export function processPort(): Port {
-  return { isProcess: true, post: postToHost, listen: listenToHost };
+export function processScope(life: Life): Scope {
+  return {
+    ...life,
+    isProcess: true,
+    post: postToHost,
+    listen: listenToHost,
+    divertOutput: divertProcessOutput,
+    flushOutput,
+    exit: () => hostProcess()!.exit(0),
+  };
 }
 
 /** It blocks until the pipe has taken all, so that whatever the worker does next, the host will read this. */
 function postToHost(message: unknown, transfer?: readonly object[]): void {
-  files ??= builtin("node:fs")!;
-  for (const bytes of toBytes(message, transfer)) {
-    for (let at = 0; at < bytes.length;) {
-      try {
-        at += files!.writeSync(TO_HOST, bytes, at);
-      } catch (error) {
-        // A signal may interrupt it. Otherwise the host is gone, and the watchdog is about to act.
-        if (!/^(EINTR|EAGAIN)$/.test((error as { code: string }).code)) return;
-      }
-    }
+  const { descriptors, write } = threadRecord().host!;
+  const pieces = toPieces(message, transfer, "now");
+  try {
+    for (const piece of pieces) write(descriptors.toHost, piece);
+  } catch (cause) {
+    failOfPipe("to", cause);
   }
 }
 
-function listenToHost(onMessage: (data: unknown) => void, onUnreadable: (cause: unknown) => void): void {
+function listenToHost(message: (data: unknown) => void, unreadable: (cause: unknown) => void): void {
+  const broken = (cause: unknown): void => failOfPipe("from", cause);
+  const reader = new MessageReader({ message, unreadable, broken });
+  // One buffer serves all reads. A new one for each would be garbage that counts against the memory limit.
+  const buffer = nodeBuffer().allocUnsafe(READ_SIZE);
+  const callback = (length: number): void => reader.read(buffer.subarray(0, length));
+  const options = { fd: threadRecord().host!.descriptors.fromHost, onread: { buffer, callback } };
   const net = builtin<Net>("node:net")!;
-  const pipe = runtime() === "bun" ? net.connect({ fd: FROM_HOST }) : new net.Socket({ fd: FROM_HOST });
-  // It waits for the watchdog, which also ends what the tasks have spawned.
-  pipe.on("error", () => {}).on("close", () => setInterval(() => {}, 1000));
-  readMessages(pipe, onMessage, onUnreadable);
+  const pipe = runtime() === "bun" ? net.connect(options) : new net.Socket(options);
+  pipe.on("error", broken).on("close", () => broken(new Error("it was closed")));
+}
+
+/** Mostly the host has ended. If it has not, it is told why this worker does. */
+function failOfPipe(direction: "to" | "from", cause: unknown): void {
+  const { message, code } = cause as { message: string; code?: string };
+  const error = new Error(`The worker's pipe ${direction} its host failed: ${message}`);
+  threadRecord().host!.fail(Object.assign(error, { code }));
 }

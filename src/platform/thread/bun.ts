@@ -4,7 +4,7 @@ import { deferred } from "../../base/deferred.ts";
 import { FAILURE_KEY } from "../../base/protocol_version.ts";
 import { isA } from "../../base/untrusted.ts";
 import { startBackgroundTimer } from "../event_loop.ts";
-import { processPort } from "../process/scope.ts";
+import { processScope } from "../process/scope.ts";
 import { hostProcess } from "../runtime.ts";
 import { AWAIT_LOADING, bootstrapScript, toBlobUrl } from "./bootstrap.ts";
 import { NO_MEMORY_LIMIT } from "./memory_limit.ts";
@@ -12,7 +12,7 @@ import { divertOutput, flushOutput } from "./output.ts";
 import { announceExit, exitWithFailure, processLife, webWorkerLife } from "./server_life.ts";
 import { createStandardWorker, isWebWorker, standardPort } from "./standard_worker.ts";
 import { threadRecord } from "./this_thread.ts";
-import type { HostAdapter, OnEnd, Port, Scope, SpawnOptions, Thread, ThreadEvents, WorkerSource } from "./types.ts";
+import type { HostAdapter, OnEnd, Scope, SpawnOptions, Thread, ThreadEvents, WorkerSource } from "./types.ts";
 import { WorkerExit } from "./worker_exit.ts";
 import {
   type AnyWorker,
@@ -121,13 +121,10 @@ function equipPorts(event: { readonly ports?: readonly object[] }): void {
 
 export function bunScope(): Scope {
   if (isWebWorker()) return { ...standardPort(equipPorts), ...webWorkerLife(exitWithFailure) };
-  return { ...choosePort(), watchEnd, halt: exitWithFailure, divertOutput, flushOutput };
-}
-
-function choosePort(): Port {
   const { isProcess, isStandard } = threadRecord();
-  if (isProcess) return processPort();
-  return isStandard ? standardPort(equipPorts) : parentPort();
+  const life = { watchEnd, halt: exitWithFailure };
+  if (isProcess) return processScope(life);
+  return { ...isStandard ? standardPort(equipPorts) : parentPort(), ...life, divertOutput, flushOutput };
 }
 
 function watchEnd(onEnd: OnEnd): void {

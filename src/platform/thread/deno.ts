@@ -1,7 +1,7 @@
 // The threads of Deno. It cannot stop one that is in a loop.
 import { keepProgramAlive } from "../event_loop.ts";
 import { importUrl } from "../module_url.ts";
-import { processPort } from "../process/scope.ts";
+import { processScope } from "../process/scope.ts";
 import { globals, hostProcess, isOldDeno, isPermitted } from "../runtime.ts";
 import { AWAIT_LOADING, bootstrapScript, needsScript, toDataUrl } from "./bootstrap.ts";
 import { shouldSkipTypeCheck, SKIP_TYPE_CHECK } from "./deno_type_check.ts";
@@ -91,7 +91,7 @@ async function findMissingImport(url: string, cause: unknown): Promise<unknown> 
 
 export function denoScope(): Scope {
   if (isWebWorker()) return { ...standardPort(), ...lifeAsWebWorker() };
-  if (threadRecord().isProcess) return { ...processPort(), ...processLife(exitWithFailure) };
+  if (threadRecord().isProcess) return processScope(processLife(exitWithFailure));
   return { ...portWithoutWalk(), ...isOldDeno() ? lifeAsWebWorker() : processLife(closeThread) };
 }
 

@@ -1,6 +1,6 @@
 // Under `deno test`, Deno type-checks the first module that a worker loads, with all its imports, and prints its URL.
 // That takes seconds. So there a worker starts from evaluated text, which is no module, and first loads some JSON.
-import { denoFlags } from "../process/deno_command.ts";
+import { denoFlags } from "../process/deno_flags.ts";
 import { builtin, globals, isDenoBefore } from "../runtime.ts";
 import { type Files, pathOf } from "../toolchains/loaders.ts";
 import { needsScript, type ScriptParts, THROW_ON_NEXT_TICK } from "./bootstrap.ts";

@@ -1,5 +1,7 @@
 // The threads of Node.
-import { processPort } from "../process/scope.ts";
+import { hasPermissionModel, withHostPermissions } from "../node_permissions.ts";
+import { processScope } from "../process/scope.ts";
+import { hostProcess } from "../runtime.ts";
 import { hostFlags, hostLoader, isTsx } from "../toolchains/loaders.ts";
 import { bootstrapScript, needsScript, THROW_ON_NEXT_TICK, toDataUrl } from "./bootstrap.ts";
 import { NO_MEMORY_LIMIT } from "./memory_limit.ts";
@@ -16,6 +18,8 @@ import { createThread, parentPort } from "./worker_threads.ts";
 /** V8 puts these flags above the limit of each worker. A size of 0 is no size. */
 const HEAP_FLAG = /--?max[-_](old[-_]space|heap)[-_]size([-_]percentage)?(?=[="\s]+0*[1-9.])/;
 const TYPESCRIPT_REFUSED = /^ERR_(UNKNOWN_FILE_EXTENSION|WORKER_UNSUPPORTED_EXT|UNSUPPORTED_(TYPESC|NODE_MOD))/;
+/** The flags for the permissions that a start needs. */
+const GRANTED_BY: Record<string, string> = { WorkerThreads: "--allow-worker", FileSystemRead: "--allow-fs-read" };
 
 export const NODE_HOST: HostAdapter = {
   takesEnv: true,
@@ -30,7 +34,8 @@ export const NODE_HOST: HostAdapter = {
   },
 
   startRemedy(url, cause): string | undefined {
-    const { code = "" } = Object(cause) as { code?: string };
+    const { code = "", permission = "" } = Object(cause) as { code?: string; permission?: string };
+    if (code === "ERR_ACCESS_DENIED" && permission in GRANTED_BY) return `Run Node with ${GRANTED_BY[permission]}.`;
     if (!/\.[cm]?tsx?$/.test(url) || !TYPESCRIPT_REFUSED.test(code)) return undefined;
     return "This Node cannot run that TypeScript: run the program with tsx, compile the module to JavaScript, " +
       "or use Node 22.18 or later.";
@@ -48,7 +53,14 @@ function create(url: string, options: SpawnOptions): AnyWorker {
   // Node refuses a file if the host has `--input-type`.
   const refusesFiles = hostFlags().some((flag) => flag.startsWith("--input-type"));
   const isFileEnough = !needsScript(startup) && !hostLoader(url, startup.execArgv) && !refusesFiles;
-  return createThread(new URL(isFileEnough ? url : toDataUrl(nodeScript(url, { name }, startup))), options);
+  const entry = new URL(isFileEnough ? url : toDataUrl(nodeScript(url, { name }, startup)));
+  return createThread(entry, { ...options, startup: { ...startup, execArgv: flagsOf(url, options) } });
+}
+
+/** A thread that is given neither flags nor an environment inherits all by itself. */
+function flagsOf(url: string, { startup: { execArgv, env }, warn }: SpawnOptions): Startup["execArgv"] {
+  if (!hasPermissionModel() || !(execArgv || env)) return execArgv;
+  return withHostPermissions(execArgv, hostProcess()!.execArgv, url, warn);
 }
 
 /** The script of a thread or a process. It loads the module through whatever compiles the host's own. */
@@ -65,6 +77,6 @@ export function nodeScript(url: string, record: ThreadRecord, startup: Startup, 
 
 export function nodeScope(): Scope {
   if (isWebWorker()) return { ...standardPort(), ...webWorkerLife(exitWithFailure) };
-  const port = threadRecord().isProcess ? processPort() : parentPort();
-  return { ...port, ...processLife(exitWithFailure), divertOutput, flushOutput };
+  if (threadRecord().isProcess) return processScope(processLife(exitWithFailure));
+  return { ...parentPort(), ...processLife(exitWithFailure), divertOutput, flushOutput };
 }

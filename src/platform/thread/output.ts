@@ -18,6 +18,11 @@ interface Target {
   listenerCount(event: string): number;
 }
 
+interface Write {
+  readonly chunk: string | Uint8Array;
+  readonly encoding: "base64";
+}
+
 /** The output streams of a worker of `node:worker_threads`. */
 export interface Output {
   readonly stdout?: Source | null;
@@ -68,7 +73,7 @@ export function print(stream: number, chunk: unknown): void {
 
 /** Resolves when what this worker has printed has reached the host, which Node and Bun relay a piece at a time. */
 export function flushOutput(): Promise<unknown> {
-  return Promise.all(STREAMS.map((name) => flush(hostProcess()![name])));
+  return Promise.all(outputStreams().map(flush));
 }
 
 function flush(stream: object): Promise<void> {
@@ -81,17 +86,26 @@ function flush(stream: object): Promise<void> {
  * the program or of the worker loses it. From now on `print` gets each at once.
  */
 export function divertOutput(print: Print): Promise<unknown> | undefined {
-  const streams = STREAMS.map((name) => hostProcess()![name] as { writableLength: number });
-  streams.forEach((stream, index) =>
+  const streams = outputStreams();
+  streams.forEach((stream, index) => {
+    const take = ({ chunk, encoding }: Write): void => {
+      const isEncoded = typeof chunk === "string" && !/^utf-?8$/i.test(encoding);
+      if (chunk.length > 0) print(index, isEncoded ? nodeBuffer().from(chunk, encoding) : chunk);
+    };
     Object.assign(stream, {
-      _writev(writes: { chunk: string | Uint8Array; encoding: "base64" }[], done: () => void): void {
-        for (const { chunk, encoding } of writes) {
-          const isEncoded = typeof chunk === "string" && !/^utf-?8$/i.test(encoding);
-          if (chunk.length > 0) print(index, isEncoded ? nodeBuffer().from(chunk, encoding) : chunk);
-        }
+      _write(chunk: Write["chunk"], encoding: Write["encoding"], done: () => void): void {
+        take({ chunk, encoding });
         done();
       },
-    })
-  );
+      _writev(writes: Write[], done: () => void): void {
+        writes.forEach(take);
+        done();
+      },
+    });
+  });
   return streams.some(({ writableLength }) => writableLength > 0) ? flushOutput() : undefined;
+}
+
+export function outputStreams(): { readonly writableLength: number; write?: unknown }[] {
+  return STREAMS.map((name) => hostProcess()![name] as { writableLength: number });
 }

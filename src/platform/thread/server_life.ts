@@ -15,8 +15,8 @@ export function processLife(halt: () => void): Life {
   return {
     halt,
     watchEnd(onEnd): void {
-      const { failEarly } = threadRecord();
-      if (failEarly) process.off("uncaughtExceptionMonitor", failEarly);
+      const { host } = threadRecord();
+      if (host) process.off("uncaughtExceptionMonitor", host.failEarly);
       process.on("exit", (code) => onEnd({ cause: new WorkerExit(code) }));
       // Left to the runtime, an error loses its class, and on Node 20 one with a circular cause hangs the worker.
       process.on("uncaughtExceptionMonitor", (cause) => {

@@ -2,23 +2,29 @@
 import { PREFIX } from "../../base/protocol_version.ts";
 import { importUrl } from "../module_url.ts";
 import { globals, hostProcess, runtime } from "../runtime.ts";
-import type { ThreadRecord } from "./record.ts";
+import { PROCESS_ARGUMENT, type ThreadRecord } from "./record.ts";
 import { isWebWorker } from "./standard_worker.ts";
 import { takeName } from "./worker_name.ts";
 import { workerThreads } from "./worker_threads.ts";
 
 export function detectMainThread(): boolean {
-  if (hostProcess() && bootstrappedRecord()?.isProcess) return false;
+  if (hostProcess() && (bootstrappedRecord()?.isProcess || isBeforeScript())) return false;
   // Loading `node:worker_threads` would cost a program that starts no worker some 10 ms on Bun, and 40 on Deno.
   if (globals.Bun) return globals.Bun.isMainThread;
   if (globals.Deno && globals.Window && globalThis instanceof globals.Window) return true;
   return !isWebWorker() && !(hostProcess() && workerThreads()?.isMainThread === false);
 }
 
+/** Whether this is a worker process whose script has yet to run. */
+function isBeforeScript(): boolean {
+  return hostProcess()?.argv[2] === PROCESS_ARGUMENT;
+}
+
 let record: ThreadRecord | undefined;
 
 export function threadRecord(): ThreadRecord {
   if (record) return record;
+  if (isBeforeScript()) return { name: "" };
   if (detectMainThread()) return record = { name: "" };
   const shared = globalThis as unknown as Record<symbol, ThreadRecord | undefined>;
   record = shared[Symbol.for(PREFIX)] ??

@@ -60,10 +60,25 @@ export interface ThreadEvents {
 
 /** How a process is started. */
 export interface Command {
+  /** Those that come before the script. */
   readonly args: readonly string[];
+  /** The flags that its tasks see. */
+  readonly execArgv: readonly string[];
   readonly env: Readonly<Record<string, string | undefined>>;
-  /** Where it starts, if not in the host's directory, to which its script then changes. */
-  readonly cwd?: string;
+  /** Further variables that its runtime starts with, and that its tasks do not see. */
+  readonly startEnv: Readonly<Record<string, string | undefined>>;
+  /** Where it starts. Its script then changes to the host's directory. */
+  readonly cwd: string | undefined;
+}
+
+/** What the host sees of the pipes of a process, which cannot go on while one of them is full. */
+export interface PipeTraffic {
+  /** Grows whenever bytes arrive, or leave a pipe that was full. */
+  readonly moves: number;
+  /** Whether a message is on its way in, during which the worker does nothing else. */
+  readonly isMidMessage: boolean;
+  /** Whether the host holds bytes that the pipe has not taken yet. */
+  readonly hasUnsent: boolean;
 }
 
 /** How a process has ended. One of the two is `null`. */
@@ -73,9 +88,12 @@ export interface Exit {
 }
 
 export interface Thread {
-  /** Only a process has these, and the second once it has ended. */
+  /** Only a process has these four, and `exit` once it has ended. */
   readonly pid?: number;
   readonly exit?: Exit;
+  readonly traffic?: PipeTraffic;
+  /** Whether its runtime is still starting, and has loaded no module. */
+  readonly isLaunching?: boolean;
   /** Whether it keeps the program alive for as long as it exists. */
   readonly pinsProgram: boolean;
   /** Whether only its own word can show that it has stopped, because `terminate` resolves regardless. */
@@ -113,6 +131,8 @@ export interface Life {
   divertOutput?(print: Print): Promise<unknown> | undefined;
   /** Ends this worker. Called from the event loop, it lets none of its code run afterwards. */
   halt(): void;
+  /** Ends a process after its teardown, as a program ends: its listeners run, and its runtime writes what it has collected. */
+  exit?(): void;
 }
 
 export interface Scope extends Port, Life {}

@@ -24,7 +24,11 @@ export function pathOf(url: string): string {
 /** The flags of this process, from its command line and from NODE_OPTIONS. */
 export function hostFlags(): string[] {
   const { env, execArgv } = hostProcess()!;
-  return [...execArgv, ...env.NODE_OPTIONS?.split(" ") ?? []];
+  // Double quotes keep spaces, and inside them a backslash keeps the next character.
+  const words = env.NODE_OPTIONS?.match(/("(\\.|[^"\\])*"|[^ ])+/g) ?? [];
+  const unquote = (word: string): string =>
+    word.replace(/"((\\.|[^"\\])*)"/g, (_, inside) => inside.replace(/\\(.)/g, "$1"));
+  return [...execArgv, ...words.map(unquote)];
 }
 
 /** Statements that register a loader, and an expression for the exports of a module if `import()` will not do. */

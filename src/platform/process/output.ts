@@ -1,0 +1,36 @@
+// Long writes of several processes to one pipe get mixed. So a worker process hands what it prints to its host, which is
+// then the only writer.
+import { runtime } from "../runtime.ts";
+import { divertOutput, outputStreams, type Print } from "../thread/output.ts";
+
+type Methods = Record<string, (...args: unknown[]) => void>;
+
+/** The methods of `console` that print, or keep what another prints. */
+const CONSOLE_METHODS = [
+  ...["log", "info", "debug", "warn", "error", "trace", "assert", "dir", "dirxml", "table"],
+  ...["group", "groupCollapsed", "groupEnd", "count", "countReset", "time", "timeLog", "timeEnd"],
+];
+
+export function divertProcessOutput(print: Print): Promise<unknown> | undefined {
+  // Bun gives each stream a `write` of its own, which goes straight to the descriptor.
+  for (const stream of outputStreams()) {
+    if (isBuiltIn(stream.write)) delete stream.write;
+  }
+  if (runtime() !== "node") divertConsole();
+  return divertOutput(print);
+}
+
+/** The console of Deno and Bun does not print through the streams, so one that does takes over. */
+function divertConsole(): void {
+  const methods = console as unknown as Methods;
+  const { Console } = console as unknown as { Console: new (...streams: object[]) => Methods };
+  let diverted: Methods | undefined;
+  for (const name of CONSOLE_METHODS.filter((name) => isBuiltIn(methods[name]))) {
+    methods[name] = (...args) => (diverted ??= new Console(...outputStreams()))[name](...args);
+  }
+}
+
+/** A method that the task module has put in place is left alone. */
+function isBuiltIn(method: unknown): boolean {
+  return /\[native code\]/.test(`${method}`);
+}
