@@ -1,6 +1,5 @@
 // Runs test files under each runtime's own runner, and reads its counts.
 import { spawn } from "node:child_process";
-import process from "node:process";
 import { env, root } from "../tools.mjs";
 
 const TIME_LIMIT_MS = 20 * 60_000;
@@ -10,7 +9,6 @@ export function count(command, args, { passed, failed, noise }) {
   const child = spawn(command, args, {
     cwd: root,
     env: { ...env, NO_COLOR: "1" },
-    shell: process.platform === "win32",
     stdio: ["ignore", "pipe", "pipe"],
     timeout: TIME_LIMIT_MS,
   });
