@@ -1,29 +1,18 @@
-// Starts a browser that is on PATH, and serves it pages on loopback.
+// Starts an installed browser, and serves it pages on loopback.
 import { createServer } from "node:http";
 import { extname } from "node:path";
 import process from "node:process";
 import puppeteer from "puppeteer-core";
-import { findOnPath } from "./tools.mjs";
+import { findBrowser } from "./find_browser.mjs";
 import { launchWebKit } from "./webkit.mjs";
 
-const COMMANDS = {
-  chromium: ["chromium", "chromium-browser", "google-chrome"],
-  firefox: ["firefox-esr", "firefox"],
-  webkit: ["WebKitWebDriver"],
-};
+export { missingBrowser } from "./find_browser.mjs";
 
 const TYPES = { ".html": "text/html", ".js": "text/javascript", ".mjs": "text/javascript", ".css": "text/css" };
 
-/** What to tell a user who lacks the browser, or `undefined` if it is there. */
-export function missingBrowser(name) {
-  if (findOnPath(...COMMANDS[name])) return undefined;
-  const packages = name === "webkit" ? "webkit2gtk-driver xvfb xauth" : COMMANDS[name][0];
-  return `No ${name} is on PATH. On Debian, install it with: sudo apt-get install ${packages}`;
-}
-
 export function launch(name) {
   if (name === "webkit") return launchWebKit();
-  const options = { executablePath: findOnPath(...COMMANDS[name]), protocolTimeout: 600_000 };
+  const options = { executablePath: findBrowser(name), protocolTimeout: 600_000 };
   if (name === "firefox") return puppeteer.launch({ ...options, browser: "firefox" });
   const quiet = ["--disable-gpu", "--disable-quic", "--disable-component-update"];
   // Chromium refuses to sandbox itself as root.
