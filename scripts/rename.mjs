@@ -7,7 +7,7 @@ import { GENERATED, installMissing, root, run } from "./tools.mjs";
 /** What JSR allows, which npm allows too. */
 const SCOPE = /^@(?=.{2,20}$)[a-z\d]+(-[a-z\d]+)*$/;
 /** A paragraph of the manual that explains the placeholder, and so has had its day. */
-const PLACEHOLDER_NOTE = /^(.+\n)*.*`@scope`.*\n(.+\n)*\n?/gm;
+const PLACEHOLDER_NOTE = /^(.+\r?\n)*.*`@scope`.*\r?\n(.+\r?\n)*(\r?\n)?/gm;
 
 function* sourceFiles(folder) {
   for (const entry of readdirSync(folder, { withFileTypes: true })) {

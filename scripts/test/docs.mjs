@@ -3,16 +3,16 @@
 // A block whose first line is `// name.ts` gets that name, and later blocks of its page can import it. What follows
 // `// =>` has to be a line of the output. A fence marked `no-eval` is only type-checked, and one marked `ignore` is built
 // by a trial in tests/package.
-import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { capture, root } from "../tools.mjs";
+import { capture, readText, root } from "../tools.mjs";
 
 const FOLDER = ".examples";
 
 function extract(page) {
   const folder = join(FOLDER, basename(page, ".md"));
   mkdirSync(join(root, folder), { recursive: true });
-  const blocks = [...readFileSync(join(root, page), "utf8").matchAll(/^```([jt]s)\b(.*)\n([^]*?)^```/gm)];
+  const blocks = [...readText(join(root, page)).matchAll(/^```([jt]s)\b(.*)\n([^]*?)^```/gm)];
   return blocks.filter(([, , marks]) => !marks.includes("ignore")).map(([, language, marks, code], index) => {
     const file = join(folder, /^\/\/ (\w+\.[jt]s)\b/.exec(code)?.[1] ?? `example_${index + 1}.${language}`);
     writeFileSync(join(root, file), code);

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
+import { readText } from "../../scripts/tools.mjs";
 import { ENTRIES, NAME } from "./support/checkout.mjs";
 import { describeApi } from "./support/describe_api.mjs";
 import { installedProject } from "./support/project.mjs";
@@ -20,7 +21,7 @@ for (const { key, specifier, source } of ENTRIES) {
     if (process.env.UPDATE_API) writeFileSync(snapshot, api);
     const remedy = "If this is meant, run: UPDATE_API=true npm test -- package --only=api";
     assert.ok(existsSync(snapshot), `There is no snapshot. ${remedy}`);
-    if (readFileSync(snapshot, "utf8") === api) return;
+    if (readText(snapshot) === api) return;
     writeFileSync(join(project, "now"), api);
     assert.fail(`${(await attempt(project, "git", ["diff", "--no-index", snapshot, "now"])).output}\n${remedy}`);
   });

@@ -1,11 +1,10 @@
 // The examples that `deno test --doc` cannot run. Their fences say `ignore`, and their first lines name their files.
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { root } from "../../../scripts/tools.mjs";
+import { readText, root } from "../../../scripts/tools.mjs";
 
 const SECTIONS = ["README.md", "docs/bundlers.md", "docs/toolchains.md", "docs/monitoring.md"]
-  .flatMap((page) => readFileSync(join(root, page), "utf8").split(/^#+ /m));
+  .flatMap((page) => readText(join(root, page)).split(/^#+ /m));
 
 function section(heading) {
   const text = SECTIONS.find((text) => text.startsWith(`${heading}\n`));
