@@ -34,7 +34,8 @@ const files = readdirSync(join(root, "tests"), { recursive: true })
   .filter((file) => !["std", ...TRIALS].includes(file.split("/")[1]))
   .sort();
 
-const total = { passed: 0, failed: 0 };
+const total = { passed: 0, failed: 0, skipped: 0 };
+const skippedTargets = [];
 
 async function runTarget(name) {
   const start = Date.now();
@@ -45,17 +46,23 @@ async function runTarget(name) {
     total.failed += Number(named.includes(name) || files.length === 0);
     return;
   }
-  const { passed = 0, failed = 0, report = "", missing } = await TARGETS[name](own, only);
+  const { passed = 0, failed = 0, skips = [], report = "", missing } = await TARGETS[name](own, only);
   if (missing) {
     const isRequired = process.env.CI === "true";
     console.log(`${name}: ${isRequired ? "FAILED, as CI may skip nothing" : "SKIPPED"}. ${missing}`);
-    total.failed += Number(isRequired);
+    if (isRequired) total.failed++;
+    else skippedTargets.push(name);
     return;
   }
   // A runner that dies, or finds nothing, reports no failure of its own.
-  const failures = failed || Number(passed === 0);
+  const failures = failed || Number(passed + skips.length === 0);
   if (failures > 0) console.log(report);
-  console.log(`${name}: ${passed} ok, ${failures} not ok, in ${Math.round((Date.now() - start) / 1000)} s`);
+  const skipped = skips.length > 0 ? `, ${skips.length} skipped` : "";
+  console.log(`${name}: ${passed} ok, ${failures} not ok${skipped}, in ${Math.round((Date.now() - start) / 1000)} s`);
+  for (const reason of new Set(skips)) {
+    console.log(`  ${skips.filter((other) => other === reason).length} skipped: ${reason}`);
+  }
+  total.skipped += skips.length;
   total.passed += passed;
   total.failed += failures;
 }
@@ -70,5 +77,6 @@ await Promise.all([1, 2].map(async () => {
 }));
 for (const name of chosen.filter((name) => !isPaired(name))) await runTarget(name);
 if (isQuick) console.log("This was the quick run. `npm test -- all` has everything.");
-console.log(`${total.passed} passed, ${total.failed} failed`);
+if (skippedTargets.length > 0) console.log(`These targets were skipped: ${skippedTargets.join(", ")}`);
+console.log(`${total.passed} passed, ${total.failed} failed${total.skipped > 0 ? `, ${total.skipped} skipped` : ""}`);
 process.exit(total.failed > 0 ? 1 : 0);

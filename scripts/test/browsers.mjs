@@ -70,8 +70,10 @@ async function testIn(name, files) {
     await browser.close();
   }
   const failures = results.filter(({ error }) => error);
+  const skips = results.flatMap(({ skip }) => skip ?? []);
   return {
-    passed: results.length - failures.length,
+    passed: results.length - failures.length - skips.length,
+    skips,
     failed: failures.length,
     report: failures.map(({ name, where, error }) => `✖ ${name} (${where})\n${error}`).join("\n\n"),
   };

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { pack } from "../../tests/package/support/checkout.mjs";
 import { NODE_LATEST } from "../../tests/package/support/tools.mjs";
 import { missingBrowser } from "../browser.mjs";
-import { env, installMissing, root } from "../tools.mjs";
+import { env, installMissing, isWindows, root } from "../tools.mjs";
 import { count, NODE_OUTPUT, testOnNode } from "./runtimes.mjs";
 
 /** Each is a target, and a folder in tests/ with a `package.json` of its own. */
@@ -13,6 +13,7 @@ export const TRIALS = ["package", "toolchains", "bundlers"];
 
 /** Packs the package once, and tries it as a user would, with the trials and tools in tests/`name`. */
 async function tryPackage(name, only) {
+  if (isWindows) return { missing: "These trials use sh and the links in node_modules/.bin, and need Linux or macOS." };
   const missing = missingBrowser("chromium");
   if (missing) return { missing };
   const tools = join(root, "tests", name);

@@ -2,8 +2,9 @@
 const TIME_LIMIT_MS = 60_000;
 const tests = [];
 
-export function test(name, body) {
-  tests.push({ name, body });
+export function test(name, ...rest) {
+  const [options, body] = rest.length === 1 ? [{}, ...rest] : rest;
+  tests.push({ name, body, skip: options.skip });
 }
 
 /** Loads a test file and runs its tests. An error that reaches the page fails the test that is running. */
@@ -16,7 +17,11 @@ export async function runFile(url, isIsolated) {
   addEventListener("unhandledrejection", (event) => fail?.(event.reason));
   await import(url);
   const outcomes = [];
-  for (const { name, body } of tests) {
+  for (const { name, body, skip } of tests) {
+    if (skip) {
+      outcomes.push({ name, skip });
+      continue;
+    }
     const timer = setTimeout(() => fail(new Error("The test did not end")), TIME_LIMIT_MS);
     try {
       await new Promise((resolve, reject) => Promise.resolve(body()).then(resolve, fail = reject));

@@ -14,14 +14,15 @@ const RUNTIMES = {
   "Node 24": [NODE_24],
 };
 
+const absenceOf = (command) => !existsSync(command) && "it is installed only on Linux for x64";
+
 for (const [name, [command, ...flags]] of Object.entries(RUNTIMES)) {
-  const skip = !existsSync(command) && "it is installed only on Linux for x64";
-  test(`the short suite passes on ${name}`, { skip }, async () => {
+  test(`the short suite passes on ${name}`, { skip: absenceOf(command) }, async () => {
     assert.equal((await succeed(project, command, [...flags, "main.js"])).stdout, "all is well\n");
   });
 }
 
-test("Deno 2.2.0 needs no permission but to read", { skip: !existsSync(RUNTIMES["Deno 2.2.0"][0]) }, async () => {
+test("Deno 2.2.0 needs no permission but to read", { skip: absenceOf(RUNTIMES["Deno 2.2.0"][0]) }, async () => {
   const job = await installedProject({ fixture: "job" });
   await assertPrints(JOB_OUTPUT, job, RUNTIMES["Deno 2.2.0"][0], ["run", "--allow-read", "main.js"]);
 });
