@@ -1,10 +1,9 @@
 import assert from "node:assert/strict";
-import { test } from "node:test";
 import { runChaos } from "../support/chaos.ts";
-import { hasSharedMemory, MODES } from "../support/executors.ts";
+import { hasSharedMemory, MODES, testInMode } from "../support/executors.ts";
 
 for (const [mode, options] of Object.entries(MODES).filter(([mode]) => mode !== "shared" || hasSharedMemory)) {
-  test(`in chaos each task settles once, with its own result, and runs at most once [${mode}]`, async () => {
+  testInMode(mode, "in chaos each task settles once, with its own result, and runs at most once", async () => {
     const tally = await runChaos({ seed: 7, count: 6000, faultEvery: 200, options, hasSharedMemory });
     assert.ok(tally.plainModules > 0 && tally.callbacks > 0 && tally.methods > 0);
     const seen = JSON.stringify(tally);

@@ -8,7 +8,7 @@ import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { Worker as NodeWorker } from "node:worker_threads";
 import { AsyncExecutor, WorkerCrashedError, WorkerStartError } from "@scope/async-task";
-import { begin, failureOf, MODES, range, testOnThreads, testOnWorkers } from "../support/executors.ts";
+import { begin, failureOf, MODES, range, testInMode, testOnThreads, testOnWorkers } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
 import { fixture, runtime } from "../support/runtime.ts";
 
@@ -21,12 +21,12 @@ async function lifetime(program, options = {}) {
 const modes = { ...MODES, ...runtime !== "node" && { "standard Worker": { standardWorker: true } } };
 
 for (const [mode, options] of Object.entries(modes)) {
-  test(`pending work keeps the program alive [${mode}]`, async () => {
+  testInMode(mode, "pending work keeps the program alive", async () => {
     assert.equal((await lifetime("pending", options)).lines[0], "done");
     assert.equal((await lifetime("pendingStart", options)).lines[0], "done");
   });
 
-  test(`an idle executor that was never closed lets the program end within 2 s [${mode}]`, async () => {
+  testInMode(mode, "an idle executor that was never closed lets the program end within 2 s", async () => {
     // A stall of the machine only ever adds time, so the best of a few runs counts. Each has to end by itself.
     const times = [];
     while (times.length < 4 && !(times.at(-1) < 2000)) {
@@ -36,18 +36,18 @@ for (const [mode, options] of Object.entries(modes)) {
     assert.ok(times.at(-1) < 2000, `it ended after ${times.join(", ")} ms`);
   });
 
-  test(`what a worker printed is out before a graceful close resolves [${mode}]`, async () => {
+  testInMode(mode, "what a worker printed is out before a graceful close resolves", async () => {
     const { lines, stderr } = await lifetime("print", options);
     const numbered = (word) => range(500).map((line) => `${word} ${line}`);
     assert.deepEqual(lines, [...numbered("line"), ...numbered("teardown"), "closed"]);
     assert.match(stderr, /last words/);
   });
 
-  test(`a result may shadow a field of a frozen Object.prototype [${mode}]`, async () => {
+  testInMode(mode, "a result may shadow a field of a frozen Object.prototype", async () => {
     assert.deepEqual((await lifetime("frozen", options)).lines, ["a word", "a word"]);
   });
 
-  test(`a SharedData that is collected is freed in the workers [${mode}]`, async () => {
+  testInMode(mode, "a SharedData that is collected is freed in the workers", async () => {
     assert.match((await lifetime("collect", options)).lines[0], /1.* .*0/);
   });
 }

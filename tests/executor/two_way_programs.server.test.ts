@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { AsyncExecutor } from "@scope/async-task";
-import { failureOf, MODES } from "../support/executors.ts";
+import { failureOf, MODES, testInMode } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
 import { fixture } from "../support/runtime.ts";
 
@@ -16,7 +16,7 @@ const CASES = [
 
 for (const [title, name, expected] of CASES) {
   for (const [mode, options] of Object.entries(MODES)) {
-    test(`${title} [${mode}]`, async () => {
+    testInMode(mode, title, async () => {
       const drawn = { ...options, parallelism: Math.min(options.parallelism, 1) };
       const { code, stdout, stderr } = await runProgram("programs/two_way", [name, JSON.stringify(drawn)]);
       assert.deepEqual([code, stdout.trim()], [0, expected], stderr);

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { test } from "node:test";
 import { AsyncExecutor, Task } from "@scope/async-task";
 import tasks from "../fixtures/tasks.ts";
-import { runtime } from "./runtime.ts";
+import { isWindows, runtime } from "./runtime.ts";
+import { testUnless } from "./skip.ts";
 
 /** False only on a page that is not cross-origin isolated. */
 export const hasSharedMemory = runtime !== "browser" || globalThis.crossOriginIsolated;
@@ -14,23 +14,47 @@ export const MODES = {
   ...runtime !== "browser" && { process: { parallelism: 2, isolation: "process" } },
 };
 
+function obstacleToProcesses() {
+  // Anywhere else, a refusal has to fail the tests.
+  if (!isWindows || runtime === "node") return undefined;
+  if (runtime === "deno") return "Deno has no worker processes on Windows";
+  try {
+    new AsyncExecutor({ tasks, ...MODES.process }).close();
+  } catch (error) {
+    if (!(error instanceof TypeError)) throw error;
+    return error.message;
+  }
+}
+
+/** Why this runtime has no worker processes on this system, if it has none. */
+export const noProcesses = obstacleToProcesses();
+
+/** Declares a test of one mode, which is skipped if the system lacks that mode. */
+export function testInMode(mode, name, body, { skip = undefined } = {}) {
+  testUnless(mode === "process" && noProcesses || skip, `${name} [${mode}]`, body);
+}
+
 /** The quick run sets it. Each test then runs in one of its modes, and neighbouring tests in different ones. */
 const isOneMode = globalThis.process?.env.TEST_MODES === "one";
 let testsDeclared = 0;
 
 function chooseModes(wanted) {
   const modes = wanted.filter((mode) => mode in MODES && (mode !== "shared" || hasSharedMemory));
-  return isOneMode && modes.length > 0 ? [modes[testsDeclared++ % modes.length]] : modes;
+  if (!isOneMode || modes.length === 0) return modes;
+  const mode = modes[testsDeclared++ % modes.length];
+  // A test whose turn falls on a skipped mode runs in another.
+  return mode === "process" && noProcesses && modes.length > 1 ? [modes[0], mode] : [mode];
 }
 
 /**
  * Declares a test once for each mode. It gets `create(options)`, whose executors are closed afterwards, and a `board` of
  * shared flags. In-thread, `parallelism` stays 0 whatever the options say. Unless they give a `killAfter` no worker is
- * killed, as a machine that stalls would outstay the default.
+ * killed, as a machine that stalls would outstay the default. `skip` is a reason not to run it, or a function from
+ * the mode to one.
  */
-function declare(modes, name, body) {
+function declare(modes, name, body, { skip = undefined } = {}) {
   for (const mode of chooseModes(modes)) {
-    test(`${name} [${mode}]`, async () => {
+    testInMode(mode, name, async () => {
       const board = hasSharedMemory && mode !== "process" ? new Int32Array(new SharedArrayBuffer(4 * 64)) : undefined;
       const executors = [];
       const create = (options = {}) => {
@@ -48,17 +72,17 @@ function declare(modes, name, body) {
         // Frees any worker that still blocks, which Deno cannot stop.
         board?.fill(1);
       }
-    });
+    }, { skip: typeof skip === "function" ? skip(mode) : skip });
   }
 }
 
-export const testEverywhere = (name, body) => declare(Object.keys(MODES), name, body);
-export const testOnWorkers = (name, body) => declare(["shared", "message", "process"], name, body);
-export const testOnThreads = (name, body) => declare(["shared", "message"], name, body);
-export const testOnProcesses = (name, body) => declare(["process"], name, body);
+export const testEverywhere = (...args) => declare(Object.keys(MODES), ...args);
+export const testOnWorkers = (...args) => declare(["shared", "message", "process"], ...args);
+export const testOnThreads = (...args) => declare(["shared", "message"], ...args);
+export const testOnProcesses = (...args) => declare(["process"], ...args);
 /** For tests that need the board. */
-export const testWithBoard = (name, body) => declare(hasSharedMemory ? ["shared", "message"] : [], name, body);
-export const testOnSharedLane = (name, body) => declare(["shared"], name, body);
+export const testWithBoard = (...args) => declare(hasSharedMemory ? ["shared", "message"] : [], ...args);
+export const testOnSharedLane = (...args) => declare(["shared"], ...args);
 
 /** Waits for a state that no event announces, such as a flag on the board. */
 export async function until(condition) {
