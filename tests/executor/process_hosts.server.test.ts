@@ -2,33 +2,47 @@
 // is over only when all of them have ended.
 import assert from "node:assert/strict";
 import process from "node:process";
-import { test } from "node:test";
 import { BLOCKS } from "../fixtures/process_tasks.ts";
+import { noProcesses } from "../support/executors.ts";
 import { runProgram } from "../support/process.ts";
-import { runtime } from "../support/runtime.ts";
+import { isWindows, runtime } from "../support/runtime.ts";
+import { onWindows, testUnless } from "../support/skip.ts";
 
+const test = (name, body) => testUnless(noProcesses, name, body);
 const host = (...args) => runProgram("programs/process_host", args, { detached: true });
+
+function assertKilled({ code, signal, stderr }) {
+  // On Windows a kill shows as exit code 1. So does an uncaught error, but that is printed.
+  if (isWindows) assert.deepEqual([code, stderr], [1, ""]);
+  else assert.equal(signal, "SIGKILL");
+}
 
 for (const how of Object.keys(BLOCKS)) {
   test(`a host's SIGKILL ends a worker in ${how}, and its children`, async () => {
-    assert.equal((await host("killed", how)).signal, "SIGKILL");
+    assertKilled(await host("killed", how));
   });
 }
 
 test("it also ends a worker that is idle, or stuck in loading its module", async () => {
-  assert.equal((await host("idle")).signal, "SIGKILL");
-  assert.equal((await host("loading")).signal, "SIGKILL");
+  assertKilled(await host("idle"));
+  assertKilled(await host("loading"));
 });
 
 test("a host that exits takes a busy worker along", async () => {
   assert.equal((await host("exit")).code, 3);
 });
 
-test("Ctrl-C leaves a host that handles it free to close gracefully, and ends all if it does not", async () => {
-  const { code, stdout, stderr } = await host("interrupted", "handled");
-  assert.deepEqual([code, stdout, stderr], [0, "finished 0\n", ""]);
-  assert.equal((await host("interrupted")).signal, "SIGINT");
-});
+const noCtrlC = onWindows("Windows has no signal for a process group");
+
+testUnless(
+  noCtrlC,
+  "Ctrl-C leaves a host that handles it free to close gracefully, and ends all if it does not",
+  async () => {
+    const { code, stdout, stderr } = await host("interrupted", "handled");
+    assert.deepEqual([code, stdout, stderr], [0, "finished 0\n", ""]);
+    assert.equal((await host("interrupted")).signal, "SIGINT");
+  },
+);
 
 if (runtime === "deno") {
   const wanted = [
@@ -40,7 +54,7 @@ if (runtime === "deno") {
   ];
 
   const permissions = async (flags, input) => {
-    const denoFlags = ["--no-prompt", ...flags.split(" ")];
+    const denoFlags = ["--no-prompt", ...flags.split(/ (?=-)/)];
     const args = [JSON.stringify({ wanted, ...input })];
     const { code, stdout, stderr } = await runProgram("programs/process_permissions", args, { denoFlags });
     assert.equal(code, 0, stderr);

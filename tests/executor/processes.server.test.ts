@@ -5,7 +5,8 @@ import process from "node:process";
 import { AsyncExecutor, TimeoutError, WorkerCrashedError } from "@scope/async-task";
 import tasks, { BLOCKS, GROWTHS } from "../fixtures/process_tasks.ts";
 import { begin, failureOf, range, testOnProcesses, until, warmUp } from "../support/executors.ts";
-import { runtime } from "../support/runtime.ts";
+import { isWindows, runtime } from "../support/runtime.ts";
+import { onWindows } from "../support/skip.ts";
 
 function hasEnded(pid) {
   try {
@@ -65,7 +66,11 @@ const ENDS = {
   exit: [7, /^null$/],
 };
 
+/** Windows reports no signal, and the exit code of a fault is the runtime's choice. */
+const WINDOWS_CODES = { segfault: /^[1-9]\d*$/, abort: /^[1-9]\d*$/, kill: /^1$/, exit: /^7$/ };
+
 for (const [crash, [exitCode, signal]] of Object.entries(ENDS)) {
+  const skip = crash === "segfault" && runtime === "node" && onWindows("Node cannot raise SIGSEGV on Windows");
   testOnProcesses(`a crash by ${crash} costs its own task, and none before or behind it`, async ({ create }) => {
     const executor = create({ ...quiet, env: { BUN_ENABLE_CRASH_REPORTING: "0" } });
     await warmUp(executor, "step", 0);
@@ -74,10 +79,11 @@ for (const [crash, [exitCode, signal]] of Object.entries(ENDS)) {
     const error = outcomes[150];
     assert.deepEqual(outcomes.with(150, crash), inputs);
     assert.ok(error instanceof WorkerCrashedError);
-    assert.equal(error.exitCode, exitCode);
-    assert.match(`${error.signal}`, signal);
+    if (isWindows) assert.match(`${error.exitCode}`, WINDOWS_CODES[crash]);
+    else assert.equal(error.exitCode, exitCode);
+    assert.match(`${error.signal}`, isWindows ? /^null$/ : signal);
     assert.equal(executor.info.restarts, 1);
-  });
+  }, { skip });
 }
 
 for (const signal of ["SIGKILL", "SIGTERM"]) {
@@ -87,8 +93,9 @@ for (const signal of ["SIGKILL", "SIGTERM"]) {
     const waiting = executor.run("echo", "waited");
     process.kill(victim.workerId, signal);
     const error = await failureOf(victim.execution);
-    assert.deepEqual([error.code, error.signal], ["WORKER_CRASHED", signal]);
-    assert.match(error.message, new RegExp(`"hold".*${signal}`));
+    // On Windows either ends the process at once, with exit code 1.
+    assert.deepEqual([error.code, error.signal], ["WORKER_CRASHED", isWindows ? null : signal]);
+    assert.match(error.message, new RegExp(`"hold".*${isWindows ? "code 1" : signal}`));
     assert.deepEqual([await waiting, await other.release()], ["waited", "released"]);
   });
 }
@@ -103,7 +110,7 @@ testOnProcesses("a task that is sent to a worker that has just been killed runs 
     process.kill(pid, "SIGKILL");
     assert.notEqual(await next, pid);
   }
-});
+}, { skip: onWindows("Windows has no SIGSTOP") });
 
 for (const how of Object.keys(GROWTHS)) {
   testOnProcesses(`memoryLimitMb holds against ${how}, and spares what is garbage`, async ({ create }) => {
@@ -148,7 +155,9 @@ testOnProcesses("values far larger than a pipe cross in both directions at once"
 
 testOnProcesses("a worker has the host's directory and environment, and no arguments", async ({ create }) => {
   const { cwd, env, argv } = await create({ tasks, memoryLimitMb: 256 }).run("surroundings");
-  assert.deepEqual([cwd, env.PATH, argv], [process.cwd(), process.env.PATH, []]);
+  // The copy is a plain object, in which the case of a name counts on Windows too.
+  const path = isWindows ? Object.keys(env).find((name) => /^path$/i.test(name)) : "PATH";
+  assert.deepEqual([cwd, env[path], argv], [process.cwd(), process.env.PATH, []]);
   // Its children would inherit them.
   assert.deepEqual(Object.keys(env).filter((name) => !(name in process.env)), []);
 });

@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { fixture, runtime } from "./runtime.ts";
+import { fixture, isWindows, runtime } from "./runtime.ts";
 
 const FLAGS = {
   deno: ["run", "--no-check", "--v8-flags=--expose-gc"],
@@ -10,16 +10,22 @@ const FLAGS = {
   browser: [],
 };
 
+/** The command and the arguments that run a fixture as a program on this runtime. */
+export function commandOf(name: string, args: string[] = [], denoFlags = ["-A"]): [string, string[]] {
+  const flags = runtime === "deno" ? [...FLAGS.deno, ...denoFlags] : FLAGS[runtime];
+  return [process.execPath, [...flags, fileURLToPath(fixture(name)), ...args]];
+}
+
 /**
  * Runs a fixture as a program of its own on this runtime, with `gc()` available. One that hangs is killed, which shows
  * as `code: null`. It rejects if the program has left a process behind that holds its output.
  */
 export function runProgram(name: string, args: string[] = [], { denoFlags = ["-A"], detached = false } = {}) {
-  const flags = runtime === "deno" ? [...FLAGS.deno, ...denoFlags] : FLAGS[runtime];
-  const child = spawn(process.execPath, [...flags, fileURLToPath(fixture(name)), ...args], {
+  const child = spawn(...commandOf(name, args, denoFlags), {
     env: { ...process.env, NO_COLOR: "1" },
     stdio: ["ignore", "pipe", "pipe"],
-    detached,
+    // Windows has no process groups, and would open a console.
+    detached: detached && !isWindows,
   });
   const output = { stdout: "", stderr: "" };
   child.stdout.on("data", (chunk) => output.stdout += chunk);
