@@ -5,7 +5,6 @@ import * as fs from "node:fs";
 import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import process from "node:process";
 import { after, test } from "node:test";
 import { pathToFileURL } from "node:url";
 import * as zlib from "node:zlib";
@@ -13,6 +12,8 @@ import * as work from "../fixtures/loop_work.ts";
 import { failureOf } from "../support/executors.ts";
 import { collect, testLoops } from "../support/loops.ts";
 import { runProgram } from "../support/process.ts";
+import { isWindows, system } from "../support/runtime.ts";
+import { reportSkipped } from "../support/skip.ts";
 import { TEXTS, widen } from "../support/texts.ts";
 
 const folder = fs.mkdtempSync(join(tmpdir(), "lines-"));
@@ -31,7 +32,14 @@ function pipeOf(path) {
   spawn("sh", ["-c", 'cat "$0" > "$1"', path, pipe], { stdio: "ignore" }).unref();
   return pipe;
 }
-const FORMS = process.platform === "win32" ? [String, pathToFileURL] : [String, pathToFileURL, pipeOf];
+const FORMS = isWindows ? [String, pathToFileURL] : [String, pathToFileURL, pipeOf];
+if (isWindows) reportSkipped("a pipe gives the lines and the refusals that a file does", "Windows has no mkfifo");
+
+function replace(path, text) {
+  // Windows lets an open file be moved, but not overwritten by a move.
+  if (isWindows) fs.renameSync(path, join(folder, `old-${crypto.randomUUID()}`));
+  fs.renameSync(save(text, "new"), path);
+}
 
 testLoops("a file and a pipe give their lines, however they were saved", async (cores) => {
   for (const [name, [text, lines]] of Object.entries(TEXTS)) {
@@ -88,24 +96,34 @@ testLoops("a file that grows is read as it was, and one that is cut short or rep
   };
   assert.equal(await countWhile((path) => fs.appendFileSync(path, "more\n")), lines.length);
   assert.match((await failureOf(countWhile((path) => fs.truncateSync(path, 5000)))).message, /was cut short/);
-  assert.match((await failureOf(countWhile((path) => fs.renameSync(save(text, "new"), path)))).message, /was replaced/);
+  assert.match((await failureOf(countWhile((path) => replace(path, text)))).message, /was replaced/);
 }, ["alone", "workers only"]);
 
-if (process.platform === "linux") {
-  testLoops("a stream that cannot be opened fails its loop", async (cores) => {
+const onlyLinux = { skip: system !== "linux" && "it needs /proc, or the error that Linux gives for a socket" };
+
+testLoops(
+  "a stream that cannot be opened fails its loop",
+  async (cores) => {
     const path = join(folder, `socket-${pipes++}`);
     const server = createServer();
     await new Promise((resolve) => server.listen(path, resolve));
     assert.match((await failureOf(cores.lines(path).count())).message, /ENXIO|no such device/i);
     await new Promise((resolve) => server.close(resolve));
-  });
+  },
+  undefined,
+  onlyLinux,
+);
 
-  testLoops("a file that does not know its size is read to its end", async (cores) => {
+testLoops(
+  "a file that does not know its size is read to its end",
+  async (cores) => {
     assert.deepEqual(await cores.lines("/proc/version").toArray(), [
       fs.readFileSync("/proc/version", "utf8").trimEnd(),
     ]);
-  }, ["alone"]);
-}
+  },
+  ["alone"],
+  onlyLinux,
+);
 
 test("workers keep no program alive, whether they are idle, starting, or late with a cancelled item", async () => {
   for (const ending of ["idle", "starting", "waiting item"]) {

@@ -1,7 +1,7 @@
-import { test } from "node:test";
 import { parallel } from "@scope/async-task/parallel";
 import * as work from "../fixtures/loop_work.ts";
 import { fixture } from "./runtime.ts";
+import { testUnless } from "./skip.ts";
 
 globalThis.isCallerOfLoops = true;
 
@@ -17,9 +17,9 @@ export const createLoops = (options) => parallel(work, fixture("loop_work"), { e
 export const bringWorkersIn = (cores) => cores.range(0, 1e9).map(work.spin, 0.2).find(work.isInWorker);
 
 /** Declares a test for each of `modes`. It gets loops whose workers, if there are any, are running. */
-export function testLoops(name, body, modes = Object.keys(LOOP_MODES)) {
+export function testLoops(name, body, modes = Object.keys(LOOP_MODES), { skip = undefined } = {}) {
   for (const mode of modes) {
-    test(`${name} [${mode}]`, async () => {
+    testUnless(skip, `${name} [${mode}]`, async () => {
       await using cores = createLoops(LOOP_MODES[mode]);
       if (mode === "together") await bringWorkersIn(cores);
       await body(cores, mode);
