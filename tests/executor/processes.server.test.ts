@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { existsSync, readFileSync } from "node:fs";
 import process from "node:process";
 import { AsyncExecutor, TimeoutError, WorkerCrashedError } from "@scope/async-task";
-import tasks, { BLOCKS, GROWTHS } from "../fixtures/process_tasks.ts";
+import tasks, { BLOCKS, GROWTHS, untilSpawned } from "../fixtures/process_tasks.ts";
 import { begin, failureOf, range, testOnProcesses, until, warmUp } from "../support/executors.ts";
 import { isWindows, runtime } from "../support/runtime.ts";
 import { onWindows } from "../support/skip.ts";
@@ -34,6 +34,7 @@ for (const how of Object.keys(BLOCKS)) {
   testOnProcesses(`a cancellation ends ${how}, and what the task has spawned`, async ({ create }) => {
     const executor = create({ ...quiet, parallelism: 1, killAfter: 10 });
     const { execution, workerId: pids } = await begin(executor, "block", how, { key: "a" });
+    await untilSpawned(how, pids[0]);
     assert.ok(!pids.some(hasEnded));
     execution.cancel();
     assert.notEqual(await executor.run("pid", undefined, { key: "a" }), pids[0]);
@@ -45,7 +46,7 @@ for (const how of Object.keys(BLOCKS)) {
 testOnProcesses("so do a timeout and a forced close", async ({ create }) => {
   const executor = create({ ...quiet, parallelism: 1, killAfter: 10 });
   const pid = await executor.run("pid");
-  assert.ok(await failureOf(executor.run("block", "a busy loop", { timeout: 50 })) instanceof TimeoutError);
+  assert.ok(await failureOf(executor.run("spin", undefined, { timeout: 50 })) instanceof TimeoutError);
   await untilEnded([pid]);
   const { workerId: pids } = await begin(executor, "block", "a native computation");
   await executor.close({ force: true });
