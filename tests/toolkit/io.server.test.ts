@@ -10,7 +10,8 @@ test("a token's signal aborts a real fetch with the very reason", async () => {
   const parent = new CancellationToken();
   using token = new CancellationToken(parent);
   const response = rejection(fetch(server.url, { signal: token.signal }));
-  await server.requested;
+  // A fetch that cannot connect has to fail the test, and not hang it.
+  await Promise.race([server.requested, response]);
   const reason = new Error("no longer needed");
   parent.cancel(reason);
   assert.equal(await response, reason);

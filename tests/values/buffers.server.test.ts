@@ -4,7 +4,7 @@ import fc from "fast-check";
 import { CloneError, SharedData } from "@scope/async-task";
 import tasks, { among, see } from "../fixtures/buffer_tasks.ts";
 import { failureOf, range, testEverywhere, testOnWorkers } from "../support/executors.ts";
-import { runtime } from "../support/runtime.ts";
+import { runtime, system } from "../support/runtime.ts";
 import { assertSameValue, cloneable } from "../support/values.ts";
 
 const LONG = "long".repeat(5000);
@@ -109,9 +109,22 @@ testEverywhere("the rest of a value is copied as it would be without the Buffer"
   }
 });
 
+const nest = (depth) => range(depth).reduce((inner) => new Holder(inner), whole("hi"));
+
+/** A little less than cloning manages. That depends on the build: Node's gets to 1,900 on Linux, and 1,150 on Windows. */
+function cloningDepth() {
+  if (system === "linux") return 1800;
+  for (let depth = 1800; depth > 0; depth -= 100) {
+    try {
+      structuredClone(nest(depth + 100));
+      return depth;
+    } catch { /* The next is shallower. */ }
+  }
+  assert.fail("nothing nested can be cloned");
+}
+
 testOnWorkers("the search for Buffers gets as deep as cloning does", async ({ create }) => {
-  const nested = range(1800).reduce((inner) => new Holder(inner), whole("hi"));
-  let copy = await create({ tasks }).run("echo", nested);
+  let copy = await create({ tasks }).run("echo", nest(cloningDepth()));
   while (copy.body) copy = copy.body;
   assert.equal(see(copy), intact("hi"));
 });
