@@ -24,6 +24,23 @@ jobs:
           TEST_DENO_COMPILE: "true"
       - run: npx deno task test:std
 
+  quick:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    # Both have Chrome, without which `npm test` fails in CI.
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 20
+      # No `npm ci`, as the first of these has to install what it needs.
+      - run: npm start
+      - run: npm test
+
   publish:
     if: startsWith(github.ref, 'refs/tags/v')
     needs: test
