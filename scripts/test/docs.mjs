@@ -5,21 +5,32 @@
 // by a trial in tests/package.
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { capture, readText, root } from "../tools.mjs";
+import { capture, isWindows, readText, root } from "../tools.mjs";
 
 const FOLDER = ".examples";
+
+/** The examples of the page at `path`, each with the name of its file. */
+export function examplesIn(path) {
+  const blocks = [...readText(path).matchAll(/^```([jt]s)\b(.*)\n([^]*?)^```/gm)];
+  return blocks.filter(([, , marks]) => !marks.includes("ignore")).map(([, language, marks, code], index) => ({
+    name: /^\/\/ (\w+\.[jt]s)\b/.exec(code)?.[1] ?? `example_${index + 1}.${language}`,
+    code,
+    expected: [...code.matchAll(/\/\/ => (.*)/g)].map(([, line]) => line),
+    isRun: !marks.includes("no-eval"),
+  }));
+}
 
 function extract(page) {
   const folder = join(FOLDER, basename(page, ".md"));
   mkdirSync(join(root, folder), { recursive: true });
-  const blocks = [...readText(join(root, page)).matchAll(/^```([jt]s)\b(.*)\n([^]*?)^```/gm)];
-  return blocks.filter(([, , marks]) => !marks.includes("ignore")).map(([, language, marks, code], index) => {
-    const file = join(folder, /^\/\/ (\w+\.[jt]s)\b/.exec(code)?.[1] ?? `example_${index + 1}.${language}`);
-    writeFileSync(join(root, file), code);
-    const expected = [...code.matchAll(/\/\/ => (.*)/g)].map(([, line]) => line);
-    return { file, expected, isRun: !marks.includes("no-eval") };
+  return examplesIn(join(root, page)).map((example) => {
+    const file = join(folder, example.name);
+    writeFileSync(join(root, file), example.code);
+    return { ...example, file };
   });
 }
+
+const isSkipped = ({ code, isRun }) => isWindows && isRun && code.includes('isolation: "process"');
 
 function faultOf({ file, expected, isRun }) {
   if (!isRun) return undefined;
@@ -35,6 +46,8 @@ export function testPages() {
   );
   const examples = ["README.md", ...pages].flatMap(extract);
   const check = capture("deno", ["check", "--quiet", ...examples.map(({ file }) => file)]);
-  const faults = check.status === 0 ? examples.map(faultOf).filter(Boolean) : [check.stderr];
-  return { passed: examples.length - faults.length, failed: faults.length, report: faults.join("\n") };
+  const tried = examples.filter((example) => !isSkipped(example));
+  const skips = examples.filter(isSkipped).map(() => "Deno has no worker processes on Windows");
+  const faults = check.status === 0 ? tried.map(faultOf).filter(Boolean) : [check.stderr];
+  return { passed: tried.length - faults.length, failed: faults.length, skips, report: faults.join("\n") };
 }
