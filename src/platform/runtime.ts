@@ -41,7 +41,12 @@ interface Globals {
       querySync?(descriptor: { name: string; path?: string }): { readonly state: string; readonly partial?: boolean };
     };
   };
-  readonly Bun?: { readonly isMainThread: boolean; readonly version: string; readonly main: string };
+  readonly Bun?: {
+    readonly isMainThread: boolean;
+    readonly version: string;
+    readonly main: string;
+    sleepSync(ms: number): void;
+  };
   readonly document?: { readonly scripts: ArrayLike<{ readonly src: string }> };
   readonly Window?: new () => object;
   readonly WorkerGlobalScope?: new () => object;

@@ -11,11 +11,21 @@ const RECONSIDER_MS = 100;
 export function armTimeout(worker: PoolWorker, job: PoolJob): void {
   const { call } = job;
   if (call.settings.timeout === Infinity) return;
+  job.pipeWaitAtStart = worker.link.traffic?.waitedMs ?? 0;
   arm(worker, job, call.settings.timeout, () => {
     const error = timeoutError(call);
     const ran = job.stop(error);
     call.fail(error, ran);
   });
+}
+
+/**
+ * Whether a task that has ended after `ms` has missed its timeout. The worker's own measure decides, for a host that was too
+ * busy to see the time pass. What a process has spent waiting for that host does not count.
+ */
+export function isLate({ link }: PoolWorker, job: PoolJob, ms: number): boolean {
+  const waitedMs = (link.traffic?.waitedMs ?? 0) - job.pipeWaitAtStart;
+  return ms - waitedMs > job.call.settings.timeout;
 }
 
 /** Call it when a cancelling job is active. The worker is killed unless the job ends within `killAfter`. */

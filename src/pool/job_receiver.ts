@@ -5,7 +5,7 @@ import { cloneError } from "../values/clone_error.ts";
 import { messageOf } from "../values/error_classes.ts";
 import * as Protocol from "../wire/protocol.ts";
 import { errorOf, isResult, timeoutError } from "./failures.ts";
-import { armTimeout } from "./job_deadlines.ts";
+import { armTimeout, isLate } from "./job_deadlines.ts";
 import type { PoolBackend } from "./pool_backend.ts";
 import type { PoolJob } from "./pool_job.ts";
 import type { PoolWorker } from "./pool_worker.ts";
@@ -78,13 +78,12 @@ export class JobReceiver {
 
     const microsecondsEach = 1000 * ms / (call.batch?.started ?? 1);
     job.estimate.record(kind & Protocol.BULKY ? microsecondsEach + BULKY_WEIGHT : microsecondsEach);
-    // The worker's own measure decides, for a host that was too busy to see the time pass.
-    const isLate = ms > call.settings.timeout;
-    if (!isLate && isResult(kind)) {
+    const hasTimedOut = isLate(this.#worker, job, ms);
+    if (!hasTimedOut && isResult(kind)) {
       if (logger.enabledExecution) logger.taskEnded(this.#worker.id, call, `completed in ${ms.toFixed(2)} ms`);
       return call.complete(value, ms);
     }
-    const error = isLate ? timeoutError(call) : errorOf(call, kind, value, errors);
+    const error = hasTimedOut ? timeoutError(call) : errorOf(call, kind, value, errors);
     if (logger.enabledExecution) {
       logger.taskEnded(this.#worker.id, call, `failed after ${ms.toFixed(2)} ms: ${messageOf(error)}`);
     }

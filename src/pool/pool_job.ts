@@ -19,6 +19,8 @@ export class PoolJob extends Job implements Attempt {
   activeSince: number | undefined;
   /** Whether the worker has been asked to say STARTED at once, and whether it has. */
   startReport: "unasked" | "awaited" | "said" = "unasked";
+  /** With a timeout: how long its worker had waited for pipes when it started. */
+  pipeWaitAtStart = 0;
   /** How many more workers may end just before they start it, as its very input may be the cause. */
   resendsLeft = 1;
   /** Whether its worker has what cannot be given again: moved objects, or channel messages. */

@@ -162,9 +162,13 @@ function copyArray(array: unknown[]): unknown[] {
 
 /** An error is cloned as a name, a message, a stack and a cause. */
 function copyError(error: Error): Error {
-  const copy = new Error();
+  const { name } = error;
+  // The copy may be what a receiver gets, so it has the class that cloning would give it.
+  const copy = /^(Eval|Range|Reference|Syntax|Type|URI)Error$/.test(name)
+    ? new (Reflect.get(globalThis, name))()
+    : new Error();
   defineField(copy, "stack", error.stack, false);
-  defineField(copy, "name", error.name, false);
+  defineField(copy, "name", name, false);
   defineField(copy, "cause", causeOf(error), false);
   const message = Object.getOwnPropertyDescriptor(error, "message");
   return message ? Object.defineProperty(copy, "message", message) : copy;

@@ -5,6 +5,8 @@ import type { Link } from "./link.ts";
 const MAX_LOOKS = 20;
 const MAX_STEPS = 20;
 const SHORTEST_STEP_MS = 10;
+/** A Deno that was blocked takes more than one turn to see what is in a pipe. */
+const PIPE_LOOK_MS = 10;
 
 /**
  * Calls `expire` after `ms`, but only once what has arrived on `link` has been read, as that may stop the deadline. A timer
@@ -21,22 +23,21 @@ export function startDeadline(
   needsThisThread = false,
 ): () => void {
   const steps = needsThisThread || link.traffic ? Math.min(Math.ceil(ms / SHORTEST_STEP_MS) || 1, MAX_STEPS) : 1;
+  const stepMs = ms / steps;
+  const stepsPassed = link.traffic && !needsThisThread ? countStepsOfProcess(link, stepMs) : undefined;
   let stepsLeft = steps;
   let stopTimer: (() => void) | undefined;
   const step = (): void => {
-    const stepsPassed = link.traffic && !needsThisThread ? measureStep(link, ms / steps) : undefined;
-    const end = (): void => {
-      if (!stopTimer) return;
-      stepsLeft -= stepsPassed?.() ?? 1;
-      if (stepsLeft > 0) step();
-      else listen(MAX_LOOKS);
-    };
-    // The pipes are read before the step is judged.
-    stopTimer = startBackgroundTimer(ms / steps * Math.min(stepsLeft, 1), stepsPassed ? () => nextTurn(end) : end);
+    stopTimer = startBackgroundTimer(stepMs * Math.min(stepsLeft, 1), endStep);
   };
-  const listen = (looksLeft: number): void => {
+  const endStep = (): void => {
+    stepsLeft -= stepsPassed?.() ?? 1;
+    if (stepsLeft > 0) step();
+    else listen(MAX_LOOKS, link.traffic ? PIPE_LOOK_MS : 1);
+  };
+  const listen = (looksLeft: number, waitMs = 1): void => {
     const before = link.messageCount;
-    stopTimer = startBackgroundTimer(1, () => nextTurn(() => look(looksLeft, before)));
+    stopTimer = startBackgroundTimer(waitMs, () => nextTurn(() => look(looksLeft, before)));
   };
   const look = (looksLeft: number, before: number): void => {
     link.drain();
@@ -53,15 +54,20 @@ export function startDeadline(
   };
 }
 
-/** Begins a step of a process. The function that it returns says for how many steps the worker has surely been free to run. */
-function measureStep(link: Link, stepMs: number): () => number {
-  const { messageCount, traffic } = link;
-  const { moves } = traffic!;
-  const start = realTime();
+/** Returns a function to call after each step. It says for how many steps the process has surely been free to run. */
+function countStepsOfProcess(link: Link, stepMs: number): () => number {
+  const traffic = link.traffic!;
+  const observe = () => ({ at: realTime(), moves: traffic.moves, messages: link.messageCount });
+  let last = observe();
+  /** How late the last step was. That counts only after a quiet step, as the pipes may not have been read since. */
+  let stepsLate = 0;
   return () => {
-    if (isStillInMessage(link, messageCount)) return 0;
-    const mayHaveWaited = traffic!.moves !== moves || traffic!.hasUnsent;
-    return mayHaveWaited ? 1 : Math.max((realTime() - start) / stepMs, 1);
+    const [before, wasLate] = [last, stepsLate];
+    last = observe();
+    const isQuiet = last.moves === before.moves && !traffic.hasUnsent;
+    stepsLate = isQuiet ? Math.max((last.at - before.at) / stepMs - 1, 0) : 0;
+    if (isStillInMessage(link, before.messages)) return 0;
+    return isQuiet ? 1 + wasLate : 1;
   };
 }
 

@@ -14,8 +14,9 @@ import {
   takesPaths,
   withScopes,
 } from "./deno_permissions.ts";
-import { currentDirectory, type Paths, startDirectory } from "./start_directory.ts";
+import { currentDirectory, exists, type Paths, startDirectory, withAncestors } from "./start_directory.ts";
 
+const CONFIG_FILES = ["deno.json", "deno.jsonc", "package.json"];
 const NAMES_CONFIG = /^(-c|--config|--no-config|--import-map)(=|$)/;
 /** The host's other flags that decide how modules are found and run. It may have been started by another subcommand. */
 const INHERITED = [
@@ -54,7 +55,7 @@ export function denoCommand(
     execArgv: [],
     env: env ?? readableEnvironment([...hosts, ...asked]),
     startEnv: startEnvironment(),
-    cwd: flags.some((flag) => NAMES_CONFIG.test(flag)) ? home : programFolder() ?? home,
+    cwd: flags.some((flag) => NAMES_CONFIG.test(flag)) ? home : folderWithConfig(home),
   };
 }
 
@@ -96,10 +97,17 @@ function readVariables(names: readonly string[]): Command["env"] {
   return Object.fromEntries(readable.map((name) => [name, env[name]]));
 }
 
-/** Deno looks for `deno.json` from the folder of the program, or for a script without one, from where it starts. */
-function programFolder(): string | undefined {
+/** Deno looks for `deno.json` from the folder of the program, but for a worker's script from where that starts. */
+function folderWithConfig(home: string | undefined): string | undefined {
   const { mainModule } = globals.Deno!;
   // The worker then changes to the host's directory, which takes the permission to read that.
-  if (!mainModule?.startsWith("file:") || !isGranted("read", currentDirectory())) return undefined;
-  return builtin<Paths>("node:path")!.dirname(pathOf(mainModule));
+  if (!mainModule?.startsWith("file:") || !isGranted("read", currentDirectory())) return home;
+  const folder = builtin<Paths>("node:path")!.dirname(pathOf(mainModule));
+  const project = projectOf(folder);
+  return home && project && project === projectOf(home) ? home : folder;
+}
+
+function projectOf(folder: string): string | undefined {
+  const hasConfig = (path: string): boolean => CONFIG_FILES.some((name) => exists(`${path}/${name}`));
+  return withAncestors(folder).find(hasConfig);
 }

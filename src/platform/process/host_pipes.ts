@@ -1,7 +1,7 @@
 import { realTime } from "../event_loop.ts";
 import type { PipeTraffic } from "../thread/types.ts";
 import { type MessageListeners, MessageReader } from "./message_reader.ts";
-import type { Pipe } from "./pipes.ts";
+import type { Pipe, WaitNote } from "./pipes.ts";
 import { toPieces } from "./records.ts";
 
 /** A worker that has paused for this long in the middle of a message is not about to finish it. */
@@ -10,13 +10,21 @@ const LONGEST_PAUSE_MS = 1000;
 /** The host's end of the two pipes that carry messages. Unlike a worker, it never blocks on them. */
 export class HostPipes implements PipeTraffic {
   moves = 0;
+  waitedMs = 0;
   readonly #toWorker: Pipe;
   readonly #reader: MessageReader;
   #lastReadAt = 0;
 
   constructor(fromWorker: Pipe, toWorker: Pipe, listeners: MessageListeners) {
     this.#toWorker = toWorker;
-    this.#reader = new MessageReader(listeners);
+    this.#reader = new MessageReader({
+      ...listeners,
+      message: (message) => {
+        const { waitedMs } = message as Partial<WaitNote>;
+        if (waitedMs === undefined) listeners.message(message);
+        else this.waitedMs += waitedMs;
+      },
+    });
     toWorker.on("drain", () => this.moves++);
     fromWorker.on("data", (chunk: Uint8Array) => {
       this.moves++;

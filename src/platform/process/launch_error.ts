@@ -6,7 +6,7 @@ const REMEDIES: readonly (readonly [sign: RegExp, remedy: string])[] = [
   [/EAGAIN|ERR_WORKER_INIT_FAILED|temporarily unavailable/, NO_PROCESSES],
   [/E[MN]FILE|Too many open files/, 'Too many files are open: raise `ulimit -n`, or lower "parallelism".'],
   [/ENOMEM/, "The system is out of memory."],
-  [/ERR_ACCESS_DENIED/, "Run Node with --allow-child-process and --allow-worker, and from Node 25 with --allow-net."],
+  [/ERR_ACCESS_DENIED/, "Run Node with --allow-child-process and --allow-worker."],
   [/Requires run access/, "Run Deno with --allow-run."],
   [/EACCES|EPERM|Permission denied/, "This user lacks the permission to run the runtime, or to enter the directory."],
   [/ENOENT/, "The runtime's executable or the working directory no longer exists."],

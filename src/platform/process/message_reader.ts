@@ -2,6 +2,7 @@ import {
   allocate,
   type Bytes,
   deserialize,
+  free,
   HEADER_SIZE,
   LATIN1,
   LENGTH_SIZE,
@@ -15,11 +16,6 @@ export interface MessageListeners {
   unreadable(cause: unknown): void;
   /** Nothing more can be read. */
   broken(cause: unknown): void;
-}
-
-/** An `ArrayBuffer`, in a runtime that can give its memory back before it is collected. */
-interface Freeable {
-  transfer?(length: number): unknown;
 }
 
 /**
@@ -80,11 +76,11 @@ export class MessageReader {
   #endBody(body: Bytes): void {
     this.#body = undefined;
     if (this.#header[LENGTH_SIZE] === RAW) this.#buffers.push(body.buffer as ArrayBuffer);
-    else this.#deliver(body, body.buffer as Freeable);
+    else this.#deliver(body, free);
   }
 
-  /** `memory` is freed before the message is delivered, as a task may start at once and need the room. */
-  #deliver(body: Bytes, memory?: Freeable): void {
+  /** `release` gets the body before the message is delivered, as a task may start at once and need the room. */
+  #deliver(body: Bytes, release?: (body: Bytes) => void): void {
     const buffers = this.#buffers.splice(0);
     let message;
     try {
@@ -92,7 +88,7 @@ export class MessageReader {
     } catch (cause) {
       return this.#listeners.unreadable(cause);
     }
-    memory?.transfer?.(0);
+    release?.(body);
     this.#listeners.message(buffers.length > 0 ? (message as unknown[]).concat(buffers) : message);
   }
 }

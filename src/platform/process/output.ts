@@ -12,10 +12,6 @@ const CONSOLE_METHODS = [
 ];
 
 export function divertProcessOutput(print: Print): Promise<unknown> | undefined {
-  // Bun gives each stream a `write` of its own, which goes straight to the descriptor.
-  for (const stream of outputStreams()) {
-    if (isBuiltIn(stream.write)) delete stream.write;
-  }
   if (runtime() !== "node") divertConsole();
   return divertOutput(print);
 }

@@ -30,8 +30,7 @@ export const RAW = 2;
 
 /** No runtime can be relied on for a larger array of bytes. */
 export const MAX_MESSAGE_SIZE: number = 2 ** 32;
-export const TOO_LARGE =
-  "it takes more than 4 GiB, which is the most that can be sent to another process. Send it in parts.";
+export const TOO_LARGE = "A value of more than 4 GiB cannot be sent to another process. Send it in parts.";
 
 /** A smaller buffer is not worth a record of its own. */
 const LARGE_BUFFER_SIZE = 65_536;
@@ -92,6 +91,11 @@ function toRecord(form: number, body: Uint8Array): Uint8Array[] {
 /** Bytes that share their `ArrayBuffer` with no others. */
 export function allocate(length: number): Bytes {
   return nodeBuffer().from(new ArrayBuffer(length)) as Uint8Array as Bytes;
+}
+
+/** Gives the memory of `bytes` back before it is collected, if that is theirs alone. Node 20 cannot. */
+export function free({ buffer, byteLength }: Uint8Array): void {
+  if (byteLength === buffer.byteLength) (buffer as { transfer?(length: number): unknown }).transfer?.(0);
 }
 
 function withHeader(form: number, length: number, room: number): Bytes {

@@ -44,7 +44,7 @@ export function withAncestors(path: string): string[] {
 }
 
 /** Returns `undefined` if the host may not look. */
-function exists(path: string): boolean | undefined {
+export function exists(path: string): boolean | undefined {
   try {
     const { state = "granted" } = globals.Deno?.permissions.querySync?.({ name: "read", path }) ?? {};
     return state === "granted" ? builtin<Files>("node:fs")!.existsSync(path) : undefined;

@@ -1,6 +1,6 @@
 // What a worker of `node:worker_threads` prints has to go through its host.
 import { nodeBuffer } from "../buffer.ts";
-import { hostProcess } from "../runtime.ts";
+import { builtin, globals, hostProcess, runtime } from "../runtime.ts";
 
 interface Source {
   readonly readableFlowing?: boolean | null;
@@ -14,6 +14,7 @@ interface Source {
 interface Target {
   readonly writableNeedDrain: boolean;
   write(chunk: unknown): unknown;
+  _write(): void;
   once(event: "drain", listener: () => void): unknown;
   listenerCount(event: string): number;
 }
@@ -68,7 +69,30 @@ export function relayOutput(worker: Output): boolean {
 export type Print = (stream: number, chunk: unknown) => void;
 
 export function print(stream: number, chunk: unknown): void {
-  if (hostProcess()) (hostProcess()![STREAMS[stream]] as Target).write(chunk);
+  if (!hostProcess()) return;
+  const target = hostProcess()![STREAMS[stream]] as Target;
+  if (isDirectOnBun(target)) printAsConsole(stream + 1, chunk as string | Uint8Array);
+  else target.write(chunk);
+}
+
+/** Whether `stream` is one of Bun's that still writes to its descriptor: neither the program nor a worker has diverted it. */
+function isDirectOnBun({ write, _write }: Target): boolean {
+  return runtime() === "bun" && write.name === "writeFast" && _write.name === "underscoreWriteFast";
+}
+
+/** Bun's console waits for a full pipe and its streams do not, so the host's next `console.log` would cut into the text. */
+function printAsConsole(descriptor: number, chunk: string | Uint8Array): void {
+  const files = builtin<{ writeSync(fd: number, bytes: Uint8Array, offset: number): number }>("node:fs")!;
+  const bytes = typeof chunk === "string" ? nodeBuffer().from(chunk) : chunk;
+  for (let at = 0; at < bytes.length;) {
+    try {
+      at += files.writeSync(descriptor, bytes, at);
+    } catch (error) {
+      // Nobody reads any more, which the console takes in silence too.
+      if (!/^(EAGAIN|EINTR)$/.test((error as { code: string }).code)) return;
+      globals.Bun!.sleepSync(1);
+    }
+  }
 }
 
 /** Resolves when what this worker has printed has reached the host, which Node and Bun relay a piece at a time. */
@@ -106,6 +130,6 @@ export function divertOutput(print: Print): Promise<unknown> | undefined {
   return streams.some(({ writableLength }) => writableLength > 0) ? flushOutput() : undefined;
 }
 
-export function outputStreams(): { readonly writableLength: number; write?: unknown }[] {
+export function outputStreams(): { readonly writableLength: number }[] {
   return STREAMS.map((name) => hostProcess()![name] as { writableLength: number });
 }

@@ -79,6 +79,8 @@ export interface PipeTraffic {
   readonly isMidMessage: boolean;
   /** Whether the host holds bytes that the pipe has not taken yet. */
   readonly hasUnsent: boolean;
+  /** How long the worker has waited for its pipes in all, by its own word. */
+  readonly waitedMs: number;
 }
 
 /** How a process has ended. One of the two is `null`. */
