@@ -1,7 +1,7 @@
 // Long writes of several processes to one pipe get mixed. So a worker process hands what it prints to its host, which is
 // then the only writer.
 import { runtime } from "../runtime.ts";
-import { divertOutput, outputStreams, type Print } from "../thread/output.ts";
+import { divertOutput, isDirectOnBun, outputStreams, type Print } from "../thread/output.ts";
 
 type Methods = Record<string, (...args: unknown[]) => void>;
 
@@ -12,6 +12,7 @@ const CONSOLE_METHODS = [
 ];
 
 export function divertProcessOutput(print: Print): Promise<unknown> | undefined {
+  for (const stream of outputStreams().filter(isDirectOnBun)) delete stream.write;
   if (runtime() !== "node") divertConsole();
   return divertOutput(print);
 }

@@ -14,7 +14,6 @@ interface Source {
 interface Target {
   readonly writableNeedDrain: boolean;
   write(chunk: unknown): unknown;
-  _write(): void;
   once(event: "drain", listener: () => void): unknown;
   listenerCount(event: string): number;
 }
@@ -75,9 +74,9 @@ export function print(stream: number, chunk: unknown): void {
   else target.write(chunk);
 }
 
-/** Whether `stream` is one of Bun's that still writes to its descriptor: neither the program nor a worker has diverted it. */
-function isDirectOnBun({ write, _write }: Target): boolean {
-  return runtime() === "bun" && write.name === "writeFast" && _write.name === "underscoreWriteFast";
+/** Whether `stream` has the `write` that Bun gives a standard stream, which goes straight to the descriptor. */
+export function isDirectOnBun(stream: { write?(chunk: unknown): unknown }): boolean {
+  return runtime() === "bun" && stream.write?.name === "writeFast";
 }
 
 /** Bun's console waits for a full pipe and its streams do not, so the host's next `console.log` would cut into the text. */
@@ -130,6 +129,6 @@ export function divertOutput(print: Print): Promise<unknown> | undefined {
   return streams.some(({ writableLength }) => writableLength > 0) ? flushOutput() : undefined;
 }
 
-export function outputStreams(): { readonly writableLength: number }[] {
+export function outputStreams(): { readonly writableLength: number; write?(chunk: unknown): unknown }[] {
   return STREAMS.map((name) => hostProcess()![name] as { writableLength: number });
 }
