@@ -21,7 +21,7 @@ const NAMES_CONFIG = /^(-c|--config|--no-config|--import-map)(=|$)/;
 /** The host's other flags that decide how modules are found and run. It may have been started by another subcommand. */
 const INHERITED = [
   /^--(node-modules-.*|vendor|conditions|cached-only|no-(remote|npm|lock|code-cache)|lock|frozen.*)(=|$)/,
-  /^--(preload|import|require|unstable-.*|v8-flags|seed|location|cpu-prof.*)(=|$)/,
+  /^--(preload|import|require|unstable-.*|v8-flags|seed|location|cpu-prof.*|coverage)(=|$)/,
   /^--(cert|unsafely-ignore-certificate-errors|use-env-proxy)(=|$)/,
 ];
 /** Deno finds its cache by the first of these that is set. */
@@ -38,7 +38,7 @@ export function denoCommand(
   warn: (message: string) => void,
 ): Command {
   const home = startDirectory(denoFlags().flatMap(scopesOf));
-  const hosts = denoFlags().map((flag) => withAbsolutePaths(flag, home));
+  const hosts = withOutputFolders(denoFlags()).map((flag) => withAbsolutePaths(flag, home));
   const given = joinValues(execArgv ?? []);
   const refused = given.filter((flag) => isGrant(flag) && !isConfirmed(flag));
   if (refused.length > 0) {
@@ -57,6 +57,13 @@ export function denoCommand(
     startEnv: startEnvironment(),
     cwd: flags.some((flag) => NAMES_CONFIG.test(flag)) ? home : folderWithConfig(home),
   };
+}
+
+/** Writes out the default folders for coverage and profiles, as a worker may start elsewhere than its host did. */
+function withOutputFolders(flags: readonly string[]): string[] {
+  const lacksProfileFolder = flags.includes("--cpu-prof") && !flags.some((flag) => flag.startsWith("--cpu-prof-dir"));
+  const written = flags.map((flag) => flag === "--coverage" ? "--coverage=coverage" : flag);
+  return lacksProfileFolder ? [...written, "--cpu-prof-dir=."] : written;
 }
 
 /** `flag` with its paths resolved from `folder`, or else from the working directory. */

@@ -1,6 +1,10 @@
 const NO_PROCESSES = "The system allows no more processes or threads: raise `ulimit -u` or the container's limit " +
   'on pids, or lower "parallelism".';
 
+/** A runtime starts some of its threads only as it loads a module. */
+export const MAY_LACK_THREADS = "A runtime ends like this when the system allows no more processes or threads: see " +
+  "`ulimit -u`. The standard error may name another reason.";
+
 /** What to do, by what the code or the message of an error says. */
 const REMEDIES: readonly (readonly [sign: RegExp, remedy: string])[] = [
   [/EAGAIN|ERR_WORKER_INIT_FAILED|temporarily unavailable/, NO_PROCESSES],

@@ -14,9 +14,6 @@ export interface Descriptors {
 
 export const DESCRIPTORS: Descriptors = { toHost: 4, fromHost: 5, lifeline: 6, report: 7 };
 
-/** The `stdio` option that makes them. The standard input brings the worker's script. */
-export const STDIO: readonly string[] = ["pipe", "inherit", "inherit", "ignore", "pipe", "pipe", "pipe", "pipe"];
-
 /** A worker's message that it has waited for a pipe: for room in one, or for the rest of a message from the other. */
 export interface WaitNote {
   readonly waitedMs: number;

@@ -3,7 +3,7 @@ import { nextTurn, startBackgroundTimer } from "../event_loop.ts";
 import type { Exit, SpawnOptions, Thread, ThreadEvents } from "../thread/types.ts";
 import { commandFor } from "./command.ts";
 import { HostPipes } from "./host_pipes.ts";
-import { type Child, kill, launch } from "./launch.ts";
+import { type Child, kill, launch, release } from "./launch.ts";
 import { LaunchError } from "./launch_error.ts";
 import { DESCRIPTORS, type Descriptors, type Pipe } from "./pipes.ts";
 import { causeOfEnd, LAUNCHED } from "./report.ts";
@@ -46,10 +46,12 @@ export class WorkerProcess implements Thread {
     this.#events = events;
     this.#limitMb = options.memoryLimitMb;
     this.pid = this.#child.pid;
-    for (const pipe of this.#pipes) pipe.on("error", ignore);
+    // A broken pipe mostly means that the worker has ended, which its exit tells.
+    for (const pipe of this.#pipes) pipe.on("error", () => {});
     this.#child.on("error", (cause) => this.#end(LaunchError.from(cause)));
     if (!this.pid) return;
     this.#child.stdio![0]!.end(script);
+    this.#child.stdio![3]?.destroy();
     this.traffic = this.#listen();
   }
 
@@ -115,12 +117,8 @@ export class WorkerProcess implements Thread {
   }
 
   #end(cause: Error): void {
-    for (const pipe of this.#pipes) pipe.destroy();
-    // Deno may keep these for good, and through their listeners the executor.
-    for (const emitter of [this.#child, ...this.#pipes]) emitter.removeAllListeners().on("error", ignore);
+    release(this.#child, this.#pipes);
     this.#events.ended(cause, true);
     this.#ended.resolve();
   }
 }
-
-function ignore(): void {}

@@ -1,5 +1,6 @@
 // Chooses the adapter of this runtime. Nothing above it asks which runtime that is.
 import { PROCESS_HOST } from "../process/adapter.ts";
+import { MAY_LACK_THREADS } from "../process/launch_error.ts";
 import { hostProcess, runtime } from "../runtime.ts";
 import { ADD_PLUGIN, looksBundled, soundsBundled } from "../toolchains/bundled.ts";
 import { BROWSER_HOST, browserScope } from "./browser.ts";
@@ -27,12 +28,13 @@ export function workerScope(): Scope {
 }
 
 /** What to do about the usual reasons that a worker does not start. */
-export function startRemedy(url: string, { servedBy }: Startup, cause: unknown): string {
+export function startRemedy(url: string, { isProcess, servedBy }: Startup, cause: unknown): string {
   const { message = "" } = Object(cause) as { message?: string };
   if (servedBy && `${message}`.includes(servedBy.slice(servedBy.lastIndexOf("/")))) {
     return `moduleTasks(url) needs the library as files. In a bundle, use moduleTasks(exports) in a worker file and ` +
       `give a "worker" function, or ${ADD_PLUGIN}.`;
   }
+  if (isProcess && /ended by SIGABRT$/.test(message)) return MAY_LACK_THREADS;
   // A process fails to load a module for the same reasons as a thread.
   const remedy = hostAdapter({ isProcess: false }).startRemedy?.(url, cause) ?? "";
   const mayBeBundled = url !== "" && (remedy ? looksBundled(url) : soundsBundled(message));
