@@ -26,3 +26,31 @@ test("Deno 2.2.0 needs no permission but to read", { skip: absenceOf(RUNTIMES["D
   const job = await installedProject({ fixture: "job" });
   await assertPrints(JOB_OUTPUT, job, RUNTIMES["Deno 2.2.0"][0], ["run", "--allow-read", "main.js"]);
 });
+
+test(
+  "Bun 1.2.0 closes no file of the host after a worker process",
+  { skip: absenceOf(RUNTIMES["Bun 1.2.0"][0]) },
+  async () => {
+    const files = {
+      "tasks.js": "export const double = (n) => 2 * n;",
+      "main.js": `import { fstatSync, openSync } from "node:fs";
+      import { AsyncExecutor, moduleTasks } from "@scope/async-task";
+
+      async function useWorker() {
+        const tasks = moduleTasks(new URL("./tasks.js", import.meta.url));
+        const executor = new AsyncExecutor({ tasks, isolation: "process" });
+        const result = await executor.call.double(21);
+        await executor.close();
+        return result;
+      }
+
+      await useWorker();
+      const opened = Array.from({ length: 20 }, () => openSync("main.js"));
+      await useWorker();
+      Bun.gc(true);
+      const result = await useWorker();
+      console.log(opened.filter((fd) => fstatSync(fd).isFile()).length, result);`,
+    };
+    await assertPrints("20 42", await installedProject({ files }), RUNTIMES["Bun 1.2.0"][0], ["main.js"]);
+  },
+);
