@@ -6,6 +6,7 @@ import type { LogLevel } from "../pool/logger.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
 import type { ClassEntry, ListedClass } from "../values/class_list.ts";
 import type { ErrorClass } from "../values/error_classes.ts";
+import { checkWholeText } from "./format/bytes.ts";
 import { DEFAULT_KEEP_MS } from "./format/documents.ts";
 import { checkConnection } from "./redis/address.ts";
 import type { QueueConfig } from "./redis/bullmq.ts";
@@ -58,7 +59,7 @@ export interface ServeQueueOptions<Tasks extends TaskRegistry = TaskRegistry> ex
 
 /** The options of {@linkcode QueueExecutor.submit}. Times are in milliseconds. */
 export interface SubmitOptions {
-  /** Names the job. While Redis knows a job of this id, submitting it again adds nothing. Default: a random one. */
+  /** Names the job. While Redis knows a job of this id, even one that has ended, submitting it again adds nothing: see `remove`. Default: a random one. */
   readonly id?: string;
   /** Higher goes first, among the calls of the queue too. Default: 0. */
   readonly priority?: number;
@@ -126,6 +127,7 @@ export function toQueueConfig(action: string, options: QueueOptions, ...more: st
     throw badOption(action, "queue", "a name without a colon", queue);
   }
   checkOptional(action, "prefix", prefix, "string");
+  checkWholeText(action, '"prefix" or "queue"', `${prefix}:${queue}`);
   checkNumber(action, "redisTimeout", redisTimeout, "a number of milliseconds above 0", (ms) => ms > 0);
   checkCount(action, "maxPayloadBytes", maxPayloadBytes, 1);
   const connection = checkConnection(action, options.connection, `${prefix}:${queue}:`);

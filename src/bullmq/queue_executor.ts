@@ -167,6 +167,12 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     return this.#backend.whileOpen("cancel a job", () => this.#backend.submissions.cancel(id));
   }
 
+  /** Forgets a submitted job that has ended, so that its id can be used again. Resolves to whether there was one. */
+  remove(id: string): Promise<boolean> {
+    checkJobId("remove a job", id);
+    return this.#backend.whileOpen("remove a job", () => this.#backend.submissions.remove(id));
+  }
+
   /** Counts the jobs and servers of the whole queue. */
   counts(): Promise<QueueCounts> {
     return this.#backend.whileOpen("count the jobs", () => this.#backend.submissions.counts());

@@ -1,23 +1,18 @@
 import { deferred } from "../../base/deferred.ts";
-import { Deque } from "../../base/deque.ts";
 import type { SharedValue } from "../../values/shared_data.ts";
 import { storedPriority } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { Session } from "../redis/session.ts";
+import { Batches } from "./batches.ts";
 import type { QueueJob } from "./queue_job.ts";
 import type { SharedStore } from "./shared_store.ts";
 
-/** Small enough for the servers to start on one batch while the next is sent. */
-const BATCH_JOBS = 200;
-const BATCH_SIZE = 2 ** 20;
-
-/** Adds jobs to the queue in the order of their calls, one batch at a time, each after its SharedData. */
+/** Adds the jobs of calls to the queue, each after its SharedData. */
 export class Sender {
   readonly #connection: Connection;
   readonly #store: SharedStore;
   readonly #onRefused: (job: QueueJob, error: unknown) => void;
-  readonly #waiting = new Deque<QueueJob>();
-  #isSending = false;
+  readonly #batches = new Batches<QueueJob>((batch) => this.#deliver(batch));
 
   constructor(connection: Connection, store: SharedStore, onRefused: (job: QueueJob, error: unknown) => void) {
     this.#connection = connection;
@@ -26,41 +21,22 @@ export class Sender {
   }
 
   add(job: QueueJob): void {
-    this.#waiting.push(job);
-    if (this.#isSending) return;
-    this.#isSending = true;
-    queueMicrotask(() => this.#sendAll());
+    this.#batches.add(job);
   }
 
-  /** Lets go of the jobs at the front that are no longer wanted, which would pile up while Redis is away. */
   prune(): void {
-    while (this.#waiting.size > 0 && !this.#waiting.peek()!.data) this.#waiting.shift();
+    this.#batches.prune();
   }
 
-  async #sendAll(): Promise<void> {
-    while (this.#waiting.size > 0) {
-      const batch = this.#takeBatch();
-      const { promise, resolve } = deferred();
-      try {
-        await this.#connection.within("queue a task", (session) => this.#send(session, batch, promise));
-        for (const job of batch) job.data = undefined;
-      } catch (error) {
-        for (const job of batch) this.#onRefused(job, error);
-      }
-      resolve();
+  async #deliver(batch: QueueJob[]): Promise<void> {
+    const { promise, resolve } = deferred();
+    try {
+      await this.#connection.within("queue a task", (session) => this.#send(session, batch, promise));
+      for (const job of batch) job.data = undefined;
+    } catch (error) {
+      for (const job of batch) this.#onRefused(job, error);
     }
-    this.#isSending = false;
-  }
-
-  #takeBatch(): QueueJob[] {
-    const batch = [];
-    for (let size = 0; this.#waiting.size > 0 && batch.length < BATCH_JOBS && size < BATCH_SIZE;) {
-      const job = this.#waiting.shift()!;
-      if (!job.data) continue;
-      batch.push(job);
-      size += job.size;
-    }
-    return batch;
+    resolve();
   }
 
   /** Safe to repeat, as BullMQ ignores a job whose id it already has. */

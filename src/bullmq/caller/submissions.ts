@@ -7,6 +7,7 @@ import { storedPriority } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
 import type { Session } from "../redis/session.ts";
 import type { JobStatus, QueueCounts } from "../types.ts";
+import { type Submission, Submitter } from "./submitter.ts";
 
 /** The keys that BullMQ keeps beside those of its jobs. */
 const BULLMQ_KEYS =
@@ -15,59 +16,28 @@ const BULLMQ_KEYS =
 /** The id that BullMQ knows a job by. It is the user's own, but for a `%` code where BullMQ would refuse or mistake it. */
 export function storedId(id: string): string {
   const isTaken = BULLMQ_KEYS.test(id) || `${parseInt(id, 10)}` === id;
-  return id.replace(isTaken ? /^./ : /[%:]/g, (character) => `%${character.charCodeAt(0).toString(16)}`);
+  // Half of a character has no UTF-8, so all would be stored alike.
+  return id.replace(isTaken ? /^./ : /[%:\p{Surrogate}]/gu, (character) => `%${character.charCodeAt(0).toString(16)}`);
 }
 
-/** Adds, reads and cancels jobs that no caller waits on. Each step waits for Redis up to `redisTimeout`. */
+/** Adds, reads, cancels and removes jobs that no caller waits on. Each step waits for Redis up to `redisTimeout`. */
 export class Submissions {
   readonly #connection: Connection;
+  readonly #submitter: Submitter;
   /** Not the ids of the copies for calls, which go when their SharedData is disposed. */
   readonly #sharedIds = new WeakMap<SharedValue, string>();
   readonly #holdingInstances = new WeakSet<SharedValue>();
-  /** The SharedData on their way over each connection, so that jobs which are submitted together send one once. */
-  readonly #uploads = new WeakMap<Session, Map<string, Promise<unknown>>>();
 
   constructor(connection: Connection) {
     this.#connection = connection;
+    this.#submitter = new Submitter(connection);
   }
 
   async submit(taskName: string, input: unknown, settings: SubmitSettings): Promise<string> {
-    const { id = crypto.randomUUID(), priority, timeout, delay, attempts, keepFor } = settings;
-    const jobId = storedId(id);
-    const { config } = this.#connection;
+    const { id = crypto.randomUUID() } = settings;
     const shared = prepareInput(taskName, input, undefined)?.shared ?? [];
     try {
-      const texts = new Map<SharedValue, string>();
-      const textOf = (value: SharedValue): string =>
-        texts.get(value) ??
-          texts.set(value, writeParcel(value.data, originOf(config, "SharedData", taskName))).get(value)!;
-      for (const value of shared) {
-        if (this.#sharedIds.has(value)) continue;
-        if (parcelHoldsInstances(textOf(value))) this.#holdingInstances.add(value);
-        this.#sharedIds.set(value, crypto.randomUUID());
-      }
-      const ids = new Map(shared.map((value) => [value, this.#sharedIds.get(value)!]));
-      const sharesInstances = shared.some((value) => this.#holdingInstances.has(value));
-      const fields = { keepFor, timeout, shared: [...ids.values()], sharesInstances };
-      const data = writeSubmittedJob(
-        input,
-        fields,
-        originOf(config, "input", taskName),
-        (each) => ids.get(SharedData.internals.valueBehind(each)),
-      );
-      const opts = {
-        jobId,
-        priority: storedPriority(priority),
-        delay,
-        attempts,
-        removeOnComplete: false,
-        removeOnFail: false,
-      };
-      await this.#connection.within(`submit task "${taskName}"`, async (session) => {
-        if (settings.id !== undefined) await session.script("vacate", jobId);
-        for (const [value, sharedId] of ids) await this.#share(session, jobId, sharedId, () => textOf(value));
-        await session.queue.addBulk([{ name: taskName, data, opts }]);
-      });
+      await this.#submitter.add(this.#write(storedId(id), taskName, input, shared, settings));
       return id;
     } finally {
       for (const value of shared) value.release();
@@ -86,19 +56,56 @@ export class Submissions {
     return await this.#connection.within(`cancel job "${id}"`, abort) === 1;
   }
 
-  async counts(): Promise<QueueCounts> {
-    const count = (session: Session): Promise<number[]> => session.script("counts");
-    const [waiting, running, servers] = await this.#connection.within("count the jobs", count);
-    return { waiting, running, servers };
+  async remove(id: string): Promise<boolean> {
+    const remove = (session: Session): Promise<number> => session.script("remove", storedId(id));
+    return await this.#connection.within(`remove job "${id}"`, remove) === 1;
   }
 
-  async #share(session: Session, jobId: string, sharedId: string, text: () => string): Promise<void> {
-    const uploads = this.#uploads.get(session) ?? this.#uploads.set(session, new Map()).get(session)!;
-    while (!await session.script("share", jobId, sharedId)) {
-      if (!uploads.has(sharedId)) {
-        uploads.set(sharedId, session.script("share", jobId, sharedId, text()).finally(() => uploads.delete(sharedId)));
-      }
-      await uploads.get(sharedId);
+  counts(): Promise<QueueCounts> {
+    return this.#connection.within("count the jobs", async (session) => {
+      // It goes first, as it waits while a cluster moves the queue, and BullMQ would then count nothing.
+      const servers = await session.script<number>("servers");
+      const jobs = await session.queue.getJobCounts("waiting", "paused", "prioritized", "delayed", "active");
+      return { waiting: jobs.waiting + jobs.paused + jobs.prioritized + jobs.delayed, running: jobs.active, servers };
+    });
+  }
+
+  #write(
+    jobId: string,
+    name: string,
+    input: unknown,
+    shared: readonly SharedValue[],
+    { id, priority, timeout, delay, attempts, keepFor }: SubmitSettings,
+  ): Submission {
+    const { config } = this.#connection;
+    const stored = shared.map((value) => this.#admit(value, name));
+    const sharesInstances = shared.some((value) => this.#holdingInstances.has(value));
+    const { data, size } = writeSubmittedJob(
+      input,
+      { keepFor, timeout, shared: stored.map(([sharedId]) => sharedId), sharesInstances },
+      originOf(config, "input", name),
+      (each) => stored[shared.indexOf(SharedData.internals.valueBehind(each))]?.[0],
+    );
+    const opts = {
+      jobId,
+      priority: storedPriority(priority),
+      delay,
+      attempts,
+      removeOnComplete: false,
+      removeOnFail: false,
+    };
+    return { name, data, opts, size, hasGivenId: id !== undefined, shared: stored };
+  }
+
+  /** Throws `CloneError` if `value` cannot be stored. */
+  #admit(value: SharedValue, taskName: string): Submission["shared"][number] {
+    let written: string | undefined;
+    const text = (): string =>
+      written ??= writeParcel(value.data, originOf(this.#connection.config, "SharedData", taskName));
+    if (!this.#sharedIds.has(value)) {
+      if (parcelHoldsInstances(text())) this.#holdingInstances.add(value);
+      this.#sharedIds.set(value, crypto.randomUUID());
     }
+    return [this.#sharedIds.get(value)!, text];
   }
 }

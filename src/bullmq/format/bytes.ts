@@ -20,3 +20,8 @@ export function checkSize(text: string, limit: number): string {
   if (size <= limit) return text;
   throw new RangeError(`it takes ${size} bytes, and "maxPayloadBytes" is ${limit}. Send less, or raise the limit.`);
 }
+
+/** Redis stores UTF-8, in which all halves of a character become the same. So names that differ would meet. */
+export function checkWholeText(action: string, role: string, text: string): void {
+  if (/\p{Surrogate}/u.test(text)) throw new TypeError(`Cannot ${action}: its ${role} holds half of a character`);
+}

@@ -1,10 +1,10 @@
-// The JSON documents that are stored in Redis: jobs, and parcels that carry one value. See docs/bullmq.md.
+// The JSON documents that are stored in Redis: jobs, and parcels that carry one value. See docs/queue_format.md.
 import { describe } from "../../base/checks.ts";
 import { CloneError } from "../../base/errors.ts";
 import type { ListedClass } from "../../values/class_list.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
 import { reasonOf } from "../errors.ts";
-import { checkSize } from "./bytes.ts";
+import { checkSize, checkWholeText } from "./bytes.ts";
 import { holdsInstances, type StoredValue } from "./nodes.ts";
 import { decodeValue } from "./value_decoder.ts";
 import { encodeValue, type SharedIdOf } from "./value_encoder.ts";
@@ -80,6 +80,7 @@ export function writeJob(
   origin: Origin,
   sharedIdOf?: SharedIdOf,
 ): { data: JobData; size: number } {
+  checkWholeText(`queue task ${JSON.stringify(origin.taskName)}`, "name", origin.taskName);
   return storing(origin, () => {
     const stored = encodeValue(input, origin.role, sharedIdOf, origin.classes);
     // The lowest version that can say it, so that the servers of an earlier release run all that they can.
@@ -102,14 +103,14 @@ export function writeSubmittedJob(
   },
   origin: Origin,
   sharedIdOf: SharedIdOf,
-): JobData {
+): { data: JobData; size: number } {
   const fields = {
     sharesInstances,
     keepFor: keepFor === Infinity ? null : keepFor,
     shared: shared.length > 0 ? shared : undefined,
     timeout: timeout === Infinity ? undefined : timeout,
   };
-  return writeJob(input, fields, origin, sharedIdOf).data;
+  return writeJob(input, fields, origin, sharedIdOf);
 }
 
 /** `time` is how long the task ran. Throws `CloneError` if the value cannot be stored. */

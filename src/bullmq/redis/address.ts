@@ -22,6 +22,9 @@ const OWN_SETTINGS = {
   commandTimeout: undefined,
   socketTimeout: undefined,
   disconnectTimeout: 200,
+  // BullMQ's Worker insists on the first. By the second, what waits on a lost connection fails at once.
+  maxRetriesPerRequest: null,
+  retryStrategy: null,
   // Or an idle connection would go on adding jobs to a primary that Sentinel has deposed.
   failoverDetector: true,
 };
@@ -55,16 +58,22 @@ export function checkConnection(action: string, given: unknown, keyStart: string
 }
 
 /** BullMQ's `connection` for one more connection. A client of the user's is only copied, so that ours can be replaced. */
-export function newConnection(
-  connection: object,
-  name: string | undefined,
-): { option: object; copy?: UserClient } {
-  const settings = { ...OWN_SETTINGS, ...name && { connectionName: name } };
-  if (!isClient(connection)) return { option: { ...SENTINEL_TIMEOUT, ...connection, ...settings } };
-  const copy = copyOf(connection, settings);
+export function newConnection(connection: object): { option: object; copy?: UserClient } {
+  if (!isClient(connection)) {
+    return { option: { ...SENTINEL_TIMEOUT, ...withoutOwnSettings(connection), ...OWN_SETTINGS } };
+  }
+  const copy = copyOf(connection, OWN_SETTINGS);
   // BullMQ stops listening when it is closed.
   copy.on("error", () => {});
   return { option: copy, copy };
+}
+
+/** For ioredis, the query of a URL goes before any option. */
+function withoutOwnSettings(options: { readonly url?: string }): object {
+  if (!options.url?.includes("?") || !URL.canParse(options.url)) return options;
+  const url = new URL(options.url);
+  for (const name of Object.keys(OWN_SETTINGS)) url.searchParams.delete(name);
+  return { ...options, url: url.href };
 }
 
 function copyOf(client: UserClient, settings: object): UserClient {

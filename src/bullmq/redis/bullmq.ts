@@ -1,4 +1,4 @@
-// What this entry point uses of BullMQ 6, typed here so that it imports nothing.
+// What this entry point uses of the public API of BullMQ 6, typed here so that it imports nothing.
 import { MAX_PRIORITY } from "../../calls/settings.ts";
 import type { ListedClass } from "../../values/class_list.ts";
 
@@ -9,52 +9,87 @@ export interface RedisClient {
   get(key: string): Promise<string | null>;
   set(key: string, value: string, options: { PX: number }): Promise<unknown>;
   del(...keys: string[]): Promise<number>;
-  bzpopmin(key: string, seconds: number): Promise<unknown>;
   xread(
     streams: { key: string; id: string }[],
     options: { BLOCK: number; COUNT: number },
   ): Promise<[key: string, entries: [id: string, fields: string[]][]][] | null>;
 }
 
-/** BullMQ's `JobJson`. */
+export interface JobOptions {
+  readonly attempts?: number;
+  readonly backoff?: number;
+  readonly removeOnComplete?: unknown;
+  readonly stackTraceLimit?: number;
+}
+
+/** A move rejects with a negative `code` if the token does not hold the job. */
 export interface Job {
   readonly id: string;
   readonly name: string;
-  /** JSON, unless it is damaged. */
-  readonly data: string;
-  readonly opts: { readonly attempts?: number; readonly removeOnComplete?: unknown; readonly removeOnFail?: unknown };
+  readonly data: unknown;
+  readonly opts: JobOptions;
   /** When it was added, which tells it from a later job with the same id. */
   readonly timestamp: number;
   readonly attemptsMade: number;
   readonly stalledCounter: number;
-  /** A JSON array, with the stack of each failed attempt. */
-  readonly stacktrace?: string;
+  /** The stack of each failed attempt. */
+  readonly stacktrace: readonly string[];
+  /** Resolves to 0 if the token does not hold the job. */
+  extendLock(token: string, ms: number): Promise<number>;
+  moveToCompleted(value: null, token: string, fetchNext: false): Promise<unknown>;
+  /** Tries it again while it has attempts left, unless the error is named "UnrecoverableError". */
+  moveToFailed(error: Error, token: string): Promise<unknown>;
+  moveToDelayed(until: number, token: string): Promise<unknown>;
+  moveToWait(token: string): Promise<unknown>;
 }
 
-/** BullMQ's `IQueueBackend`. A move rejects with a negative `code` if the token does not hold the job. */
+export type JobClass = new (queue: Queue, name: string, data: unknown, options: JobOptions, id: string) => Job;
+
+export interface NewJob {
+  readonly name: string;
+  readonly data: unknown;
+  readonly opts: { readonly jobId: string; readonly [option: string]: unknown };
+}
+
 export interface Backend {
   readonly client: Promise<RedisClient>;
-  moveToActive(token: string): Promise<[job?: Job | null, id?: string, limitedFor?: number, nextDueAt?: number]>;
-  moveToCompleted(job: Job, value: null, remove: unknown, token: string, fetchNext: false): Promise<unknown>;
-  moveToFailed(job: Job, why: string, remove: unknown, token: string, fetchNext: false, set: object): Promise<unknown>;
-  moveToDelayed(id: string, now: number, delay: number, token: string, options: object): Promise<unknown>;
-  moveJobFromActiveToWait(id: string, token: string): Promise<unknown>;
-  moveStalledJobsToWait(): Promise<unknown>;
   close(force: boolean): Promise<void>;
 }
 
 export interface Queue {
+  /** Those of the queue itself, without its jobs'. */
+  readonly keys: Readonly<Record<string, string>>;
   getBackend(): Backend;
   on(event: "error" | "ioredis:close", listener: (error: unknown) => void): unknown;
   /** Ignores a job whose id it already has. */
-  addBulk(jobs: { name: string; data: unknown; opts: object }[]): Promise<unknown>;
+  addBulk(jobs: readonly NewJob[]): Promise<unknown>;
   /** Leaves a job alone that a server has locked. */
   remove(id: string): Promise<number>;
+  getJobState(id: string): Promise<string>;
+  getJobCounts<State extends string>(...states: State[]): Promise<Record<State, number>>;
+  getGlobalRateLimit(): Promise<object | null>;
+  getRateLimitTtl(): Promise<number>;
+}
+
+/** In manual mode, which is without a processor. */
+export interface Worker {
+  on(event: "error", listener: (error: unknown) => void): unknown;
+  waitUntilReady(): Promise<unknown>;
+  /** With `block`, it first waits a while for news if its last look has found nothing. */
+  getNextJob(token: string, options: { block: boolean }): Promise<Job | undefined>;
+  /** Safe to repeat. */
+  startStalledCheckTimer(): Promise<void>;
+  close(force: boolean): Promise<void>;
+}
+
+export interface BullMQ {
+  readonly Queue: new (name: string, options: object) => Queue;
+  readonly Worker: new (name: string, processor: null, options: object) => Worker;
 }
 
 /** The options that both sides have, checked and with their defaults. */
 export interface QueueConfig {
-  readonly bullmq: { readonly Queue: new (name: string, options: object) => Queue };
+  readonly bullmq: BullMQ;
   /** A client to copy, or the options of one. */
   readonly connection: object;
   readonly queue: string;

@@ -19,10 +19,10 @@ export class Connection {
   readonly #onError: ((error: unknown) => void) | undefined;
   #checked: Promise<void> | undefined;
 
-  constructor(config: QueueConfig, queueOptions?: object, onError?: (error: unknown) => void) {
+  constructor(config: QueueConfig, onError?: (error: unknown) => void) {
     this.config = config;
     this.#onError = onError;
-    this.#line = new Line(config, { queueOptions, onError: (error) => this.#onFailure(error) });
+    this.#line = new Line(config, { queueOptions: {}, onError: (error) => this.#onFailure(error) });
   }
 
   readonly noteError = (error: unknown): void => {
@@ -53,9 +53,9 @@ export class Connection {
   }
 
   /** A blocking command needs a line to itself. */
-  blockingLine(holdMs: number, name?: string): Line {
+  blockingLine(): Line {
     const queueOptions = { skipMetasUpdate: true, skipVersionCheck: true };
-    return new Line(this.config, { holdMs, name, queueOptions, onError: this.noteError });
+    return new Line(this.config, { queueOptions, onError: this.noteError });
   }
 
   /** Resolves once Redis has answered as it should. After a fault in the set-up, the next call tries again. */
@@ -67,8 +67,8 @@ export class Connection {
   }
 
   /** Runs `command`, which must be safe to repeat, until it succeeds, `signal` aborts or this is closed. */
-  persist<T>(command: Command<T>, signal?: AbortSignal): Promise<T> {
-    const run = (): Promise<T> => this.#line.persist(command, signal);
+  persist<T>(command: Command<T>, signal?: AbortSignal, waitMs?: number): Promise<T> {
+    const run = (): Promise<T> => this.#line.persist(command, signal, waitMs);
     return this.hasWorked ? run() : this.check().then(run);
   }
 
@@ -107,7 +107,7 @@ export class Connection {
   }
 
   async #probe(session: Session): Promise<void> {
-    const answer = await session.script<unknown[]>("probe", this.key("meta"));
+    const answer = await session.script<unknown[]>("probe");
     if (answer?.[0] !== 1 || answer[1] !== "text") throw new TypeError("the client maps its replies to other types");
     this.hasWorked = true;
   }

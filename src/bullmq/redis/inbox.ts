@@ -29,7 +29,7 @@ export class Inbox {
     this.#onLetter = onLetter;
     // Within the usual patience, so that a dead line is noticed as soon as any other.
     this.#blockMs = Math.floor(patienceOf(connection.config) / 2);
-    this.#line = connection.blockingLine(0);
+    this.#line = connection.blockingLine();
   }
 
   /** Starts to read, unless it has. */

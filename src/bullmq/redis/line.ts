@@ -1,6 +1,6 @@
 import { QueueUnavailableError, reasonOf } from "../errors.ts";
 import type { QueueConfig } from "./bullmq.ts";
-import { Session, type SessionOptions, SilenceError } from "./session.ts";
+import { Session, SilenceError } from "./session.ts";
 import { pause } from "./timing.ts";
 
 const SHORTEST_REST_MS = 50;
@@ -18,9 +18,9 @@ const PLAIN_REFUSAL = /^(OOM|NOREPLICAS|MISCONF|BUSY|NOPERM|WRONGTYPE|ERR)\b(?!.
 
 export type Command<T> = (session: Session) => Promise<T>;
 
-export interface LineOptions extends SessionOptions {
-  /** How long Redis may hold a command on purpose. */
-  readonly holdMs?: number;
+export interface LineOptions {
+  /** Further options for BullMQ. */
+  readonly queueOptions: object;
   /** Hears of each failure. If it throws, the command is given up. */
   onError(error: unknown): void;
 }
@@ -56,19 +56,22 @@ export class Line {
     return this.#closing.signal;
   }
 
-  /** Runs `command`, which must be safe to repeat, until it succeeds. `signal` and `close` prevent a further try. */
-  async persist<T>(command: Command<T>, signal?: AbortSignal): Promise<T> {
-    let patience = patienceOf(this.#config) + (this.#options.holdMs ?? 0);
+  /**
+   * Runs `command`, which must be safe to repeat, until it succeeds. `signal` and `close` prevent a further try. `waitMs`
+   * is how long it may wait on purpose, on a connection of BullMQ's own.
+   */
+  async persist<T>(command: Command<T>, signal?: AbortSignal, waitMs?: number): Promise<T> {
+    let patience = patienceOf(this.#config);
     while (true) {
       if (!this.isConnected) await this.#rest;
       this.signal.throwIfAborted();
       signal?.throwIfAborted();
       let session;
       try {
-        session = this.#session?.hasEnded === false ? this.#session : this.#connect();
+        session = this.#session?.signal.aborted === false ? this.#session : this.#connect();
         if (!session.isConnected) await session.whenConnected();
         else {
-          const answer = await session.run(patience, command);
+          const answer = await (waitMs ? session.runApart(patience + waitMs, command) : session.run(patience, command));
           this.#failures = 0;
           return answer;
         }
@@ -94,7 +97,8 @@ export class Line {
 
   #connect(): Session {
     this.#inVain = this.#session && !this.#session.client ? this.#inVain + 1 : 0;
-    return this.#session = new Session(this.#config, this.#options, CONNECTING_MS[this.#inVain % CONNECTING_MS.length]);
+    const patience = CONNECTING_MS[this.#inVain % CONNECTING_MS.length];
+    return this.#session = new Session(this.#config, this.#options.queueOptions, patience);
   }
 
   async #takeRest(): Promise<void> {

@@ -1,7 +1,8 @@
-// What has to be atomic besides BullMQ's own scripts. Each gets `<prefix>:<queue>:` as its key, by which a cluster routes
-// it. What is known about a job is kept in the job's hash, so that it goes when the job does. See docs/bullmq.md.
+// What has to be atomic besides BullMQ's own scripts. They touch the library's own keys and fields, which
+// docs/queue_format.md lists, and anything of BullMQ's only through internals.ts.
 //
 // A Redis that is full or read-only refuses a script at its first write or not at all, so none is ever half done.
+import { jobFunctions } from "./internals.ts";
 
 /** How long an inbox or a SharedData outlives a process that died without removing it. */
 export const LEASE_MS = 3_600_000;
@@ -11,33 +12,29 @@ export const INBOX = "async-task:inbox:";
 export const SHARED = "async-task:shared:";
 const ROSTER = "async-task:meta";
 
-/** What `keep` says of each job: the server holds it, another may have it, or it has ended. */
-export type Hold = "held" | "lost" | "ended";
-
-/** What all scripts may use. */
+/** What most scripts use. */
 export function prelude(): string {
-  return `
-    local base, call = KEYS[1], redis.call
+  return `${jobFunctions()}
+    -- One clock for all machines is best, but BullMQ needs no permission for it.
     local function now()
-      local time = call("TIME")
-      return time[1] * 1000 + math.floor(time[2] / 1000)
+      local time = redis.pcall("TIME")
+      return time.err and tonumber(ownClock) or time[1] * 1000 + math.floor(time[2] / 1000)
     end
     local function post(inbox, kind, job, body)
       call("XADD", inbox, "*", "kind", kind, "job", job, "body", body)
       call("PEXPIRE", inbox, ${LEASE_MS})
     end
-    local function isDone(job)
-      return (call("HGET", job, "asyncTaskDone") or "") ~= ""
+    local function isDone(id)
+      return (call("HGET", hashOf(id), "asyncTaskDone") or "") ~= ""
     end`;
 }
 
 type Name =
   | "probe"
+  | "forbidden"
   | "claim"
-  | "keep"
   | "pardon"
   | "decline"
-  | "wake"
   | "reply"
   | "cancel"
   | "audit"
@@ -46,7 +43,7 @@ type Name =
   | "missing"
   | "announce"
   | "roster"
-  | "counts";
+  | "servers";
 
 export function scripts(): Record<Name, string> {
   const start = prelude();
@@ -61,75 +58,61 @@ export function scripts(): Record<Name, string> {
       end
     end`;
   return {
-    // It has a second key, which a cluster refuses unless there is a hash tag.
     probe: `return {1, "text"}`,
 
-    // Arguments: job id, the server's inbox, 1 if the task starts now. Returns "run" and how many servers have died while
-    // they ran it, or "done", the kind of its outcome and the reason, or "dropped". A stall counts only during a run.
-    claim: `${start}
-      local job = base .. ARGV[1]
-      local name, cancel, finished, stalls, run, deaths = unpack(call("HMGET", job,
-        "name", "asyncTaskCancel", "finishedOn", "stc", "asyncTaskRun", "asyncTaskDeaths"))
-      if not name or cancel or finished then return {"dropped"} end
-      if isDone(job) then return {"done", unpack(call("HMGET", job, "asyncTaskDone", "asyncTaskReason"))} end
-      stalls = tonumber(stalls) or 0
-      deaths = (tonumber(deaths) or 0) + stalls - (tonumber(run) or stalls)
-      call("HSET", job, "asyncTaskServer", ARGV[2], "asyncTaskDeaths", deaths, "asyncTaskRun", ARGV[3] == "1" and stalls or "")
-      return {"run", deaths}`,
+    // Arguments: commands, each with its arguments, in which "@" is a key. Returns the names of those that this user may
+    // not run, which Redis tells from version 7.
+    forbidden: `
+      local forbidden = {}
+      for _, line in ipairs(redis.acl_check_cmd and ARGV or {}) do
+        local words = {}
+        for word in string.gmatch(line, "%S+") do table.insert(words, word == "@" and base .. "${ROSTER}" or word) end
+        if not redis.acl_check_cmd(unpack(words)) then table.insert(forbidden, words[1]) end
+      end
+      return forbidden`,
 
-    // Arguments: milliseconds, then each job's id and token. Renews their locks, and takes again those that ran out while
-    // Redis was away. It starts no write with one that a full Redis refuses.
-    keep: `${start}
-      local function isActive(id)
-        for _, other in ipairs(call("LRANGE", base .. "active", 0, -1)) do
-          if other == id then return true end
-        end
+    // Arguments: job id, when it was added, the attempts made, the stalls, the server's inbox, 1 if the task starts now.
+    // Returns "run" and how many servers have died while they ran it, or "done", the kind of its outcome and the reason,
+    // or "dropped". A stall counts only during a run.
+    claim: `${start}
+      local id, job, stalls = ARGV[1], hashOf(ARGV[1]), tonumber(ARGV[4])
+      local cancel, attempt, run, deaths = unpack(call("HMGET", job,
+        "asyncTaskCancel", "asyncTaskAttempt", "asyncTaskRun", "asyncTaskDeaths"))
+      if cancel or not wasAddedAt(id, ARGV[2]) or isFinished(id) then return {"dropped"} end
+      -- The outcome of an earlier attempt is still here if a dashboard has retried the job before it was sealed.
+      if isDone(id) and (attempt or ARGV[3]) == ARGV[3] then
+        return {"done", unpack(call("HMGET", job, "asyncTaskDone", "asyncTaskReason"))}
       end
-      local holds = {}
-      for i = 2, #ARGV, 2 do
-        local id, token = ARGV[i], ARGV[i + 1]
-        local holder = call("GET", base .. id .. ":lock")
-        if holder == token or (not holder and isActive(id)) then
-          call("SREM", base .. "stalled", id)
-          call("SET", base .. id .. ":lock", token, "PX", ARGV[1])
-          holds[i / 2] = "held"
-        else
-          local name, finished = unpack(call("HMGET", base .. id, "name", "finishedOn"))
-          holds[i / 2] = (name and not finished) and "lost" or "ended"
-        end
-      end
-      return holds`,
+      deaths = (tonumber(deaths) or 0) + math.max(stalls - (tonumber(run) or stalls), 0)
+      call("HSET", job, "asyncTaskServer", ARGV[5], "asyncTaskDeaths", deaths, "asyncTaskRun", ARGV[6] == "1" and stalls or "")
+      call("HDEL", job, "asyncTaskDone", "asyncTaskAttempt")
+      return {"run", deaths}`,
 
     // Argument: the id of a job that stalled although its server lives.
     pardon: `${start}
-      if call("EXISTS", base .. ARGV[1]) == 1 then call("HINCRBY", base .. ARGV[1], "asyncTaskDeaths", -1) end`,
+      if exists(ARGV[1]) then call("HINCRBY", hashOf(ARGV[1]), "asyncTaskDeaths", -1) end`,
 
     // Arguments: job id, 1 if some server can run it. Returns how often in a row it has been declined in that way.
     decline: `${start}
-      local job = base .. ARGV[1]
-      if call("EXISTS", job) == 0 then return 0 end
-      local before = tonumber(call("HGET", job, "asyncTaskDeclined")) or 0
+      if not exists(ARGV[1]) then return 0 end
+      local before = tonumber(call("HGET", hashOf(ARGV[1]), "asyncTaskDeclined")) or 0
       local after = ARGV[2] == "1" and math.max(before, 0) + 1 or math.min(before, 0) - 1
-      call("HSET", job, "asyncTaskDeclined", after)
+      call("HSET", hashOf(ARGV[1]), "asyncTaskDeclined", after)
       return math.abs(after)`,
 
-    // BullMQ wakes no server for a job with a priority that is handed back.
-    wake: `${start}
-      call("ZADD", base .. "marker", 0, "0")`,
-
-    // Arguments: job id, the caller's inbox, kind, body. After an outcome, a server that takes the job does not run it.
+    // Arguments: job id, the attempts made, the caller's inbox, kind, body. After an outcome, a server that takes the job
+    // does not run it.
     reply: `${start}
-      local job = base .. ARGV[1]
-      if call("HEXISTS", job, "asyncTaskCancel") == 1 or isDone(job) then return end
-      post(ARGV[2], ARGV[3], ARGV[1], ARGV[4])
-      if ARGV[3] ~= "progress" and call("EXISTS", job) == 1 then call("HSET", job, "asyncTaskDone", ARGV[3]) end`,
+      local id, kind = ARGV[1], ARGV[4]
+      if call("HEXISTS", hashOf(id), "asyncTaskCancel") == 1 or isDone(id) then return end
+      post(ARGV[3], kind, id, ARGV[5])
+      if kind ~= "progress" and exists(id) then call("HSET", hashOf(id), "asyncTaskDone", kind, "asyncTaskAttempt", ARGV[2]) end`,
 
     // Arguments: job id, reason. Either this sees the claim, or the claim sees this.
     cancel: `${start}
-      local job = base .. ARGV[1]
-      if call("EXISTS", job) == 0 then return end
-      call("HSET", job, "asyncTaskCancel", 1)
-      local server = call("HGET", job, "asyncTaskServer")
+      if not exists(ARGV[1]) then return end
+      call("HSET", hashOf(ARGV[1]), "asyncTaskCancel", 1)
+      local server = call("HGET", hashOf(ARGV[1]), "asyncTaskServer")
       if server then post(server, "cancel", ARGV[1], ARGV[2]) end`,
 
     // Arguments: the caller's inbox, job ids. A server replies before its job goes, so "gone" comes after any reply.
@@ -137,7 +120,7 @@ export function scripts(): Record<Name, string> {
     audit: `${start}
       local gone = 0
       for i = 2, #ARGV do
-        if call("EXISTS", base .. ARGV[i]) == 0 then
+        if not exists(ARGV[i]) then
           post(ARGV[1], "gone", ARGV[i], "")
           gone = gone + 1
         end
@@ -146,11 +129,11 @@ export function scripts(): Record<Name, string> {
       return gone`,
 
     // Arguments: an inbox, the entries that were read.
-    acknowledge: `redis.call("XDEL", unpack(ARGV))`,
+    acknowledge: `call("XDEL", unpack(ARGV))`,
     // Argument: a SharedData. Returns 0 if it is not there.
-    renew: `return redis.call("PEXPIRE", ARGV[1], ${LEASE_MS})`,
+    renew: `return call("PEXPIRE", ARGV[1], ${LEASE_MS})`,
     // Argument: a SharedData. Returns 1 if it is not there.
-    missing: `return 1 - redis.call("EXISTS", ARGV[1])`,
+    missing: `return 1 - call("EXISTS", ARGV[1])`,
 
     // Arguments: the server's id, milliseconds, 1 if it takes jobs, what it can run. A newcomer clears out the lapsed.
     announce: `${eachServer}
@@ -165,12 +148,10 @@ export function scripts(): Record<Name, string> {
       eachServer(function(_, isCurrent, _, skills) if isCurrent then table.insert(all, skills) end end)
       return all`,
 
-    // Returns the waiting jobs, the running jobs and the servers that take jobs.
-    counts: `${eachServer}
+    // Returns how many take jobs.
+    servers: `${eachServer}
       local servers = 0
       eachServer(function(_, isCurrent, takesJobs) if isCurrent and takesJobs then servers = servers + 1 end end)
-      local waiting = call("LLEN", base .. "wait") + call("LLEN", base .. "paused") +
-        call("ZCARD", base .. "prioritized") + call("ZCARD", base .. "delayed")
-      return {waiting, call("LLEN", base .. "active"), servers}`,
+      return servers`,
   };
 }

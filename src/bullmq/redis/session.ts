@@ -1,17 +1,22 @@
 import { deferred } from "../../base/deferred.ts";
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import { newConnection, type UserClient } from "./address.ts";
-import type { Backend, Queue, QueueConfig, RedisClient } from "./bullmq.ts";
+import type { Queue, QueueConfig, RedisClient } from "./bullmq.ts";
+import { internalScripts } from "./internals.ts";
 import { scripts } from "./scripts.ts";
 import { submissionScripts } from "./submission_scripts.ts";
 import { startPatientTimer } from "./timing.ts";
 
-export type ScriptName = keyof ReturnType<typeof scripts> | keyof ReturnType<typeof submissionScripts>;
+export type ScriptName = keyof ReturnType<typeof allScripts>;
 
-export interface SessionOptions {
-  /** How Redis lists the client. */
-  readonly name?: string;
-  /** Further options for BullMQ. */
-  readonly queueOptions?: object;
+/** Starts each script, with what `scriptAt` gives it. */
+const SCRIPT_HEAD = "local base, call, ownClock = KEYS[1], redis.call, table.remove(ARGV)";
+
+function allScripts():
+  & ReturnType<typeof scripts>
+  & ReturnType<typeof submissionScripts>
+  & ReturnType<typeof internalScripts> {
+  return { ...scripts(), ...submissionScripts(), ...internalScripts() };
 }
 
 export class SilenceError extends Error {
@@ -26,29 +31,27 @@ export class SilenceError extends Error {
  */
 export class Session {
   readonly queue: Queue;
-  readonly backend: Backend;
   /** Set once it is connected. */
   client!: RedisClient;
   readonly #keyStart: string;
   readonly #copy: UserClient | undefined;
   readonly #connected: Promise<void>;
   readonly #pending = new Set<{ readonly patience: number; reject(error: unknown): void }>();
+  readonly #ending = new AbortController();
   #answers = 0;
-  #end: { cause: unknown } | undefined;
 
-  constructor(config: QueueConfig, options: SessionOptions, patience: number) {
+  constructor(config: QueueConfig, queueOptions: object, patience: number) {
     const { bullmq, connection, queue, prefix } = config;
-    const { option, copy } = newConnection(connection, options.name);
+    const { option, copy } = newConnection(connection);
     this.#keyStart = `${prefix}:${queue}:`;
     this.#copy = copy;
-    this.queue = new bullmq.Queue(queue, { ...options.queueOptions, connection: option, prefix });
-    this.backend = this.queue.getBackend();
+    this.queue = new bullmq.Queue(queue, { ...queueOptions, connection: option, prefix });
     this.queue.on("error", (error) => this.end(error));
     this.queue.on("ioredis:close", () => this.end(new Error("The connection to Redis was lost")));
     this.#connected = this.#watch(patience, async () => {
-      const client = await this.backend.client;
-      for (const [name, lua] of Object.entries({ ...scripts(), ...submissionScripts() })) {
-        client.defineCommand(`asyncTask:${name}`, { numberOfKeys: name === "probe" ? 2 : 1, lua });
+      const client = await this.queue.getBackend().client;
+      for (const [name, lua] of Object.entries(allScripts())) {
+        client.defineCommand(`asyncTask:${name}`, { numberOfKeys: 2, lua: `${SCRIPT_HEAD}\n${lua}` });
       }
       this.client = client;
     });
@@ -56,11 +59,12 @@ export class Session {
   }
 
   get isConnected(): boolean {
-    return this.client !== undefined && !this.#end;
+    return this.client !== undefined && !this.signal.aborted;
   }
 
-  get hasEnded(): boolean {
-    return this.#end !== undefined;
+  /** Aborts when it ends. */
+  get signal(): AbortSignal {
+    return this.#ending.signal;
   }
 
   whenConnected(): Promise<void> {
@@ -69,19 +73,37 @@ export class Session {
 
   /** Runs `command`, and ends the session if Redis answers nothing at all for `patience` milliseconds meanwhile. */
   run<T>(patience: number, command: (session: Session) => Promise<T>): Promise<T> {
-    return this.#end ? Promise.reject(this.#end.cause) : this.#watch(patience, () => command(this));
+    return this.signal.aborted ? Promise.reject(this.signal.reason) : this.#watch(patience, () => command(this));
+  }
+
+  /** Runs a command that waits on a connection of BullMQ's own, so that this one's answers say nothing about it. */
+  async runApart<T>(limit: number, command: (session: Session) => Promise<T>): Promise<T> {
+    const stopTimer = startPatientTimer(limit, () => this.end(new SilenceError()));
+    try {
+      return await raceSignal(command(this), this.signal);
+    } finally {
+      stopTimer();
+    }
   }
 
   script<T>(name: ScriptName, ...args: (string | number)[]): Promise<T> {
-    return this.client.runCommand(`asyncTask:${name}`, [this.#keyStart, ...args]) as Promise<T>;
+    return this.scriptAt(this.#keyStart, name, ...args);
+  }
+
+  /**
+   * A cluster routes a script by its two keys, which never exist. It refuses them without a hash tag. And while it moves
+   * their slot it says to try again, where with one key the script would run on a node that lacks the jobs.
+   */
+  scriptAt<T>(keyStart: string, name: ScriptName, ...args: (string | number)[]): Promise<T> {
+    return this.client.runCommand(`asyncTask:${name}`, [keyStart, `${keyStart}:`, ...args, Date.now()]) as Promise<T>;
   }
 
   /** Disconnects at once, because `queue.close()` waits for an answer. */
   readonly end = (cause: unknown): void => {
-    if (this.#end) return;
-    this.#end = { cause };
+    if (this.signal.aborted) return;
+    this.#ending.abort(cause);
     for (const { reject } of this.#pending) reject(cause);
-    this.backend.close(true).catch(() => {});
+    this.queue.getBackend().close(true).catch(() => {});
     (async () => await this.#copy?.disconnect())().catch(() => {});
   };
 

@@ -1,82 +1,91 @@
-import { nodeBuffer } from "../../platform/buffer.ts";
 import { onAbort } from "../../toolkit/cancellation/signal.ts";
-import { raceSignal } from "../../toolkit/cancellation/wait.ts";
+import type { Job } from "../redis/bullmq.ts";
 import type { Connection } from "../redis/connection.ts";
-import type { Line } from "../redis/line.ts";
+import { createWorker, type QueueWorker } from "../redis/internals.ts";
 import type { Session } from "../redis/session.ts";
 import { pause } from "../redis/timing.ts";
 import { HeldJob } from "./held_job.ts";
 
 /** An idle server looks this often even if it is not woken, as one that died may have taken the signal. */
-const LOOK_SECONDS = 1;
-const MOST_AT_ONCE = 100;
+const LOOK_MS = 1000;
+/** BullMQ waits up to ten seconds while a job is delayed, and one more before it gives up on its connection. */
+const LONGEST_WAIT_MS = 11_000;
+
+type Look = (worker: QueueWorker, token: string, session: Session) => Promise<Job | undefined>;
 
 /**
- * Takes jobs from the queue. BullMQ's `Worker` is not used for that, because it fails a job when Redis refuses a step,
- * and keeps to one connection for life.
+ * Takes jobs through BullMQ's `Worker`, which does the waiting, the limits and the stalls. It has no processor, as with
+ * one it would fail a job when Redis refuses a step. It keeps to one connection, so each session gets its own.
  */
 export class Intake {
   readonly #connection: Connection;
+  readonly #stallTimeout: number;
   readonly #closing: AbortSignal;
-  readonly #line: Line;
-  #signalled: Promise<unknown> | undefined;
-  /** What the last look has found, and when a job that is delayed or held back by a rate limit is due. */
-  #found: "jobs" | "nothing" | "a limit" | undefined;
-  #dueAt = Infinity;
-  #burst = 1;
+  readonly #workers = new WeakMap<Session, QueueWorker>();
 
-  constructor(connection: Connection, closing: AbortSignal) {
-    const { prefix, queue } = connection.config;
+  constructor(connection: Connection, stallTimeout: number, closing: AbortSignal) {
     this.#connection = connection;
+    this.#stallTimeout = stallTimeout;
     this.#closing = closing;
-    // By this name, dashboards count it as a worker.
-    this.#line = connection.blockingLine(
-      1000 * LOOK_SECONDS,
-      `${prefix}:${nodeBuffer().from(queue).toString("base64")}`,
+  }
+
+  /** Locks the next job, if there is one now. */
+  take(): Promise<HeldJob | undefined> {
+    return this.#look((worker, token) => worker.getNextJob(token, { block: false }));
+  }
+
+  /** Locks the next job, if one comes soon. */
+  wait(): Promise<HeldJob | undefined> {
+    return this.#look(
+      async (worker, token, session) =>
+        await worker.getNextJob(token, { block: true }) ?? await this.#lookAfterLimit(worker, token, session),
+      LONGEST_WAIT_MS,
     );
   }
 
-  /** Resolves when there may be a job, or the server is closing. */
-  async whenDue(): Promise<void> {
-    const wait = Math.max(this.#dueAt - Date.now(), 1);
-    if (this.#found === "a limit") return await pause(wait, this.#closing);
-    if (this.#found !== "nothing") return;
-    this.#signalled ??= this.#line.persist(({ client }) =>
-      client.bzpopmin(this.#connection.key("marker"), LOOK_SECONDS)
-    )
-      .catch(() => {}).finally(() => this.#signalled = undefined);
-    const due = new AbortController();
-    await raceSignal(Promise.race([this.#signalled, pause(wait, due.signal)]), this.#closing).catch(() => {});
-    due.abort();
+  /** The worker of a session that is connected. It ends with that, or when the server closes. */
+  workerOf(session: Session): QueueWorker {
+    return this.#workers.get(session) ?? this.#workers.set(session, this.#open(session)).get(session)!;
   }
 
-  /** Locks up to `most` jobs. While there are plenty, it asks for ever more together. */
-  async take(most: number): Promise<HeldJob[]> {
-    const taken: HeldJob[] = [];
-    const enough = new AbortController();
-    const stop = (): void => enough.abort();
-    const detach = onAbort(this.#closing, stop);
-    const takeOne = async ({ backend }: Session): Promise<void> => {
+  async #look(look: Look, waitMs?: number): Promise<HeldJob | undefined> {
+    const command = async (session: Session): Promise<HeldJob | undefined> => {
       const token = crypto.randomUUID();
       // If the answer is lost, the lock of its job runs out.
-      const [job, id, limitedFor, dueAt] = await backend.moveToActive(token);
-      if (job) {
-        taken.push(new HeldJob(this.#connection, { ...job, id: id! }, token));
-        // It must not wait for another that fails.
-        return stop();
-      }
-      this.#found = limitedFor ? "a limit" : "nothing";
-      this.#dueAt = limitedFor ? Date.now() + limitedFor : dueAt || Infinity;
+      const job = await look(this.workerOf(session), token, session);
+      return job && new HeldJob(this.#connection, job, token);
     };
-    this.#found = "jobs";
-    const length = Math.min(most, this.#burst);
-    await Promise.allSettled(Array.from({ length }, () => this.#connection.persist(takeOne, enough.signal)));
-    detach();
-    this.#burst = taken.length === length ? Math.min(2 * length, MOST_AT_ONCE) : 1;
-    return taken;
+    // Only the close fails it.
+    return await this.#connection.persist(command, this.#closing, waitMs).catch(() => undefined);
   }
 
-  close(): void {
-    this.#line.close();
+  /** Under a rate limit, `getNextJob` returns at once. */
+  async #lookAfterLimit(worker: QueueWorker, token: string, { queue }: Session): Promise<Job | undefined> {
+    const left = await queue.getRateLimitTtl();
+    if (left > 0 && await queue.getGlobalRateLimit()) await pause(Math.min(left, LOOK_MS), this.#closing);
+    return this.#closing.aborted ? undefined : await worker.lookDespiteLimit(token);
+  }
+
+  #open(session: Session): QueueWorker {
+    for (const signal of [session.signal, this.#closing]) signal.throwIfAborted();
+    const { bullmq, queue, prefix } = this.#connection.config;
+    const worker = createWorker(bullmq, queue, {
+      connection: session.client,
+      prefix,
+      drainDelay: LOOK_MS / 1000,
+      runRetryDelay: LOOK_MS,
+      lockDuration: this.#stallTimeout,
+      stalledInterval: Math.ceil(this.#stallTimeout / 2),
+      // BullMQ would also count the stalls that are no fault of the job.
+      maxStalledCount: 2 ** 31,
+    });
+    const close = (): void => {
+      detach();
+      worker.close(true).catch(() => {});
+    };
+    const detach = onAbort(this.#closing, close);
+    onAbort(session.signal, close);
+    worker.on("error", (error) => this.#closing.aborted || session.end(error));
+    return worker;
   }
 }

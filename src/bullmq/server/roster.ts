@@ -16,6 +16,7 @@ function covers({ versions, names }: Skills, name: string, version: number): boo
 /** The servers of a queue tell each other what they can run, so that a job is refused only if none can. */
 export class Roster {
   readonly names: readonly string[];
+  readonly skillsAsStored: string;
   readonly #connection: Connection;
   readonly #skills: Skills;
   readonly #id = crypto.randomUUID();
@@ -25,6 +26,7 @@ export class Roster {
     this.names = names;
     this.#connection = connection;
     this.#skills = { versions: JOB_VERSIONS, names };
+    this.skillsAsStored = JSON.stringify(this.#skills);
     this.#leaseMs = leaseMs;
   }
 
@@ -33,16 +35,14 @@ export class Roster {
     return version === undefined || covers(this.#skills, name, version);
   }
 
-  /** Resolves to whether any server can run such a job, and how many servers there are. */
-  async ask(name: string, version: number | undefined): Promise<{ isWanted: boolean; servers: number }> {
+  /** Resolves to whether any server can run such a job. */
+  async wants(name: string, version: number | undefined): Promise<boolean> {
     const entries = await this.#connection.script<string[]>("roster");
-    const isWanted = entries.some((entry) => orElse(() => covers(JSON.parse(entry), name, version!), false));
-    return { isWanted, servers: entries.length };
+    return entries.some((entry) => orElse(() => covers(JSON.parse(entry), name, version!), false));
   }
 
   /** The command that renews this server's entry. */
   announce(takesJobs: () => boolean): Command<unknown> {
-    const skills = JSON.stringify(this.#skills);
-    return (session) => session.script("announce", this.#id, this.#leaseMs, Number(takesJobs()), skills);
+    return (session) => session.script("announce", this.#id, this.#leaseMs, Number(takesJobs()), this.skillsAsStored);
   }
 }

@@ -7,8 +7,9 @@ import { reasonOf, stalledError } from "../errors.ts";
 import { readJob, versionOf, writeParcel } from "../format/documents.ts";
 import { decodeValue } from "../format/value_decoder.ts";
 import type { Connection } from "../redis/connection.ts";
-import { endsWithin, pause } from "../redis/timing.ts";
+import { endsWithin } from "../redis/timing.ts";
 import type { HeldJob, Outcome } from "./held_job.ts";
+import type { Lookout } from "./lookout.ts";
 import type { Roster } from "./roster.ts";
 import type { SharedCache } from "./shared_cache.ts";
 import { TaskRun } from "./task_run.ts";
@@ -21,12 +22,6 @@ const MAX_DEATHS = 4;
 /** A job that no server can run is looked at this often, this far apart, as a server for it may be about to start. */
 const UNWANTED_LOOKS = 5;
 const UNWANTED_MS = 1000;
-/** One that only others can run is offered to each, and then steps aside for ever longer, as they must be busy. */
-const STEP_ASIDE_MS = 250;
-const LONGEST_ASIDE_MS = 4000;
-/** How long this server rests after an offer, so that another takes the job, and after the other way of declining. */
-const OFFER_MS = 20;
-const DECLINE_MS = 5;
 
 /** What a job needs of the server that runs it. */
 export interface JobHost {
@@ -34,6 +29,7 @@ export interface JobHost {
   readonly executor: AsyncExecutor;
   readonly shared: SharedCache;
   readonly roster: Roster;
+  readonly lookout: Lookout;
   readonly inboxKey: string;
   readonly stallTimeout: number;
   /** Aborts when the server starts no more tasks. */
@@ -80,7 +76,7 @@ export class ServedJob {
     const { held } = this;
     const { inboxKey, roster, closing } = this.#host;
     if (closing.aborted || this.#stop.signal.aborted) return await this.#giveUp();
-    const canRun = roster.canRun(held.job.name, versionOf(held.data));
+    const canRun = roster.canRun(held.job.name, versionOf(held.job.data));
     const deaths = await held.claim(inboxKey, canRun && !others);
     if (deaths === undefined) return;
     if (deaths >= MAX_DEATHS) return await this.#end({ kind: "stalled", body: "", error: stalledError(held.job.name) });
@@ -104,7 +100,7 @@ export class ServedJob {
     const { maxPayloadBytes, classes } = connection.config;
     let data, input;
     try {
-      data = readJob(held.data, maxPayloadBytes);
+      data = readJob(held.job.data, maxPayloadBytes);
       input = decodeValue(data.input, { classes, shared: await shared.getAll(data.shared ?? []) });
     } catch (cause) {
       connection.signal.throwIfAborted();
@@ -125,19 +121,14 @@ export class ServedJob {
   /** This server lacks its name or its format version. */
   async #decline(): Promise<void> {
     const { held, held: { job: { id, name } } } = this;
-    const { connection, roster } = this.#host;
-    const { isWanted, servers } = await roster.ask(name, versionOf(held.data));
+    const { connection, roster, lookout } = this.#host;
+    const isWanted = await roster.wants(name, versionOf(held.job.data));
     const times = await connection.script<number>("decline", id, Number(isWanted));
-    // Redis wakes the idle servers in turn.
-    const rounds = times / (servers + 1);
-    if (isWanted && !Number.isInteger(rounds)) return await held.handBack().then(() => pause(OFFER_MS));
-    if (isWanted) {
-      await held.putOff(Math.min(STEP_ASIDE_MS * 2 ** (rounds - 1), LONGEST_ASIDE_MS));
-      return await pause(DECLINE_MS);
-    }
+    if (isWanted) return await held.handBack().then(() => lookout.standBack());
+    lookout.search();
     if (times <= UNWANTED_LOOKS) return await held.putOff(UNWANTED_MS);
     try {
-      readJob(held.data, Infinity);
+      readJob(held.job.data, Infinity);
     } catch (cause) {
       return await this.#end(refusal(cause));
     }
