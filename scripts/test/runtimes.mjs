@@ -5,10 +5,10 @@ import { env, root } from "../tools.mjs";
 const TIME_LIMIT_MS = 20 * 60_000;
 
 /** Runs a command, and returns what `readOutput` makes of its output. */
-export function count(command, args, patterns) {
+export function count(command, args, patterns, variables) {
   const child = spawn(command, args, {
     cwd: root,
-    env: { ...env, NO_COLOR: "1" },
+    env: { ...env, NO_COLOR: "1", ...variables },
     stdio: ["ignore", "pipe", "pipe"],
     timeout: TIME_LIMIT_MS,
   });
@@ -60,10 +60,10 @@ export const BUN_OUTPUT = {
 
 export const toBuilt = (file) => `build/${file.replace(/\.ts$/, ".js")}`;
 
-export function testOnNode(node, files) {
+export function testOnNode(node, files, variables) {
   // By itself, Node runs one file at a time on two cores.
   const concurrency = env.TEST_FILES_AT_ONCE ? [`--test-concurrency=${env.TEST_FILES_AT_ONCE}`] : [];
-  return count(node, ["--test", "--test-reporter=spec", ...concurrency, ...files], NODE_OUTPUT);
+  return count(node, ["--test", "--test-reporter=spec", ...concurrency, ...files], NODE_OUTPUT, variables);
 }
 
 export const RUNTIMES = {

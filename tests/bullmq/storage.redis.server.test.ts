@@ -1,9 +1,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
-import * as bullmq from "bullmq";
 import { CloneError, SharedData } from "@scope/async-task";
 import { QueueJobError, QueueUnavailableError } from "@scope/async-task/bullmq";
-import { failureOf, QUEUE, range, testWithRedis, until } from "./support.ts";
+import { bullmq, failureOf, QUEUE, range, testWithRedis, until } from "./support.ts";
 
 const sharedKeys = (client) => client.keys("*:shared:*");
 

@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import process from "node:process";
 import { test } from "node:test";
-import * as bullmq from "bullmq";
 import { Redis } from "ioredis";
 import { AsyncExecutor, Completer, Task } from "@scope/async-task";
 import { QueueExecutor, serveQueue } from "@scope/async-task/bullmq";
@@ -12,6 +12,8 @@ import { runtime } from "../support/runtime.ts";
 import { startProxy } from "./proxy.ts";
 import { startRedis, untilPrinted } from "./redis_server.ts";
 
+/** The test run names the oldest BullMQ here, for one more pass. */
+export const bullmq = await import(process.env.BULLMQ ?? "bullmq");
 export const QUEUE = "work";
 export const OTHER_RUNTIMES = ["node", "deno", "bun"].filter((name) => name !== runtime);
 

@@ -39,6 +39,11 @@ test("each npm export is the build of the same source, under the same conditions
   }
 });
 
+test("the range of BullMQ begins at the oldest that is tested, and nobody has to install it", () => {
+  assert.deepEqual(npm.peerDependencies, { bullmq: `^${npm.devDependencies["bullmq-oldest"].split("@").at(-1)}` });
+  assert.deepEqual([npm.peerDependenciesMeta, npm.dependencies], [{ bullmq: { optional: true } }, undefined]);
+});
+
 test("publint has nothing to say of the tarball", async () => {
   assert.match((await succeed(TOOLS, tool("publint"), ["run", TARBALL, "--strict"])).output, /All good/);
 });

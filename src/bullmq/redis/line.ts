@@ -15,6 +15,8 @@ const CONNECTING_MS = [3000, 6000, 12_000];
 
 /** The errors of a Redis that is there and is still the primary. Any other calls for a new connection. */
 const PLAIN_REFUSAL = /^(OOM|NOREPLICAS|MISCONF|BUSY|NOPERM|WRONGTYPE|ERR)\b(?!.*READONLY)/;
+/** Those of a cluster that is moving the queue. Its client follows by itself. */
+const REDIRECTION = /^Too many Cluster redirections.*\b(ASK|TRYAGAIN|MOVED)\b/;
 
 export type Command<T> = (session: Session) => Promise<T>;
 
@@ -78,7 +80,7 @@ export class Line {
       } catch (error) {
         this.signal.throwIfAborted();
         if (error instanceof SilenceError && session?.client) patience *= 2;
-        if (!PLAIN_REFUSAL.test(reasonOf(error))) session?.end(error);
+        if (![PLAIN_REFUSAL, REDIRECTION].some((pattern) => pattern.test(reasonOf(error)))) session?.end(error);
         this.#options.onError(error);
         await (this.#rest ??= this.#takeRest());
       }

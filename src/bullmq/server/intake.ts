@@ -85,7 +85,11 @@ export class Intake {
     };
     const detach = onAbort(this.#closing, close);
     onAbort(session.signal, close);
-    worker.on("error", (error) => this.#closing.aborted || session.end(error));
+    worker.on("error", (error) => {
+      // BullMQ repeats what Redis has refused. Ending the session for that could lose the answer to a look.
+      if (Object(error).name === "ReplyError") this.#connection.noteError(error);
+      else if (!this.#closing.aborted) session.end(error);
+    });
     return worker;
   }
 }
