@@ -9,7 +9,7 @@ import {
 } from "../base/checks.ts";
 import { warnOfUnknownOptions } from "../base/spelling.ts";
 import { checkTaskOptions } from "../calls/settings.ts";
-import { coreCount } from "../platform/cores.ts";
+import { coreCount } from "../platform/runtime.ts";
 import { hostAdapter } from "../platform/thread/adapters.ts";
 import type { Config } from "../pool/config.ts";
 import { type Observer, toEmit } from "../pool/events.ts";

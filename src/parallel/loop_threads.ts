@@ -3,7 +3,7 @@ import { orElse } from "../base/untrusted.ts";
 import type { Outcome, Piece, Plan } from "../parts/plan.ts";
 import type { Tally } from "../parts/steps.ts";
 import { startBackgroundTimer } from "../platform/event_loop.ts";
-import { coreCount } from "../platform/cores.ts";
+import { coreCount } from "../platform/runtime.ts";
 import { callersTurns, HIRING_SLICE_MS, SLICE_MS } from "./callers_turns.ts";
 import { weigh, weighEach } from "./copy_time.ts";
 import { CoreGauge } from "./core_gauge.ts";

@@ -3,8 +3,7 @@ import { functionsOf } from "../base/exports.ts";
 import { checkOptions } from "../base/spelling.ts";
 import { toModuleUrl } from "../platform/module_url.ts";
 import { isUrl } from "../platform/realms.ts";
-import { coreCount } from "../platform/cores.ts";
-import { hasWorkers } from "../platform/runtime.ts";
+import { coreCount, hasWorkers } from "../platform/runtime.ts";
 import type { WorkerLike } from "../platform/thread/types.ts";
 import { asBundled, urlOfBundled } from "../platform/toolchains/bundled.ts";
 import {

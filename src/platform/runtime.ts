@@ -1,4 +1,5 @@
 // What the library uses of each runtime, typed here so that the source needs no runtime's own types.
+import { cpuQuota } from "./cpu_quota.ts";
 
 /** The part of Node's `process` that Node, Deno and Bun all have. */
 interface Process {
@@ -119,4 +120,24 @@ export function isPermitted(name: "env" | "run"): boolean {
 export function processCpuMs(): number {
   const usage = hostProcess()?.cpuUsage?.();
   return usage ? (usage.user + usage.system) / 1000 : 0;
+}
+
+let quota: number | undefined;
+
+/** How many cores this process may use. */
+export function coreCount(): number {
+  // Deno asks for a permission before `node:os` answers, and none for `navigator`. It heeds a quota, as Bun does.
+  const fromOs = runtime() === "node" && builtin<{ availableParallelism(): number }>("node:os")?.availableParallelism();
+  if (!fromOs) return globals.navigator?.hardwareConcurrency || 1;
+  // Node 20 does not know a container's quota.
+  quota ??= hostProcess()!.platform === "linux" ? cpuQuota(readText) : Infinity;
+  return Math.max(Math.min(fromOs, Math.floor(quota)), 1);
+}
+
+function readText(path: string): string {
+  try {
+    return builtin<{ readFileSync(path: string, encoding: "utf8"): string }>("node:fs")!.readFileSync(path, "utf8");
+  } catch {
+    return "";
+  }
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { cpuQuota } from "../../src/platform/cores.ts";
+import { cpuQuota } from "../../src/platform/cpu_quota.ts";
 
 test("the CPU quota is the least of a control group and those above it, in either version", () => {
   const quotaOf = (own, files) =>

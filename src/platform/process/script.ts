@@ -13,8 +13,9 @@ const MAX_TEXT_LENGTH = 8000;
 const text = JSON.stringify;
 
 /** Defines `write(fd, bytes)`, which returns when the pipe has taken all. A signal may interrupt the system's call. */
-const WRITE_BY_FILE = `const { writeSync } = builtin("node:fs");
+const WRITE_BY_FILE = `let writeSync;
 const write = (fd, bytes) => {
+  writeSync ??= builtin("node:fs").writeSync;
   for (let at = 0; at < bytes.length;) {
     try { at += writeSync(fd, bytes, at) } catch (error) { if (!/^(EINTR|EAGAIN)$/.test(error.code)) throw error }
   }

@@ -1,18 +1,6 @@
-// How many cores this process may use.
-import { builtin, globals, hostProcess, runtime } from "./runtime.ts";
+// How much processor time Linux allows a container.
 
 const CGROUPS = "/sys/fs/cgroup";
-
-let quota: number | undefined;
-
-export function coreCount(): number {
-  // Deno asks for a permission before `node:os` answers, and none for `navigator`. It heeds a quota, as Bun does.
-  const fromOs = runtime() === "node" && builtin<{ availableParallelism(): number }>("node:os")?.availableParallelism();
-  if (!fromOs) return globals.navigator?.hardwareConcurrency || 1;
-  // Node 20 does not know a container's quota.
-  quota ??= hostProcess()!.platform === "linux" ? cpuQuota(readText) : Infinity;
-  return Math.max(Math.min(fromOs, Math.floor(quota)), 1);
-}
 
 /** The least quota, in cores, of this process's control groups and those above them. `read` gives "" for a missing file. */
 export function cpuQuota(read: (path: string) => string): number {
@@ -32,12 +20,4 @@ export function cpuQuota(read: (path: string) => string): number {
 function foldersOf(root: string, group: string): string[] {
   const names = group.split("/").filter(Boolean);
   return [root, ...names.map((_, i) => [root, ...names.slice(0, i + 1)].join("/"))];
-}
-
-function readText(path: string): string {
-  try {
-    return builtin<{ readFileSync(path: string, encoding: "utf8"): string }>("node:fs")!.readFileSync(path, "utf8");
-  } catch {
-    return "";
-  }
 }
