@@ -13,6 +13,7 @@ interface Process {
   readonly stdin: object;
   readonly stdout: object;
   readonly stderr: object;
+  readonly allowedNodeEnvironmentFlags: ReadonlySet<string>;
   /** Only under Node's permission model. */
   readonly permission?: { has(scope: string, reference?: string): boolean };
   cwd(): string;

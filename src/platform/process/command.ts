@@ -36,8 +36,7 @@ export function commandFor(url: string, { startup, memoryLimitMb, warn }: SpawnO
   if (runtime() === "deno") return denoCommand(url, startup, heapFlags, warn);
 
   const process = hostProcess()!;
-  const execArgv = withHostPermissions(startup.execArgv, withoutHostOnly(process.execArgv), url, warn);
-  const env = { ...startup.env ?? process.env };
+  const { execArgv, env } = withHostPermissions(startup, withoutHostOnly(process.execArgv), url, warn);
   // The host's own flags were written for where it started, and the option for where it is.
   const cwd = startup.execArgv?.length ? currentDirectory() : startDirectory(hostFlags());
   if (runtime() === "bun") {
@@ -45,8 +44,8 @@ export function commandFor(url: string, { startup, memoryLimitMb, warn }: SpawnO
     // Without any file named, Bun reads `.env`. Bun 1.2 has no flag against that.
     return { args: [...execArgv, "--env-file=", "run"], execArgv, env, startEnv, cwd };
   }
-  if (process.versions.electron) env.ELECTRON_RUN_AS_NODE = "1";
-  return { args: [...execArgv, ...heapFlags], execArgv, env, startEnv: {}, cwd };
+  const forElectron = process.versions.electron ? { ELECTRON_RUN_AS_NODE: "1" } : {};
+  return { args: [...execArgv, ...heapFlags], execArgv, env: { ...env, ...forElectron }, startEnv: {}, cwd };
 }
 
 function withoutHostOnly(flags: readonly string[]): string[] {

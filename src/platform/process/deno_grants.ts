@@ -30,9 +30,11 @@ export function permissionFlags(hosts: readonly string[], asked: readonly string
   const grants = PERMISSION_NAMES.flatMap((name) => {
     // The grant of one scope would win over the denial of all.
     if (asked.includes(`--deny-${name}`)) return grantOf(name, []);
-    if (isGranted(name) || areHolesKnown(name, hosts)) return `--allow-${name}`;
+    const mayPassOn = (scope?: string): boolean =>
+      isGranted(name, scope) || (stateOf(name, scope) === "partial" && areHolesKnown(name, hosts));
+    if (mayPassOn()) return `--allow-${name}`;
     const likely = new Set([...scopesGranted(name, [...hosts, ...asked]), ...usualScopes(name, url)]);
-    return grantOf(name, [...likely].filter((scope) => isGranted(name, scope)));
+    return grantOf(name, [...likely].filter(mayPassOn));
   });
   return [...grants.filter((flag) => !isDenial(flag)), ...mergedDenials([...hosts, ...asked, ...grants])];
 }
@@ -41,12 +43,12 @@ export function scopesGranted(name: string, flags: readonly string[]): string[] 
   return flags.filter((flag) => permissionOf(flag) === name && !isDenial(flag)).flatMap(scopesOf);
 }
 
-/** Whether the host has all of a permission but for what its flags deny, which a worker is denied too. */
+/** Whether each hole in a permission was cut by one of the host's flags, which a worker gets too. */
 function areHolesKnown(name: string, hosts: readonly string[]): boolean {
   const denials = hosts.filter((flag) => permissionOf(flag) === name && isDenial(flag));
   // A set in `deno.json` may deny more. A denied program is found through a PATH that the worker may lack.
   const mayHaveOthers = name === "run" || hosts.some((flag) => /^(--permission-set|-[a-zA-Z]*P)/.test(flag));
-  return stateOf(name) === "partial" && !mayHaveOthers && denials.length > 0 && denials.every(isConfirmed);
+  return !mayHaveOthers && denials.length > 0 && denials.every(isConfirmed);
 }
 
 function usualScopes(name: string, url: string): string[] {

@@ -54,13 +54,13 @@ function create(url: string, options: SpawnOptions): AnyWorker {
   const refusesFiles = hostFlags().some((flag) => flag.startsWith("--input-type"));
   const isFileEnough = !needsScript(startup) && !hostLoader(url, startup.execArgv) && !refusesFiles;
   const entry = new URL(isFileEnough ? url : toDataUrl(nodeScript(url, { name }, startup)));
-  return createThread(entry, { ...options, startup: { ...startup, execArgv: flagsOf(url, options) } });
+  return createThread(entry, { ...options, startup: limitedStartup(url, options) });
 }
 
 /** A thread that is given neither flags nor an environment inherits all by itself. */
-function flagsOf(url: string, { startup: { execArgv, env }, warn }: SpawnOptions): Startup["execArgv"] {
-  if (!hasPermissionModel() || !(execArgv || env)) return execArgv;
-  return withHostPermissions(execArgv, hostProcess()!.execArgv, url, warn);
+function limitedStartup(url: string, { startup, warn }: SpawnOptions): Startup {
+  if (!hasPermissionModel() || !(startup.execArgv || startup.env)) return startup;
+  return { ...startup, ...withHostPermissions(startup, hostProcess()!.execArgv, url, warn) };
 }
 
 /** The script of a thread or a process. It loads the module through whatever compiles the host's own. */

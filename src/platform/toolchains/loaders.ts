@@ -24,11 +24,15 @@ export function pathOf(url: string): string {
 /** The flags of this process, from its command line and from NODE_OPTIONS. */
 export function hostFlags(): string[] {
   const { env, execArgv } = hostProcess()!;
-  // Double quotes keep spaces, and inside them a backslash keeps the next character.
-  const words = env.NODE_OPTIONS?.match(/("(\\.|[^"\\])*"|[^ ])+/g) ?? [];
+  return [...execArgv, ...splitOptions(env.NODE_OPTIONS)];
+}
+
+/** The words of NODE_OPTIONS. Double quotes keep spaces, and inside them a backslash keeps the next character. */
+export function splitOptions(options = ""): string[] {
+  const words = options.match(/("(\\.|[^"\\])*"|[^ ])+/g) ?? [];
   const unquote = (word: string): string =>
     word.replace(/"((\\.|[^"\\])*)"/g, (_, inside) => inside.replace(/\\(.)/g, "$1"));
-  return [...execArgv, ...words.map(unquote)];
+  return words.map(unquote);
 }
 
 /** Statements that register a loader, and an expression for the exports of a module if `import()` will not do. */
