@@ -13,8 +13,8 @@ interface Source {
 
 interface Target {
   readonly writableNeedDrain: boolean;
-  write(chunk: unknown): unknown;
-  once(event: "drain", listener: () => void): unknown;
+  write(chunk: unknown, done?: (error: unknown) => void): unknown;
+  once(event: "drain" | "error", listener: () => void): unknown;
   listenerCount(event: string): number;
 }
 
@@ -71,7 +71,13 @@ export function print(stream: number, chunk: unknown): void {
   if (!hostProcess()) return;
   const target = hostProcess()![STREAMS[stream]] as Target;
   if (isDirectOnBun(target)) printAsConsole(stream + 1, chunk as string | Uint8Array);
+  else if (runtime() === "deno") target.write(chunk, (error) => error && ignoreError(target));
   else target.write(chunk);
+}
+
+/** When nobody reads any more, Deno's console takes that in silence, and its streams would end the program. */
+function ignoreError(target: Target): void {
+  if (target.listenerCount("error") === 0) target.once("error", () => {});
 }
 
 /** Whether `stream` has the `write` that Bun gives a standard stream, which goes straight to the descriptor. */
