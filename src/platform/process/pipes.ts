@@ -26,7 +26,7 @@ export interface Pipe {
   on(event: string, listener: (value: never) => void): Pipe;
   removeAllListeners(): Pipe;
   write(data: Uint8Array | string): unknown;
-  end(data: string): unknown;
+  end(): unknown;
   destroy(): unknown;
   ref?(): unknown;
   unref?(): unknown;

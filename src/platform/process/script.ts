@@ -100,9 +100,11 @@ function watchdog(limitMb: number | undefined): string {
     code: "ERR_WORKER_OUT_OF_MEMORY",
   };
   const watchMemory = `const most = process.memoryUsage.rss() + ${limitMb} * 2 ** 20;
-const check = () => process.memoryUsage.rss() > most ? dieOf(${
-    text(outOfMemory)
-  }) : setTimeout(check, ${MEMORY_CHECK_MS});
+const isOverLimit = () => {
+  // Looking takes a file descriptor, and a task may have used them all up for the moment.
+  try { return process.memoryUsage.rss() > most } catch { return false }
+};
+const check = () => isOverLimit() ? dieOf(${text(outOfMemory)}) : setTimeout(check, ${MEMORY_CHECK_MS});
 check();
 builtin("node:worker_threads").parentPort.postMessage(0);`;
   const connect = runtime() === "bun" ? 'builtin("node:net").connect' : 'new (builtin("node:net").Socket)';

@@ -8,10 +8,15 @@ export interface Paths {
 }
 
 /** An older Deno would ask for a permission, and has no worker processes. */
-const directoryAtImport = /* @__PURE__ */ (() => isDenoBefore(9) ? undefined : currentDirectory())();
+const directoryAtImport = /* @__PURE__ */ (() => isDenoBefore(9) ? undefined : cwd())();
 
-/** The working directory, unless it has been deleted. */
+/** The working directory, unless it has been deleted or is out of reach. */
 export function currentDirectory(): string | undefined {
+  return ifExisting(cwd());
+}
+
+/** Node and Bun remember it, even once it is gone. */
+function cwd(): string | undefined {
   try {
     return hostProcess()?.cwd();
   } catch {
@@ -25,15 +30,14 @@ export function currentDirectory(): string | undefined {
  */
 export function startDirectory(flags: readonly string[]): string | undefined {
   const { env, argv } = hostProcess()!;
-  const known = [directoryAtImport, currentDirectory()].filter((path) => path !== undefined && exists(path) !== false);
+  const known = [ifExisting(directoryAtImport), currentDirectory()].filter((path) => path !== undefined);
   const values = flags.map((flag) => flag.replace(/^-[^=]*=?/, "")).filter(Boolean);
   if (values.length === 0) return known[0];
 
   const { resolve } = builtin<Paths>("node:path")!;
-  const shells = isPermitted("env") ? env.PWD : undefined;
-  const likely = [...known, shells, ...argv[1] ? withAncestors(argv[1]).slice(1) : []].filter((path) =>
-    !!path
-  ) as string[];
+  const ofShell = isPermitted("env") && env.PWD ? [env.PWD] : [];
+  const aboveProgram = argv[1] ? withAncestors(argv[1]).slice(1) : [];
+  const likely = [...known, ...ofShell, ...aboveProgram].filter(ifExisting);
   const filesFound = likely.map((folder) => values.filter((value) => exists(resolve(folder, value))).length);
   return likely[filesFound.indexOf(Math.max(...filesFound))];
 }
@@ -41,6 +45,10 @@ export function startDirectory(flags: readonly string[]): string | undefined {
 export function withAncestors(path: string): string[] {
   const parent = builtin<Paths>("node:path")!.dirname(path);
   return parent === path ? [path] : [path, ...withAncestors(parent)];
+}
+
+function ifExisting(path: string | undefined): string | undefined {
+  return path === undefined || exists(path) === false ? undefined : path;
 }
 
 /** Returns `undefined` if the host may not look. */

@@ -50,7 +50,10 @@ export class WorkerProcess implements Thread {
     for (const pipe of this.#pipes) pipe.on("error", () => {});
     this.#child.on("error", (cause) => this.#end(LaunchError.from(cause)));
     if (!this.pid) return;
-    this.#child.stdio![0]!.end(script);
+    const input = this.#child.stdio![0]!;
+    // Bun puts off what is given to `end`. If the host exited first, the worker would print an error about its empty script.
+    input.write(script);
+    input.end();
     this.#child.stdio![3]?.destroy();
     this.traffic = this.#listen();
   }
