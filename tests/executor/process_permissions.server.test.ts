@@ -1,6 +1,7 @@
 // A worker keeps the limits that its host was started with: the permissions of Node, and the permissions and cache of Deno.
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { mkdirSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import process from "node:process";
@@ -46,6 +47,38 @@ if (runtime === "node") {
       assert.equal(result, false);
       assert.match(warnings.join(), /cannot grant what the host lacks.*--allow-fs-write=\*$/);
     });
+
+    testHost(`no spelling of a grant and no place for it widens the permissions of a ${isolation}`, {
+      files: { ...files, "wide.env": "NODE_OPTIONS=--allow-fs-write=*" },
+    }, async ({ host, folder }) => {
+      const plan = { flags, task: "mayWrite", input: join(folder, "other", "new") };
+      for (
+        const options of [
+          { execArgv: ["--allow_fs_write", "*"] },
+          { execArgv: ["--env-file", "wide.env"] },
+          { env: { NODE_OPTIONS: "--allow-fs-write=*" } },
+        ]
+      ) {
+        const { result, error, warnings } = await host({ ...plan, options: { isolation, ...options } });
+        assert.equal(result, false, error ?? JSON.stringify(options));
+        assert.match(warnings.join(), /cannot grant what the host lacks/);
+      }
+    });
+
+    testHost(`the host's NODE_OPTIONS give a ${isolation} no more than it is to have`, { files }, async (it) => {
+      const mayWrite = async (plan, execArgv, folder) => {
+        const options = { isolation, execArgv };
+        const input = join(it.folder, folder, "new");
+        const variables = { NODE_OPTIONS: flags.join(" ") };
+        const { result, error } = await it.host({ ...plan, variables, options, task: "mayWrite", input });
+        return result ?? error;
+      };
+      mkdirSync(join(it.folder, "other", "open"));
+      assert.equal(await mayWrite({}, undefined, "open"), true);
+      assert.equal(await mayWrite({}, [MODEL, "--allow-fs-read=*", ...forWorkers], "open"), false);
+      assert.equal(await mayWrite({ chdir: "other" }, ["--no-deprecation"], "other/open"), false);
+      assert.match(await mayWrite({ forgetsOptions: true }, [], "other"), /^WorkerStartError: .*Run Node with/s);
+    });
   }
 
   testHost("a permission that a start lacks is named", {}, async ({ host }) => {
@@ -88,6 +121,13 @@ if (runtime === "deno") {
         assert.deepEqual(await statesUnder(it.host, permissions, wanted, plan), [true, false], JSON.stringify(plan));
       }
     }
+  });
+
+  testHost("a scope with a hole is passed on with that hole, and nothing around it", { files }, async (it) => {
+    const paths = ["open/file", "open/shut/file", "other/file"];
+    const wanted = paths.map((path) => ({ name: "write", path: join(it.folder, path) }));
+    const permissions = "-R --allow-run --allow-write=open --deny-write=open/shut";
+    assert.deepEqual(await statesUnder(it.host, permissions, wanted), [true, false, false]);
   });
 
   testHost("a denial in execArgv holds against the host's grants", { files }, async ({ host, folder }) => {

@@ -1,13 +1,17 @@
 // A worker process is an ordinary program of its runtime: what it starts with, what it prints, and how it ends.
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import { commandOf } from "../support/process.ts";
 import { runtime } from "../support/runtime.ts";
 import { onWindows } from "../support/skip.ts";
 import { testHost } from "../support/surroundings.ts";
 
 const PRELOAD = runtime === "node" ? "--import" : "--preload";
+const WITH_FEW_FILES = ["sh", "-c", 'ulimit -n 256 && exec "$@"', "sh"];
 const withPreload = { "setup.mjs": "globalThis.preloaded = true;", "elsewhere/file": "" };
 const library = JSON.stringify(import.meta.resolve("@scope/async-task"));
 
@@ -36,6 +40,14 @@ testHost("a relative path in execArgv goes by the directory that the host is in"
   const options = { execArgv: [PRELOAD, "./setup.mjs"] };
   const { result, error } = await host({ chdir: "elsewhere", options, task: "look" });
   assert.equal(result?.preloaded, true, error);
+});
+
+testHost("a worker starts although the host's directory has been deleted", {
+  skip: onWindows("Windows keeps a working directory"),
+}, async ({ host, folder }) => {
+  mkdirSync(join(folder, "doomed"));
+  const { result, error } = await host({ chdir: "doomed", deletesDirectory: true, task: "look" });
+  assert.equal(result?.isMainThread, false, error);
 });
 
 testHost("a preload that imports the library knows that it is in a worker", {
@@ -83,6 +95,24 @@ testHost("long lines that several workers print at once are not torn", {}, async
   assert.equal(lines.filter((line) => line !== line[0]?.repeat(30_000)).length, 0);
 });
 
+testHost("a task that ends its standard output silences neither its worker nor the host", {}, async ({ host }) => {
+  assert.deepEqual((await host({ task: "endOutput" })).lines, ["piped", "later"]);
+});
+
+testHost("a task that prints when nobody reads does not end the host", {
+  skip: runtime === "node" && "Node's own console ends a program then",
+}, async ({ folder }) => {
+  const command = commandOf("programs/surroundings", [JSON.stringify({ task: "printToNobody" })]);
+  const child = spawn(...command, { cwd: folder, stdio: ["ignore", "pipe", "inherit"] });
+  await once(child.stdout.destroy(), "close");
+  writeFileSync(join(folder, "closed"), "");
+  assert.deepEqual(await once(child, "exit"), [0, null]);
+});
+
+testHost("a worker prints nothing if its host exits as it starts", {}, async ({ host }) => {
+  assert.equal((await host({ exitsAtOnce: true })).stderr, "");
+});
+
 testHost("after a graceful close a worker exits by itself, and is killed only if it does not", {}, async ({ host }) => {
   const [willing, stuck] = await Promise.all(["print", "loop"].map((input) => host({ task: "onExit", input })));
   assert.deepEqual([willing.stderr, willing.warnings], ["exit 0\n", []]);
@@ -114,7 +144,14 @@ testHost("a runtime that cannot start is blamed, and not the task module", {}, a
 });
 
 testHost("a want of file descriptors is named", { skip: onWindows("it needs ulimit") }, async ({ host }) => {
-  const through = ["sh", "-c", 'ulimit -n 256 && exec "$@"', "sh"];
-  const { error } = await host({ through, usesUpFiles: true, task: "look" });
+  const { error } = await host({ through: WITH_FEW_FILES, usesUpFiles: true, task: "look" });
   assert.match(error, /^WorkerStartError: Cannot start a worker process: .*ulimit -n/s);
+});
+
+testHost("a task under a memory limit may run out of file descriptors, and go on", {
+  skip: onWindows("it needs ulimit"),
+}, async ({ host }) => {
+  const options = { memoryLimitMb: 512 };
+  const { result, error } = await host({ through: WITH_FEW_FILES, options, task: "useUpFilesForAWhile" });
+  assert.equal(result, "coped", error);
 });
