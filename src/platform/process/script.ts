@@ -13,8 +13,9 @@ const MAX_TEXT_LENGTH = 8000;
 const text = JSON.stringify;
 
 /** Defines `write(fd, bytes)`, which returns when the pipe has taken all. A signal may interrupt the system's call. */
-const WRITE_BY_FILE = `const { writeSync } = builtin("node:fs");
+const WRITE_BY_FILE = `let writeSync;
 const write = (fd, bytes) => {
+  writeSync ??= builtin("node:fs").writeSync;
   for (let at = 0; at < bytes.length;) {
     try { at += writeSync(fd, bytes, at) } catch (error) { if (!/^(EINTR|EAGAIN)$/.test(error.code)) throw error }
   }
@@ -99,9 +100,11 @@ function watchdog(limitMb: number | undefined): string {
     code: "ERR_WORKER_OUT_OF_MEMORY",
   };
   const watchMemory = `const most = process.memoryUsage.rss() + ${limitMb} * 2 ** 20;
-const check = () => process.memoryUsage.rss() > most ? dieOf(${
-    text(outOfMemory)
-  }) : setTimeout(check, ${MEMORY_CHECK_MS});
+const isOverLimit = () => {
+  // Looking takes a file descriptor, and a task may have used them all up for the moment.
+  try { return process.memoryUsage.rss() > most } catch { return false }
+};
+const check = () => isOverLimit() ? dieOf(${text(outOfMemory)}) : setTimeout(check, ${MEMORY_CHECK_MS});
 check();
 builtin("node:worker_threads").parentPort.postMessage(0);`;
   const connect = runtime() === "bun" ? 'builtin("node:net").connect' : 'new (builtin("node:net").Socket)';
