@@ -1,17 +1,17 @@
 // What `isolation: "process"` adds. The rest of the suite runs on processes too.
 import assert from "node:assert/strict";
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import process from "node:process";
 import { AsyncExecutor, TimeoutError, WorkerCrashedError } from "@scope/async-task";
 import tasks, { BLOCKS, GROWTHS, untilSpawned } from "../fixtures/process_tasks.ts";
 import { begin, failureOf, range, testOnProcesses, until, warmUp } from "../support/executors.ts";
-import { isWindows, runtime } from "../support/runtime.ts";
+import { isWindows, runtime, system } from "../support/runtime.ts";
 import { onWindows } from "../support/skip.ts";
 
 function hasEnded(pid) {
   try {
     // An orphan stays a zombie where nothing reaps it.
-    if (existsSync("/proc/self")) return /\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
+    if (system === "linux") return /\) Z /.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
     return !process.kill(pid, 0);
   } catch {
     return true;
