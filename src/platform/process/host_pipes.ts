@@ -1,4 +1,5 @@
-import { realTime } from "../event_loop.ts";
+import { nextTurn, realTime } from "../event_loop.ts";
+import { hostProcess } from "../runtime.ts";
 import type { PipeTraffic } from "../thread/types.ts";
 import { type MessageListeners, MessageReader } from "./message_reader.ts";
 import type { Pipe, WaitNote } from "./pipes.ts";
@@ -10,10 +11,11 @@ const LONGEST_PAUSE_MS = 1000;
 /** The host's end of the two pipes that carry messages. Unlike a worker, it never blocks on them. */
 export class HostPipes implements PipeTraffic {
   moves = 0;
-  waitedMs = 0;
   readonly #toWorker: Pipe;
   readonly #reader: MessageReader;
   #lastReadAt = 0;
+  #waitedMs = 0;
+  #heldSince: number | undefined;
 
   constructor(fromWorker: Pipe, toWorker: Pipe, listeners: MessageListeners) {
     this.#toWorker = toWorker;
@@ -22,7 +24,7 @@ export class HostPipes implements PipeTraffic {
       message: (message) => {
         const { waitedMs } = message as Partial<WaitNote>;
         if (waitedMs === undefined) listeners.message(message);
-        else this.waitedMs += waitedMs;
+        else this.#waitedMs += waitedMs;
       },
     });
     toWorker.on("drain", () => this.moves++);
@@ -41,9 +43,24 @@ export class HostPipes implements PipeTraffic {
     return this.#toWorker.writableLength > 0;
   }
 
+  get waitedMs(): number {
+    return this.#waitedMs + (this.#heldSince === undefined ? 0 : realTime() - this.#heldSince);
+  }
+
   post(message: unknown, transfer?: readonly object[]): void {
     const pieces = toPieces(message, transfer, "later");
     if (this.#toWorker.destroyed) return;
+    if (this.hasUnsent && hostProcess()!.platform === "win32") this.#countHold();
     for (const piece of pieces) this.#toWorker.write(piece);
+  }
+
+  /** On Windows a write stays behind the one before it until the event loop turns. The worker cannot see that wait. */
+  #countHold(): void {
+    if (this.#heldSince !== undefined) return;
+    this.#heldSince = realTime();
+    nextTurn(() => {
+      this.#waitedMs = this.waitedMs;
+      this.#heldSince = undefined;
+    });
   }
 }
