@@ -50,6 +50,7 @@ export { type SpawnOptions, TaskGroup, type TaskGroupOptions } from "./src/toolk
 export type { FinishedTask, WhenOptions } from "./src/toolkit/task/waiting.ts";
 
 export { AsyncExecutor, type ExecutorInfo, type WorkerInfo } from "./src/executor/async_executor.ts";
+export type { CloseOptions } from "./src/calls/closing.ts";
 export type { ExecutorEvent, Observer, TaskEvent, WorkerEvent } from "./src/pool/events.ts";
 export type { ExecutorLogger, LogLevel } from "./src/pool/logger.ts";
 export type { ExecutorOptions } from "./src/executor/options.ts";

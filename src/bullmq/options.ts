@@ -2,6 +2,7 @@ import { badOption, checkCount, checkDuration, checkNumber, checkOptional, check
 import { checkOptions } from "../base/spelling.ts";
 import { refuseOption, toSettings } from "../calls/settings.ts";
 import type { AsyncExecutor } from "../executor/async_executor.ts";
+import type { Observer } from "../pool/events.ts";
 import type { LogLevel } from "../pool/logger.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
 import type { ClassEntry, ListedClass } from "../values/class_list.ts";
@@ -43,6 +44,8 @@ export interface QueueExecutorOptions<Tasks extends TaskRegistry = TaskRegistry>
   readonly classes?: readonly ClassEntry[];
   /** About how many tasks all servers together run at once. `map` keeps at least four times as many queued. Default: 32. */
   readonly concurrency?: number;
+  /** Hears of each attempt at a call as it ends. Submitted jobs have no events here. */
+  readonly observe?: Observer | readonly Observer[];
 }
 
 /** The options of {@linkcode serveQueue}. */
@@ -91,6 +94,7 @@ export function toSubmitSettings(action: string, options: SubmitOptions = {}): S
   if (Reflect.get(options, "signal") !== null) {
     refuseOption(action, options, "signal", "as the job outlives this call. Use cancel(id).");
   }
+  refuseOption(action, options, "deadline", 'as the job outlives this call. Use "timeout", or cancel(id).');
   refuseOption(action, options, "retry", 'as the job outlives this call. Use "attempts".');
   refuseOption(action, options, "onProgress", "as the job outlives this call. Use run to hear of progress.");
   const { priority, timeout } = toSettings(action, options, ["id", "delay", "attempts", "keepFor"]);

@@ -1,6 +1,7 @@
 import { checkCount, checkType } from "../base/checks.ts";
 import { namedAsyncFunctions } from "../base/named_functions.ts";
 import { checkOptions } from "../base/spelling.ts";
+import type { CloseOptions } from "../calls/closing.ts";
 import { mapCalls } from "../calls/map.ts";
 import type { OpenCalls } from "../calls/open_calls.ts";
 import { checkTaskOptions, DEFAULT_SETTINGS, refuseOption, toSettings } from "../calls/settings.ts";
@@ -8,13 +9,16 @@ import { taskFunctions } from "../calls/task_functions.ts";
 import type {
   CallArguments,
   InputOf,
+  ItemOf,
   MapControls,
   ProgressOf,
   ResultOf,
   Submitted,
   TaskExecutor,
   TaskOf,
+  WithArguments,
 } from "../calls/types.ts";
+import { toEmit } from "../pool/events.ts";
 import type { AsyncTask } from "../tasks/async_task.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
 import { type SignalLike, toSignal } from "../toolkit/cancellation/signal.ts";
@@ -54,7 +58,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
   /** Creates the executor, and starts to connect. */
   constructor(options: QueueExecutorOptions<Tasks>) {
     const action = "create QueueExecutor";
-    const config = toQueueConfig(action, options, "tasks", "errors", "classes", "concurrency");
+    const config = toQueueConfig(action, options, "tasks", "errors", "classes", "concurrency", "observe");
     const { registry, errors, classes } = checkTaskOptions(action, options);
     const { concurrency = 32 } = options;
     checkCount(action, "concurrency", concurrency, 1);
@@ -63,6 +67,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
       registry,
       errors.byName,
       concurrency,
+      toEmit(action, options.observe),
     );
     this.#calls = this.#backend.calls;
   }
@@ -109,6 +114,12 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     return this.#calls.executeAll(tasks, portable("execute tasks", options));
   }
 
+  /** Runs the plain function called `name` on each of `inputs`, with `args` after the item. They go with each job. */
+  map<Name extends QueueTaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<ItemOf<Tasks, Name>> | AsyncIterable<ItemOf<Tasks, Name>>,
+    options: QueueCallOptions<TaskOf<Tasks, Name>["progress"]> & MapControls & WithArguments<Tasks, Name>,
+  ): Stream<ResultOf<Tasks, Name>>;
   /**
    * Runs the task called `name` on each of `inputs`, which are read only as fast as results are taken. A failed item is an
    * error event. It starts when it is first listened to.
@@ -183,7 +194,7 @@ export class QueueExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
    * rejects everything at once, and cancels the jobs of its calls. Submitted jobs stay either way, and a `result` that waits
    * for one rejects. It is safe to repeat.
    */
-  close(options?: { readonly force?: boolean }): Promise<void> {
+  close(options?: CloseOptions): Promise<void> {
     return this.#calls.close(options);
   }
 

@@ -1,4 +1,5 @@
 import { badOption, checkCount, checkNumber, checkOptional } from "../base/checks.ts";
+import type { CloseOptions } from "../calls/closing.ts";
 import { AsyncExecutor } from "../executor/async_executor.ts";
 import { bindToContext } from "../platform/async_context.ts";
 import type { TaskRegistry } from "../tasks/registry.ts";
@@ -9,9 +10,9 @@ import { Server } from "./server/server.ts";
 export interface QueueServer extends AsyncDisposable {
   /**
    * Takes no more jobs, finishes the running ones and disconnects. `force` stops them, and hands them back to the queue
-   * for another server. It is safe to repeat, and a forced close may follow a graceful one.
+   * for another server, and `timeout` does so after a while. It is safe to repeat, and a forced close may follow a graceful one.
    */
-  close(options?: { readonly force?: boolean }): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
 }
 
 /**

@@ -10,6 +10,7 @@ import { Channel } from "../wire/channel.ts";
 import { Outbox } from "../wire/outbox.ts";
 import type { Batch } from "./batch.ts";
 import { refusalWithCallerStack, withCallerStack } from "./caller.ts";
+import { CallDeadline } from "./deadline.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import { detachInput, type PreparedInput, prepareInput } from "./prepared_input.ts";
 import { ProgressRelay } from "./progress_relay.ts";
@@ -33,7 +34,7 @@ export interface Attempt {
 
 /** Reports an attempt to the observers. Only the first `end` counts. */
 export interface Watch {
-  end(outcome: Outcome): void;
+  end(outcome: Outcome, error: unknown, executionTime: number | undefined): void;
 }
 
 /** Where the values of a generator task go. */
@@ -52,6 +53,7 @@ interface Extras {
   sink?: ValueSink;
   batch?: Batch;
   progress?: ProgressRelay;
+  deadline?: CallDeadline;
   /** Ends the retry loop. */
   stopRetrying?: AbortController;
   /** The outcome of the current attempt, for the retry loop. */
@@ -161,10 +163,11 @@ export class Call extends Task<unknown> {
 
   /** Starts the call, or ends it with `refusal`. One that is refused or already cancelled leaves its input untouched. */
   launch(refusal: Error | undefined): void {
-    const { signal, transfer, retry } = this.settings;
+    const { signal, transfer, retry, deadline } = this.settings;
     Task.internals.markRunning(this, signal);
     if (refusal) this.refuse(refusal);
     if (this.isTerminated) return;
+    if (deadline !== Infinity) (this.#extras ??= {}).deadline = new CallDeadline(deadline, () => this.#missDeadline());
     try {
       const prepared = this.prepared ?? prepareInput(this.#name, this.#input, transfer);
       if (prepared) this.adoptInput(prepared);
@@ -187,6 +190,12 @@ export class Call extends Task<unknown> {
     }
   }
 
+  /** Keeps a task from starting in vain. */
+  throwIfOverdue(): void {
+    const deadline = this.#extras?.deadline;
+    if (deadline?.hasPassed) throw deadline.error(this.#name);
+  }
+
   reportProgress(value: unknown): void {
     const { onProgress } = this.settings;
     if (onProgress) ((this.#extras ??= {}).progress ??= new ProgressRelay(onProgress)).report(value);
@@ -195,6 +204,7 @@ export class Call extends Task<unknown> {
   complete(value: unknown, executionTime: number): void {
     this.#attempt = undefined;
     this.#extras?.progress?.flush();
+    if (this.#extras?.deadline?.hasPassed) return this.#failOfDeadline(executionTime);
     this.#extras?.outcome?.resolve();
     this.#end("completed", value, executionTime);
   }
@@ -203,7 +213,7 @@ export class Call extends Task<unknown> {
   fail(error: unknown, executionTime: number | undefined): void {
     const extras = this.#extras;
     this.#attempt = undefined;
-    this.watch?.end("failed");
+    this.watch?.end("failed", error, executionTime);
     withCallerStack(error, this.settings.caller);
     extras?.progress?.flush();
     if (!extras?.outcome) return this.#end("failed", error, executionTime);
@@ -237,6 +247,20 @@ export class Call extends Task<unknown> {
     return again;
   }
 
+  #missDeadline(): void {
+    // Between two attempts, the last has been reported, and this would not be.
+    if (!this.#attempt && this.watch) this.watch = undefined;
+    this.#failOfDeadline(undefined);
+  }
+
+  #failOfDeadline(executionTime: number | undefined): void {
+    this.#end(
+      "failed",
+      withCallerStack(this.#extras!.deadline!.error(this.#name), this.settings.caller),
+      executionTime,
+    );
+  }
+
   /** Ends the call: its attempt, its channel and its place in the counts, and then the task that the caller holds. */
   #end(state: Outcome | "retracted", outcome: unknown, time?: number): void {
     if (this.isTerminated) return;
@@ -251,10 +275,11 @@ export class Call extends Task<unknown> {
       extras.channel?.close();
       extras.channel?.wire.held.splice(0);
       extras.progress?.stop();
+      extras.deadline?.stop();
       if (state !== "completed") extras.stopRetrying?.abort(outcome);
     }
     // First, so that `info` is already right in the caller's exit handlers.
-    this.#calls.ended(this, state === "retracted" ? undefined : state);
+    this.#calls.ended(this, state === "retracted" ? undefined : state, outcome, time);
     Task.internals.settle(this, state === "retracted" ? "completed" : state, outcome, time ?? stoppedAfter);
   }
 

@@ -1,5 +1,6 @@
-import { badOption, checkOptional, checkType } from "../base/checks.ts";
+import { badOption, checkLimit, checkOptional, checkType } from "../base/checks.ts";
 import { bindToContext, contextForReading, currentContext } from "../platform/async_context.ts";
+import { takesOneInputError } from "../tasks/registry.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
 import { isCallbackInUse } from "../values/callback.ts";
 import { type Inputs, MapSource } from "./map_source.ts";
@@ -12,7 +13,7 @@ export function mapCalls(
   calls: OpenCalls,
   name: string,
   inputs: unknown,
-  options: MapOptions<never> = {},
+  options: MapOptions<never> & { readonly args?: readonly unknown[] } = {},
 ): Stream<unknown> {
   const action = "map a task";
   checkType(action, "name", name, "string");
@@ -21,11 +22,15 @@ export function mapCalls(
     throw badOption(action, "inputs", "an iterable or an async iterable", inputs);
   }
   refuseOption(action, options, "transfer", "as an object can move only once. Call run for each input.");
-  const settings = calls.withCaller(toSettings(action, options, ["ordered", "progress"]));
-  const { ordered, progress } = options;
+  const settings = calls.withCaller(toSettings(action, options, ["ordered", "progress", "concurrency", "args"]));
+  const { ordered, progress, concurrency = Infinity, args = [] } = options;
   checkOptional(action, "ordered", ordered, "boolean");
   checkOptional(action, "progress", progress, "function");
-  const controls = { ordered, progress: progress && bindToContext(progress) };
+  checkLimit(action, "concurrency", concurrency, 1);
+  if (!Array.isArray(args)) throw badOption(action, "args", "an array", args);
+  const { registry } = calls;
+  if (args.length > 0 && registry?.runners.has(name) && !registry.appliers.has(name)) throw takesOneInputError(name);
+  const controls = { ordered, progress: progress && bindToContext(progress), concurrency, args: [...args] };
   // A task in the calling thread, and a callback in any item, run in the context of the caller.
   const inContext = calls.backend.runsHere || isCallbackInUse() ? currentContext() : contextForReading(source);
   return new Stream(() => new MapSource(calls, name, source, inContext, settings, controls));

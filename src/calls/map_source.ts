@@ -10,6 +10,7 @@ import { mayHoldReference } from "../values/packed_input.ts";
 import { Batch } from "./batch.ts";
 import { Call } from "./call.ts";
 import { CallSource } from "./call_source.ts";
+import { MapArguments } from "./map_arguments.ts";
 import { MapWindow } from "./map_window.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import type { Settings } from "./settings.ts";
@@ -26,6 +27,7 @@ export type Inputs = Iterable<unknown> & AsyncIterable<unknown> & { length?: unk
 export class MapSource extends CallSource {
   readonly #name: string;
   readonly #settings: Settings;
+  readonly #arguments: MapArguments;
   readonly #isOrdered: boolean;
   readonly #progress: MapControls["progress"];
   readonly #isAsync: boolean;
@@ -54,17 +56,18 @@ export class MapSource extends CallSource {
     inputs: Inputs,
     inContext: InContext,
     settings: Settings,
-    { ordered = true, progress }: MapControls,
+    { ordered = true, progress, concurrency = Infinity, args }: MapControls & { readonly args: readonly unknown[] },
   ) {
     super(calls);
     this.#name = name;
+    this.#arguments = new MapArguments(args, calls.backend.keepsArguments ?? false);
     // The source watches the signal itself, once for all its calls.
-    this.#settings = { ...settings, signal: undefined, inMap: true };
+    this.#settings = { ...settings, ...this.#arguments.settings, signal: undefined, inMap: true };
     this.#isOrdered = ordered;
     this.#progress = progress;
     this.#isAsync = Symbol.asyncIterator in inputs;
     this.#inContext = inContext;
-    this.#window = new MapWindow(calls.backend);
+    this.#window = new MapWindow(calls.backend, concurrency);
     const size = inputs instanceof String ? undefined : inputs.length ?? inputs.size;
     this.#total = typeof size === "number" && !this.#isAsync ? size : undefined;
     if (!this.open(name, settings)) return;
@@ -78,12 +81,14 @@ export class MapSource extends CallSource {
 
   protected poll(): StreamEvent<unknown> | undefined {
     if (this.#held && !this.#events.peek()) this.#goOnAfterFailure(this.#held);
+    // Under the caller's own limit, a result counts until the listener has it for certain, and asks for the next.
+    if (this.#window.isFixed) this.#refillIfDue();
     const event = this.#events.peek();
     if (!event) return this.#iterator || this.#inFlight > 0 || this.isStopped ? undefined : this.#finalEvent();
     this.#events.shift();
     this.#taken++;
     this.#window.noteTaken();
-    if (this.#iterator && this.#window.needsRefill(this.#inFlight)) this.#refill();
+    if (!this.#window.isFixed) this.#refillIfDue();
     return event;
   }
 
@@ -91,6 +96,7 @@ export class MapSource extends CallSource {
     this.#closeInput();
     for (const call of this.#unfinished.keys()) call.cancel(reason);
     while (this.#held?.size) this.#held.shift()![0].cancel(reason);
+    this.#arguments.dispose();
   }
 
   /** An item of a batch has ended, and its call goes on with the next. */
@@ -110,6 +116,10 @@ export class MapSource extends CallSource {
     return this.#read - this.#taken;
   }
 
+  #refillIfDue(): void {
+    if (this.#iterator && this.#window.needsRefill(this.#inFlight)) this.#refill();
+  }
+
   #refill(): void {
     if (!this.#isFilling) this.#inContext(() => this.#fill());
   }
@@ -126,6 +136,7 @@ export class MapSource extends CallSource {
 
   #finalEvent(): StreamEvent<unknown> {
     const event = this.#inputFailure ?? DONE;
+    this.#arguments.dispose();
     this.#inputFailure = undefined;
     return event;
   }
@@ -135,7 +146,7 @@ export class MapSource extends CallSource {
     this.#isFilling = true;
     const { backend } = this.calls;
     // An input that has been read must not wait for another that is slow to come.
-    const mayBatch = !this.#isAsync && backend.takesBatches?.(this.#settings);
+    const mayBatch = !this.#isAsync && !this.#settings.isSpread && backend.takesBatches?.(this.#settings);
     const batchSize = mayBatch ? this.#window.batchSize : 1;
     try {
       while (this.#iterator && !this.#held && this.#inFlight < this.#window.size) {
@@ -171,7 +182,7 @@ export class MapSource extends CallSource {
   }
 
   #submit(input: unknown, index: number, batch?: Batch): void {
-    const call = new Call(this.calls, this.#name, input, this.#settings);
+    const call = new Call(this.calls, this.#name, this.#arguments.inputFor(input), this.#settings);
     if (batch) call.runAsBatch(batch);
     call.ignore();
     // Items that leave their batch as the map stops are still counted and observed.

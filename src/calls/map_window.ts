@@ -8,21 +8,23 @@ const MAX_ITEMS = 2048;
 /** Inputs are read once this much of the window is free, as many calls in a row wake the workers only once. */
 const REFILL_SHARE = 1 / 16;
 
-/** How many items of a `map` may be in flight. It follows the pace at which the listener takes results. */
+/** How many items of a `map` may be in flight. Unless the caller has said, it follows the pace at which the listener takes results. */
 export class MapWindow {
   size: number;
+  readonly isFixed: boolean;
   readonly #backend: Backend;
   #roundStart = performance.now();
   #takenInRound = 0;
 
-  constructor(backend: Backend) {
+  constructor(backend: Backend, limit: number) {
     this.#backend = backend;
-    this.size = MIN_ITEMS * backend.concurrency;
+    this.isFixed = limit !== Infinity;
+    this.size = this.isFixed ? limit : MIN_ITEMS * backend.concurrency;
   }
 
   /** How many items may share a call. A wide window means that they are quick. */
   get batchSize(): number {
-    return this.size / (MIN_ITEMS * this.#backend.concurrency);
+    return Math.min(this.size / this.#backend.concurrency, MAX_ITEMS) / MIN_ITEMS;
   }
 
   noteTaken(): void {
@@ -43,6 +45,7 @@ export class MapWindow {
 
   /** It narrows to the pace of the last round at once, and widens at most to twice its size. */
   #endRound(now: number): void {
+    if (this.isFixed) return;
     const { concurrency } = this.#backend;
     const atThisPace = this.#takenInRound * ROUND_MS / (now - this.#roundStart);
     const widest = Math.min(2 * this.size, MAX_ITEMS * concurrency);

@@ -1,12 +1,13 @@
-import { badOption, checkOptional, checkType } from "../base/checks.ts";
+import { badOption, checkType } from "../base/checks.ts";
 import { type Deferred, deferred } from "../base/deferred.ts";
 import { ExecutorClosedError, UnknownTaskError } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
-import { suggestion, warnOfUnknownOptions } from "../base/spelling.ts";
+import { suggestion } from "../base/spelling.ts";
 import { currentContext } from "../platform/async_context.ts";
 import { AsyncTask, submitOnce } from "../tasks/async_task.ts";
 import type { Registry } from "../tasks/registry.ts";
 import { Call, type Outcome } from "./call.ts";
+import { checkCloseOptions, type CloseOptions, forceAfter } from "./closing.ts";
 import type { Target } from "./hosted_object.ts";
 import { refuseOption, type Settings, toSettings } from "./settings.ts";
 import type { RunOptions } from "./types.ts";
@@ -17,6 +18,8 @@ export interface Backend {
   readonly concurrency: number;
   /** Whether tasks run in the calling thread, where each has the asynchronous context of its call. */
   readonly runsHere?: boolean;
+  /** Whether its workers can keep the `args` of a `map`. */
+  readonly keepsArguments?: boolean;
   /** Whether calls with these settings may be batches. */
   takesBatches?(settings: Settings): boolean;
   /** Whether calls with these settings run one at a time, in order. */
@@ -27,8 +30,8 @@ export interface Backend {
   whenRoom(): Promise<void> | undefined;
   /** Sets `call.attempt`, and answers the call in time. */
   startAttempt(call: Call): void;
-  /** A call that was retracted has no `outcome`. */
-  ended(call: Call, outcome: Outcome | undefined): void;
+  /** A call that was retracted has no `outcome`. `value` is its result or its error. */
+  ended(call: Call, outcome: Outcome | undefined, value: unknown, executionTime: number | undefined): void;
   /** The calls that have an attempt. */
   attempted(): Call[];
   /** No further call will be accepted. */
@@ -153,11 +156,11 @@ export class OpenCalls {
   }
 
   /** A call that was retracted has no `state`. */
-  ended(call: Call, state: Outcome | undefined): void {
+  ended(call: Call, state: Outcome | undefined, value: unknown, executionTime: number | undefined): void {
     if (call.isStarted) this.outstanding -= call.size;
     if (state) this.counts[state] += call.size;
     if (call.settings.retry) this.#retrying.delete(call);
-    this.backend.ended(call, state);
+    this.backend.ended(call, state, value, executionTime);
     this.#noticeIdle();
   }
 
@@ -182,10 +185,8 @@ export class OpenCalls {
     return this.isBusy ? (this.#idle ??= deferred()).promise : Promise.resolve();
   }
 
-  close(options: { force?: boolean } | undefined): Promise<void> {
-    checkOptional("close the executor", "options", options, "object");
-    warnOfUnknownOptions("close the executor", options, ["force"]);
-    checkOptional("close the executor", "force", options?.force, "boolean");
+  close(options: CloseOptions | undefined): Promise<void> {
+    const { force, timeout } = checkCloseOptions("close the executor", options);
     const isFirst = !this.#closed;
     const closed = this.#closed ??= deferred();
     if (this.status === "closed") return closed.promise;
@@ -196,13 +197,14 @@ export class OpenCalls {
     this.status = "closing";
     for (const end of this.openStreams) end();
     if (isFirst) this.backend.beginClosing();
-    if (options?.force) {
+    if (force) {
       const error = this.#forcedBy = closedError("finish the task");
       for (const call of [...this.backend.attempted(), ...this.#retrying]) call.refuse(error);
       this.backend.stop(true).then(finish);
     } else if (isFirst) {
       this.idle().then(() => this.backend.stop(false)).then(finish);
     }
+    forceAfter(timeout, closed.promise, () => this.close({ force: true }));
     return closed.promise;
   }
 

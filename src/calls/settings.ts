@@ -8,6 +8,7 @@ import { checkRetryOptions } from "../toolkit/retry/options.ts";
 import { checkClasses, type ClassEntry, exportedClasses, joinClasses, type ListedClass } from "../values/class_list.ts";
 import { checkErrorClasses, type ErrorClass, isErrorClass } from "../values/error_classes.ts";
 import type { KnownErrors } from "../values/error_codec.ts";
+import type { SharedValue } from "../values/shared_data.ts";
 import { checkTransfer } from "../wire/channel.ts";
 import type { Caller } from "./caller.ts";
 import type { Target } from "./hosted_object.ts";
@@ -20,18 +21,19 @@ export const REMOTE_CALLER: unique symbol = /* @__PURE__ */ Symbol("remote calle
 /** The same: the input is a list of arguments. */
 export const SPREAD_INPUT: unique symbol = /* @__PURE__ */ Symbol("spread input");
 
-const RUN_OPTIONS = ["signal", "timeout", "priority", "retry", "onProgress", "key", "transfer"];
+const RUN_OPTIONS = ["signal", "timeout", "deadline", "priority", "retry", "onProgress", "key", "transfer"];
 
 /** The options of a call, checked, and safe from later changes by the caller. */
 export interface Settings {
   readonly signal: AbortSignal | undefined;
   readonly timeout: number;
+  readonly deadline: number;
   readonly priority: number;
   readonly key: string | number | undefined;
   readonly transfer: readonly object[] | undefined;
   readonly retry: RunOptions["retry"];
   readonly onProgress: ((value: unknown) => unknown) | undefined;
-  /** Whether a signal or a timeout may cancel the call. */
+  /** Whether a signal, a timeout or a deadline may cancel the call. */
   readonly isGuarded: boolean;
   readonly isRemote: boolean;
   readonly isSubtask: boolean;
@@ -39,6 +41,8 @@ export interface Settings {
   readonly isSpread: boolean;
   /** Whether the call is for one or more items of a `map`. */
   readonly inMap: boolean;
+  /** Only for a `map` with `args`: those that a worker gets once. The map keeps them for as long as it has calls. */
+  readonly sharedArguments: SharedValue | undefined;
   /** How many values a generator may run ahead of its listener. */
   readonly buffer: number;
   /** Only for a broadcast: the one worker to run on. */
@@ -52,6 +56,7 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = {
   signal: undefined,
   timeout: Infinity,
+  deadline: Infinity,
   priority: 0,
   key: undefined,
   transfer: undefined,
@@ -62,6 +67,7 @@ export const DEFAULT_SETTINGS: Settings = {
   isSubtask: false,
   isSpread: false,
   inMap: false,
+  sharedArguments: undefined,
   buffer: 16,
   workerId: undefined,
   target: undefined,
@@ -76,12 +82,13 @@ export function toSettings(
 ): Settings {
   if (options === undefined) return DEFAULT_SETTINGS;
   checkType(action, "options", options, "object");
-  const { timeout = Infinity, priority = 0, key, retry, onProgress } = options;
+  const { timeout = Infinity, deadline = Infinity, priority = 0, key, retry, onProgress } = options;
   warnOfUnknownOptions(action, options, more ? [...RUN_OPTIONS, ...more] : RUN_OPTIONS);
   const transfer = checkTransfer(action, options.transfer);
   const { buffer = DEFAULT_SETTINGS.buffer } = more?.includes("buffer") ? options : DEFAULT_SETTINGS;
   checkCount(action, "buffer", buffer, 1);
   checkDuration(action, "timeout", timeout);
+  checkDuration(action, "deadline", deadline);
   checkNumber(action, "priority", priority, "a whole number within ±1,000,000", isPriority);
   if (key !== undefined && typeof key !== "string" && typeof key !== "number") {
     throw badOption(action, "key", "a string or a number", key);
@@ -94,6 +101,7 @@ export function toSettings(
   return {
     signal: toSignal(action, options.signal),
     timeout,
+    deadline,
     priority,
     key,
     transfer,
@@ -105,11 +113,12 @@ export function toSettings(
         onError: retry.onError && bindToContext(retry.onError),
       },
     onProgress: onProgress && bindToContext(onProgress as (value: unknown) => unknown),
-    isGuarded: !!options.signal || timeout !== Infinity,
+    isGuarded: !!options.signal || Math.min(timeout, deadline) !== Infinity,
     isRemote: REMOTE_CALLER in options,
     isSubtask: false,
     isSpread: SPREAD_INPUT in options,
     inMap: false,
+    sharedArguments: undefined,
     buffer,
     workerId: undefined,
     target: undefined,

@@ -9,6 +9,7 @@ import type { Stream } from "../toolkit/stream/stream.ts";
 import type { Task } from "../toolkit/task/task.ts";
 import type { AsyncTaskChannel } from "../wire/channel.ts";
 import type { WorkerContext } from "../worker/context.ts";
+import type { CloseOptions } from "./closing.ts";
 
 /**
  * A `Task` that linters take for a promise, as they look for `Promise` among its base types.
@@ -48,6 +49,8 @@ export interface CallOptions<Progress = unknown> {
   readonly signal?: SignalLike | null;
   /** Fails an attempt with a `TimeoutError` this many milliseconds after it starts. The wait for a worker is not counted. */
   readonly timeout?: number;
+  /** Fails the call with a `TimeoutError` this many milliseconds after it was made. The queue and all retries count. */
+  readonly deadline?: number;
   /** A whole number within ±1,000,000. Higher goes first, and ties in order. Default: 0. */
   readonly priority?: number;
   /** Runs the task again if it fails, times out or crashes. */
@@ -73,6 +76,8 @@ export interface MapControls {
   readonly ordered?: boolean;
   /** Called as each item ends. `total` is `undefined` while it is unknown. */
   readonly progress?: (progress: { count: number; total: number | undefined }) => unknown;
+  /** The most items that have been read and whose results have not been taken. Default: it follows their pace. */
+  readonly concurrency?: number;
 }
 
 /** The options of `map`. */
@@ -214,6 +219,21 @@ export type ArgumentsOf<Tasks extends TaskRegistry, Name extends keyof Tasks["ta
   : TaskOf<Tasks, Name>["args"];
 
 /**
+ * The first argument of a task's function.
+ * @ignore
+ */
+export type ItemOf<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> = ArgumentsOf<Tasks, Name>[0];
+
+/**
+ * The option of `map` that only a plain function takes.
+ * @ignore
+ */
+export interface WithArguments<Tasks extends TaskRegistry, Name extends keyof Tasks["tasks"]> {
+  /** The arguments after the item. They go once to each worker, so treat them as immutable. */
+  readonly args: ArgumentsOf<Tasks, Name> extends [unknown?, ...infer Rest] ? Readonly<Rest> : never;
+}
+
+/**
  * A function for each task. One called "then" has none, or the whole would be taken for a promise.
  * @ignore
  */
@@ -253,6 +273,12 @@ export interface TaskExecutor<Tasks extends TaskRegistry = TaskRegistry> extends
   ): Submitted<R>;
   /** Runs each of `tasks`. */
   executeAll<T extends AsyncTask<unknown>>(tasks: Iterable<T>, options?: CallOptions): Submitted<T["result"]>[];
+  /** Runs the plain function called `name` on each of `inputs`, with `args` after the item. */
+  map<Name extends TaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<ItemOf<Tasks, Name>> | AsyncIterable<ItemOf<Tasks, Name>>,
+    options: CallOptions<TaskOf<Tasks, Name>["progress"]> & MapControls & WithArguments<Tasks, Name>,
+  ): Stream<ResultOf<Tasks, Name>>;
   /** Runs the task called `name` on each of `inputs`. */
   map<Name extends TaskName<Tasks>>(
     name: Name,
@@ -260,5 +286,5 @@ export interface TaskExecutor<Tasks extends TaskRegistry = TaskRegistry> extends
     options?: CallOptions<TaskOf<Tasks, Name>["progress"]> & MapControls,
   ): Stream<ResultOf<Tasks, Name>>;
   /** Refuses new tasks and finishes the accepted ones, or with `force` rejects them. */
-  close(options?: { readonly force?: boolean }): Promise<void>;
+  close(options?: CloseOptions): Promise<void>;
 }

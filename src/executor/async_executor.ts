@@ -1,6 +1,7 @@
 import { checkType } from "../base/checks.ts";
 import { supportUsing } from "../base/dispose.ts";
 import { namedAsyncFunctions } from "../base/named_functions.ts";
+import type { CloseOptions } from "../calls/closing.ts";
 import { streamCall, toStreamSettings } from "../calls/generator_stream.ts";
 import { mapCalls } from "../calls/map.ts";
 import type { Creators } from "../calls/object_types.ts";
@@ -12,6 +13,7 @@ import type {
   ExecutionOf,
   GeneratorName,
   InputOf,
+  ItemOf,
   MapOptions,
   ProgressOf,
   ProgressOfTask,
@@ -23,6 +25,7 @@ import type {
   TaskFunctions,
   TaskName,
   TaskOf,
+  WithArguments,
 } from "../calls/types.ts";
 import type { ExecutorLogger } from "../pool/logger.ts";
 import { PoolBackend } from "../pool/pool_backend.ts";
@@ -192,6 +195,12 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     return this.#backend.calls.executeAll(tasks, options) as unknown[] as ExecutionOf<T>[];
   }
 
+  /** Runs the plain function called `name` on each of `inputs`, with `args` after the item. */
+  map<Name extends TaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<ItemOf<Tasks, Name>> | AsyncIterable<ItemOf<Tasks, Name>>,
+    options: MapOptions<TaskOf<Tasks, Name>["progress"]> & WithArguments<Tasks, Name>,
+  ): Stream<ResultOf<Tasks, Name>>;
   /**
    * Runs the task called `name` on each of `inputs`, which are read only as fast as results are taken. A failed item is an
    * error event. It starts when it is first listened to.
@@ -200,8 +209,9 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
     name: Name,
     inputs: Iterable<InputOf<Tasks, Name>> | AsyncIterable<InputOf<Tasks, Name>>,
     options?: MapOptions<TaskOf<Tasks, Name>["progress"]>,
-  ): Stream<ResultOf<Tasks, Name>> {
-    return mapCalls(this.#backend.calls, name, inputs, options) as Stream<ResultOf<Tasks, Name>>;
+  ): Stream<ResultOf<Tasks, Name>>;
+  map(name: string, inputs: unknown, options?: MapOptions<never>): unknown {
+    return mapCalls(this.#backend.calls, name, inputs, options);
   }
 
   /**
@@ -246,10 +256,10 @@ export class AsyncExecutor<Tasks extends TaskRegistry = TaskRegistry> implements
 
   /**
    * Refuses new tasks, finishes the accepted ones and tears the workers down. Open `map`s and `stream`s end with
-   * `ExecutorClosedError`, and a task's wait on an empty channel fails. `force` rejects everything at once. It is safe to
-   * repeat, and a forced close may follow a graceful one.
+   * `ExecutorClosedError`, and a task's wait on an empty channel fails. `force` rejects everything at once, and
+   * `timeout` after a while. It is safe to repeat, and a forced close may follow a graceful one.
    */
-  close(options?: { readonly force?: boolean }): Promise<void> {
+  close(options?: CloseOptions): Promise<void> {
     return this.#backend.calls.close(options);
   }
 

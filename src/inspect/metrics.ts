@@ -1,6 +1,6 @@
 import { type ExecutorEvent, IGNORES_CONTEXT, type TaskEvent } from "../pool/events.ts";
 import { Histogram, type TimeSummary } from "./histogram.ts";
-import { formatTable, formatUtilization, Totals, verdict } from "./text.ts";
+import { formatCauses, formatTable, formatUtilization, Totals, verdict } from "./text.ts";
 import { Utilization } from "./utilization.ts";
 
 /** The figures of the tasks of one name. */
@@ -9,6 +9,10 @@ export interface TaskMetrics {
   readonly count: number;
   /** How many of them threw, timed out, crashed or were refused. */
   readonly failed: number;
+  /** How many of them were cancelled. */
+  readonly cancelled: number;
+  /** How many failed with each `code` of the library's errors, such as `{ TIMEOUT: 7, QUEUE_FULL: 2 }`. */
+  readonly codes: Readonly<Record<string, number>>;
   /** How long they waited. Calls that were refused at once are left out. */
   readonly waitTime: TimeSummary;
   /** How long those ran that started. */
@@ -41,8 +45,20 @@ const OTHER = "(other)";
 class Tally {
   count = 0;
   failed = 0;
+  cancelled = 0;
+  readonly codes = new Map<string, number>();
   readonly waits = new Histogram();
   readonly runs = new Histogram();
+
+  /** A program may compare the whole to one without `cancelled` and `codes`. So those are enumerable once they count. */
+  summary(): TaskMetrics {
+    const { count, failed, cancelled, codes, waits, runs } = this;
+    const times = { waitTime: waits.summary(), executionTime: runs.summary() };
+    return Object.defineProperties({ count, failed, cancelled, codes: Object.fromEntries(codes), ...times }, {
+      cancelled: { enumerable: cancelled > 0 },
+      codes: { enumerable: codes.size > 0 },
+    });
+  }
 }
 
 /** Creates an observer that keeps counts, percentiles and the workers' utilization, in bounded memory. */
@@ -59,13 +75,16 @@ export function metrics(): Metrics {
   };
 
   const addTask = (event: TaskEvent): void => {
-    const { name, inMap, outcome, workerId, time, waitTime, executionTime } = event;
+    const { name, inMap, outcome, code, workerId, time, waitTime, executionTime } = event;
     const tally = tallyOf(name);
     tally.count++;
-    if (outcome === "failed") tally.failed++;
+    if (outcome !== "completed") tally[outcome]++;
+    if (code) tally.codes.set(code, (tally.codes.get(code) ?? 0) + 1);
     if (workerId !== undefined) {
       tally.waits.add(waitTime);
       tally.runs.add(executionTime);
+      // Nothing is known of a queue's workers.
+      if (workerId === 0) return;
       const readyAt = utilization.addTask(event);
       totals.started++;
       totals.ran += executionTime;
@@ -77,12 +96,7 @@ export function metrics(): Metrics {
 
   const snapshot = (): MetricsSnapshot => ({
     utilization: utilization.share(performance.now()),
-    tasks: Object.fromEntries(
-      [...tallies].map(([name, { count, failed, waits, runs }]) => [
-        name,
-        { count, failed, waitTime: waits.summary(), executionTime: runs.summary() },
-      ]),
-    ),
+    tasks: Object.fromEntries([...tallies].map(([name, tally]) => [name, tally.summary()])),
   });
 
   const reset = (): void => {
@@ -97,6 +111,7 @@ export function metrics(): Metrics {
     const { mostWorkers, mostAllowed } = utilization;
     return [
       formatTable(Object.entries(tasks)),
+      ...formatCauses(Object.entries(tasks)),
       formatUtilization(busy, mostWorkers, mostAllowed),
       ...verdict(totals, busy * mostWorkers / mostAllowed),
     ].join("\n");

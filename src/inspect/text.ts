@@ -1,15 +1,13 @@
 // The figures of `metrics()` in words.
 import type { TimeSummary } from "./histogram.ts";
+import type { TaskMetrics } from "./metrics.ts";
 
 /** Below this many milliseconds, a call costs about as much as its task. */
 const SMALL = 0.02;
 /** Fewer small tasks than this cost nobody anything. */
 const MANY = 100;
 
-type Row = [
-  name: string,
-  figures: { count: number; failed: number; waitTime: TimeSummary; executionTime: TimeSummary },
-];
+type Row = [name: string, figures: TaskMetrics];
 
 /** Two or three digits, and a unit. */
 function formatTime(ms: number): string {
@@ -34,6 +32,14 @@ export function formatTable(rows: Row[]): string {
   const widths = lines[0].map((_, column) => Math.max(...lines.map((cells) => cells[column].length)));
   const pad = (cell: string, column: number): string => column ? cell.padStart(widths[column]) : cell.padEnd(widths[0]);
   return lines.map((cells) => cells.map(pad).join("  ")).join("\n");
+}
+
+/** A line for each task that was cancelled, or failed with an error of the library. */
+export function formatCauses(rows: Row[]): string[] {
+  return rows.flatMap(([name, { cancelled, codes }]) => {
+    const causes = Object.entries({ ...codes, cancelled }).filter(([, count]) => count > 0);
+    return causes.length > 0 ? `${name}: ${causes.map(([cause, count]) => `${count} ${cause}`).join(", ")}` : [];
+  });
 }
 
 export function formatUtilization(busy: number, workers: number, allowed: number): string {

@@ -5,6 +5,7 @@ type Entry = Record<string, unknown>;
 
 /** The track of what belongs to no worker. */
 const QUEUE_TRACK = 0;
+const NO_WORKER = -1;
 
 /** Whole numbers, so that no rounding makes a task end after the next has started. */
 const micros = (ms: number): number => Math.round(1000 * ms);
@@ -34,17 +35,18 @@ export function toTraceEvents(events: readonly ExecutorEvent[], dropped: number)
     addTrack("Queue");
     if (note) add("I", note, QUEUE_TRACK, micros(firstKept), { s: "t", args: {} });
 
-    for (const [workerId, seen] of groupBy(own, ({ workerId }) => workerId ?? 0)) {
+    for (const [workerId, seen] of groupBy(own, ({ workerId }) => workerId ?? NO_WORKER)) {
       const tasks = seen.filter(isTask);
-      if (workerId === 0) {
+      if (workerId === NO_WORKER) {
         for (const task of tasks) add("I", task.name, QUEUE_TRACK, micros(task.time), { s: "t", args: argsOf(task) });
         continue;
       }
-      const tids = [addTrack(`Worker ${workerId}`)];
+      const title = workerId === 0 ? "Servers" : `Worker ${workerId}`;
+      const tids = [addTrack(title)];
       const news = seen.filter((event) => event.type === "worker");
       for (const { state, time } of news) add("I", state, tids[0], micros(time), { s: "t", args: {} });
       for (const { task, row, start, end } of layOut(tasks, news[0]?.tasksPerWorker === 1)) {
-        tids[row] ??= addTrack(`Worker ${workerId}, row ${row + 1}`);
+        tids[row] ??= addTrack(`${title}, row ${row + 1}`);
         add("X", task.name, tids[row], start, { dur: end - start, args: argsOf(task) });
       }
     }
@@ -56,8 +58,8 @@ export function toTraceEvents(events: readonly ExecutorEvent[], dropped: number)
   });
 }
 
-function argsOf({ outcome, waitTime }: TaskEvent): Entry {
-  return { outcome, waitTime: micros(waitTime) / 1000 };
+function argsOf({ outcome, code, waitTime }: TaskEvent): Entry {
+  return { outcome, ...code && { code }, waitTime: micros(waitTime) / 1000 };
 }
 
 interface Slice {

@@ -1,6 +1,8 @@
 import type { Call, Outcome, Watch } from "../calls/call.ts";
-import { beforeCallers, type Emit } from "./events.ts";
+import { beforeCallers, codeField, type Emit, type TaskEvent } from "./events.ts";
 import type { PoolJob } from "./pool_job.ts";
+
+type Ending = Pick<TaskEvent, "outcome" | "code">;
 
 /** Times one attempt for the observers, and reports it once: a batch, once for each item. All is on the host's clock. */
 export class AttemptWatch implements Watch {
@@ -16,7 +18,7 @@ export class AttemptWatch implements Watch {
   readonly #job: PoolJob | undefined;
   readonly #queuedAt: number;
   #startedAt = 0;
-  #outcome: Outcome | undefined;
+  #ending: Ending | undefined;
   /** The time of the items that have been reported. */
   #spent = 0;
   /** How many reports are still due, which is known once it has ended. */
@@ -46,28 +48,30 @@ export class AttemptWatch implements Watch {
   }
 
   /** An item has ended, `ranFor` after the start of its batch. */
-  endItem(outcome: Outcome, ranFor: number): void {
-    if (this.#owed > 0) this.#report(this.#outcome ?? outcome, this.#startedAt + ranFor);
+  endItem(outcome: Outcome, error: unknown, ranFor: number): void {
+    if (this.#owed > 0) {
+      this.#report(this.#ending ?? { outcome, ...codeField(outcome, error) }, this.#startedAt + ranFor);
+    }
   }
 
-  end(outcome: Outcome): void {
+  end(outcome: Outcome, error: unknown): void {
     const job = this.#job;
-    if (this.#outcome) return;
-    this.#outcome = outcome;
+    if (this.#ending) return;
+    const ending = this.#ending = { outcome, ...codeField(outcome, error) };
     this.#owed = this.#call.size;
     const now = job && this.ranFor === undefined ? performance.now() : this.#queuedAt;
     const finish = (): void => {
       // It may have ended in its worker long ago, with others after it.
       job?.worker?.receiver.catchUp();
-      if (this.#owed > 0) this.#report(outcome, this.ranFor === undefined ? now : this.#startedAt + this.ranFor);
+      if (this.#owed > 0) this.#report(ending, this.ranFor === undefined ? now : this.#startedAt + this.ranFor);
       this.workerId = undefined;
-      while (this.#owed > 0) this.#report(outcome, now);
+      while (this.#owed > 0) this.#report(ending, now);
     };
     if (job?.worker) beforeCallers(finish);
     else finish();
   }
 
-  #report(outcome: Outcome, endedAt: number): void {
+  #report({ outcome, code }: Ending, endedAt: number): void {
     const { workerId } = this;
     const { name, settings } = this.#call;
     const start = workerId ? this.#startedAt + this.#spent : endedAt;
@@ -76,9 +80,18 @@ export class AttemptWatch implements Watch {
     this.#spent += executionTime;
     this.#owed--;
     const time = start + executionTime;
-    this.#emit(
-      { type: "task", time, executorId: 0, name, inMap: settings.inMap, outcome, workerId, waitTime, executionTime },
-      settings.caller?.inContext,
-    );
+    const { inMap, caller } = settings;
+    const event: TaskEvent = {
+      type: "task",
+      time,
+      executorId: 0,
+      name,
+      inMap,
+      outcome,
+      workerId,
+      waitTime,
+      executionTime,
+    };
+    this.#emit(code ? { ...event, code } : event, caller?.inContext);
   }
 }

@@ -1,8 +1,11 @@
 // What the `observe` option hears, and when.
 import { badOption } from "../base/checks.ts";
+import { libraryErrors } from "../base/errors.ts";
 import { microtask } from "../base/microtask.ts";
 import { callSafely } from "../base/report.ts";
+import { isA, orElse } from "../base/untrusted.ts";
 import type { InContext } from "../platform/async_context.ts";
+import type { ErrorClass } from "../values/error_classes.ts";
 
 /** An attempt at a task has ended, or a call has ended without one. Times are in milliseconds. */
 export interface TaskEvent {
@@ -18,7 +21,9 @@ export interface TaskEvent {
   readonly inMap: boolean;
   /** How it ended. A timeout, a crash and a refusal are failures. */
   readonly outcome: "completed" | "failed" | "cancelled";
-  /** The worker that ran it, or `undefined` if it never started. */
+  /** The `code` of the library's error, if that is why it failed: `"TIMEOUT"` or `"QUEUE_FULL"`, for example. */
+  readonly code?: string;
+  /** The worker that ran it, or `undefined` if it never started. Through a queue, 0 if a server has answered. */
   readonly workerId: number | undefined;
   /** How long it waited before it started, or before it ended without starting. */
   readonly waitTime: number;
@@ -74,6 +79,16 @@ export function beforeCallers(step: () => void): void {
     for (const step of steps) callSafely(step);
     steps.length = 0;
   });
+}
+
+/** The `code` of a task's event. `more` are the library's errors that only one kind of executor has. */
+export function codeField(
+  outcome: TaskEvent["outcome"],
+  error: unknown,
+  more: readonly ErrorClass[] = [],
+): Pick<TaskEvent, "code"> | undefined {
+  if (outcome !== "failed" || ![...Object.values(libraryErrors()), ...more].some((type) => isA(error, type))) return;
+  return orElse(() => ({ code: `${Object(error).code}` }), undefined);
 }
 
 /** Checks the `observe` option. Returns `undefined` if it has no observer. */

@@ -96,11 +96,11 @@ export class JobReceiver {
     this.executed++;
     this.#worker.requests.taskEnded(job);
     job.takePlaceAgain();
-    watch?.endItem(isResult(kind) ? "completed" : "failed", ms);
-    if (state === "cancelling") return;
-    if (isResult(kind)) return call.batch!.endItem(true, value);
-    const error = errorOf(call, kind, value, this.#backend.config.errors);
-    call.batch!.endItem(false, withCallerStack(error, call.settings.caller));
+    const isSuccess = isResult(kind);
+    const isWanted = state !== "cancelling";
+    const error = isWanted && !isSuccess ? errorOf(call, kind, value, this.#backend.config.errors) : undefined;
+    watch?.endItem(isSuccess ? "completed" : "failed", error, ms);
+    if (isWanted) call.batch!.endItem(isSuccess, isSuccess ? value : withCallerStack(error, call.settings.caller));
   }
 }
 

@@ -44,6 +44,7 @@ export class JobSender implements Endpoint<PoolJob> {
     const address = this.#addressOf(job);
     // An earlier listener of the signal may have brought this about, before the call's own has run.
     call.settings.signal?.throwIfAborted();
+    call.throwIfOverdue();
 
     const { isActive } = job;
     job.worker = worker;

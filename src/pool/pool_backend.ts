@@ -28,6 +28,7 @@ export class PoolBackend implements Backend {
   readonly pool: Pool;
   readonly concurrency: number;
   readonly runsHere: boolean;
+  readonly keepsArguments = true;
   readonly #room: Room;
   readonly #estimates = new Map<string, TimeEstimate>();
 
@@ -78,10 +79,10 @@ export class PoolBackend implements Backend {
   }
 
   /** Whatever has to be counted, timed or overlapped for each item keeps a map to one call for each. */
-  takesBatches({ timeout, priority, key, retry, onProgress }: Settings): boolean {
+  takesBatches({ timeout, deadline, priority, key, retry, onProgress }: Settings): boolean {
     const { sharedMemory, sequential, tasksPerWorker, maxQueue, recycleAfter, logger } = this.config;
     return sharedMemory && !sequential && tasksPerWorker === 1 && !logger.enabledExecution && priority === 0 &&
-      Math.min(timeout, maxQueue, recycleAfter) === Infinity && key === undefined && !retry && !onProgress;
+      Math.min(timeout, deadline, maxQueue, recycleAfter) === Infinity && key === undefined && !retry && !onProgress;
   }
 
   runsInTurn(settings: Settings): boolean {
@@ -143,8 +144,9 @@ export class PoolBackend implements Backend {
     if (!this.pool.isFull) this.pool.grow();
   }
 
-  ended(call: Call, outcome: Outcome | undefined): void {
-    if (outcome && this.config.observe) (call.watch ?? new AttemptWatch(this.config.observe, call)).end(outcome);
+  ended(call: Call, outcome: Outcome | undefined, value: unknown, executionTime: number | undefined): void {
+    const { observe } = this.config;
+    if (outcome && observe) (call.watch ?? new AttemptWatch(observe, call)).end(outcome, value, executionTime);
     const key = call.settings.retry && this.#keyOf(call.settings);
     if (key !== undefined) this.scheduler.keys.release(key, call);
     this.loop.request();

@@ -97,6 +97,7 @@ export class PoolWorker {
       post: (message, transfer) => this.#thread?.post(message, transfer),
       receive: this.#receive.bind(this),
       streams: this.#streams,
+      warn: backend.config.logger.warnOnce,
       classes,
     });
     this.flags = this.#memory && new TaskFlags(this.#memory.flags);

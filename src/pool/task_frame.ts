@@ -13,10 +13,14 @@ const LONG_PAUSE_MS = 20;
 /** `address` is the frame's number. Returns the milliseconds spent on a bulky input. Throws `CloneError`. */
 export function writeTask(worker: PoolWorker, job: PoolJob, address: number): number {
   const { link } = worker;
-  const { prepared, sink, input, name } = job.call;
+  const { prepared, sink, input, name, settings: { sharedArguments } } = job.call;
   job.startReport = needsStartReport(worker, job) ? "awaited" : "unasked";
   const kind = taskFrameKind(worker, job);
   if (prepared) worker.sharedData.provide(prepared.shared, name);
+  if (sharedArguments) {
+    worker.sharedData.provide([sharedArguments], name);
+    link.write(Protocol.ARGUMENTS, job.ticket, sharedArguments.id);
+  }
   if (prepared?.transfer) job.isIrrecoverable = true;
   writeHeldMessages(link, job, "before the task");
   let postingMs;

@@ -1,4 +1,5 @@
 import { FastPath } from "../base/fast_path.ts";
+import { orElse } from "../base/untrusted.ts";
 import { restoreBuffer } from "../platform/buffer.ts";
 import { postOnShortStack } from "../platform/cloning.ts";
 import { clonesObjectsSlowly, cloningSpoilsObjects, deepMessageDeafens } from "../platform/features.ts";
@@ -12,6 +13,7 @@ import { messageOf } from "../values/error_classes.ts";
 import type { ClassIndex } from "../values/instances.ts";
 import { cloneThroughProxies } from "../values/proxies.ts";
 import { mayBeUnreadable } from "../values/readability.ts";
+import { copiesSliver, SLIVER_WARNING } from "../values/slivers.ts";
 import { type Destination, surveyStrictly } from "../values/survey.ts";
 import { isStream, type TransferredStreams } from "../values/transferred_streams.ts";
 import { MAX_FRAME_SIZE, type Receiver } from "./frames.ts";
@@ -30,7 +32,9 @@ const ENCODED = 0x400_0000;
 const HAS_STREAMS = 0x800_0000;
 /** The link's own flag, for a message whose value is a pair: the value, and the Buffers in it. */
 const HAS_BUFFERS = 0x1000_0000;
-const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS;
+/** The link's own flag, for a message that brings a large buffer for the sake of a small view. */
+const HAS_SLIVER = 0x4000_0000;
+const OWN_FLAGS = ENCODED + HAS_STREAMS + HAS_BUFFERS + HAS_SLIVER;
 /** The link's own flag, for a frame on either way whose value is packed by `LinkClasses`. */
 const HAS_INSTANCES = 0x2000_0000;
 /** How many times as long as posting a value its reading may take, with the collection of garbage that it causes. */
@@ -53,6 +57,8 @@ export interface LinkOptions {
   readonly receive: Receiver;
   /** Only on the host's side. */
   readonly streams?: TransferredStreams | undefined;
+  /** Only on the host's side. */
+  readonly warn?: (message: string) => void;
   readonly classes?: readonly ListedClass[];
 }
 
@@ -95,6 +101,7 @@ export class Link {
   readonly #post: Post;
   readonly #receive: Receiver;
   readonly #streams: TransferredStreams | undefined;
+  readonly #warn: LinkOptions["warn"];
   readonly #classes: LinkClasses | undefined;
   /** Copying a value can run a getter, which may write too. Its frames wait here until the one under way is whole. */
   readonly #postponed: [kind: number, ticket: number, number: number, copy: Payload][] = [];
@@ -108,12 +115,13 @@ export class Link {
   #owesFlush = false;
   #owesUrgentFlush = false;
 
-  constructor({ side, destination, memory, post, receive, streams, classes = [] }: LinkOptions) {
+  constructor({ side, destination, memory, post, receive, streams, warn, classes = [] }: LinkOptions) {
     this.destination = destination;
     this.inbound = memory && new RingReader(memory, side === "host" ? 0 : RING_SIZE);
     this.#outbound = memory && new RingWriter(memory, side === "host" ? RING_SIZE : 0);
     this.#post = post;
     this.#streams = streams;
+    this.#warn = warn;
     this.#classes = classes.length > 0 ? new LinkClasses(classes) : undefined;
     this.#receive = this.#classes ? unpacking(this.#classes, receive) : receive;
   }
@@ -243,6 +251,7 @@ export class Link {
     this.#notice = undefined;
     this.messageCount++;
     this.inbound?.countArrival();
+    if (kind & HAS_SLIVER) this.#warn?.(SLIVER_WARNING);
     this.#receive(kind & ~OWN_FLAGS, ticket, number, value);
   }
 
@@ -259,6 +268,11 @@ export class Link {
 
   #writeBulky(kind: number, ticket: number, number: number, value: unknown, transfer?: readonly object[]): void {
     if (transfer) checkBeforeTransfer(value, transfer);
+    // A Proxy may throw, which the copy will tell.
+    if (orElse(() => copiesSliver(value, transfer), false)) {
+      kind |= HAS_SLIVER;
+      this.#warn?.(SLIVER_WARNING);
+    }
     if (transfer?.some(isStream)) {
       kind |= HAS_STREAMS;
       if (this.#streams) ({ value, transfer } = this.#streams.watch(snapshot(value, transfer, this.classIndex), false));

@@ -43,6 +43,8 @@ export const CANCEL = 3;
 export const CREDIT = 4;
 /** The answer to a request of the task will take a while. Say AWAITING if the event loop turns before it ends. */
 export const DELAYED = 5;
+/** Number: the id of a SharedData, which holds further arguments for the task whose frame comes next. */
+export const ARGUMENTS = 6;
 /** The executor is closing, so the task's waits on an empty channel fail from now on. */
 export const CLOSING = 7;
 /** Drop the waiting tasks that the flags say are recalled. Without flags, answer RETURNED for each that has to wait. */
@@ -131,7 +133,7 @@ export function isAboutRequests(kind: number): boolean {
   return (bare >= SHARE && bare <= REJECTION) || bare >= SUBTASK;
 }
 
-// The bits of a kind: 0 to 7 say which frame it is, 8 to 23 are that frame's flags, and 24 to 29 are the link's.
+// The bits of a kind: 0 to 7 say which frame it is, 8 to 23 are that frame's flags, and 24 to 30 are the link's.
 
 export const KIND_MASK = 0xff;
 

@@ -1,4 +1,5 @@
 import { Deque } from "../base/deque.ts";
+import { takesOneInputError } from "../tasks/registry.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { isCallbackId, type PackedInput, unpackInput } from "../values/packed_input.ts";
 import * as Protocol from "../wire/protocol.ts";
@@ -19,6 +20,8 @@ export class Backlog {
   #earlyMessages: { kind: number; ticket: number; value: unknown }[] = [];
   /** The later items of a batch, which come before its TASK frame. */
   #earlyItems = NO_ITEMS;
+  /** Which SharedData has the `args` of a `map`, for the TASK frame that follows. */
+  #earlyArguments: { ticket: number; id: number } | undefined;
   /** Whether it may have tasks that the host no longer wants to run here. */
   #mustSweep = false;
 
@@ -41,6 +44,10 @@ export class Backlog {
   addEarlyItem(ticket: number, input: unknown): void {
     if (ticket !== this.#earlyItems.ticket) this.#earlyItems = { ticket, inputs: [] };
     this.#earlyItems.inputs.push(input);
+  }
+
+  addEarlyArguments(ticket: number, id: number): void {
+    this.#earlyArguments = { ticket, id };
   }
 
   /** Takes a TASK frame. A task whose input cannot be read fails when its turn comes. */
@@ -88,8 +95,25 @@ export class Backlog {
 
   #task(kind: number, ticket: number, index: number, input: unknown): ServedTask {
     const [name, runner] = this.#taskAt(index);
-    const run = kind & Protocol.SPREAD ? this.#applierOf(name, runner) : runner;
+    const isSpread = (kind & Protocol.SPREAD) !== 0;
+    let run = isSpread ? this.#applierOf(name, runner) : runner;
+    if (this.#earlyArguments?.ticket === ticket) run = this.#withArguments(name, this.#earlyArguments.id, isSpread);
     return new ServedTask(this.#server, ticket, kind, name, run, input);
+  }
+
+  /** An input that `isSpread` has the item, and then those arguments that the SharedData lacks. */
+  #withArguments(name: string, id: number, isSpread: boolean): TaskRunner {
+    try {
+      const applier = this.#server.registry.appliers.get(name);
+      if (!applier) throw takesOneInputError(name);
+      const kept = this.#server.sharedCopies.get(id, name).data as unknown[];
+      return (input, context) => {
+        const [item, ...own] = isSpread ? input as unknown[] : [input];
+        return applier([item, ...kept.map((arg, index) => own[index] ?? arg)], context);
+      };
+    } catch (error) {
+      return () => Promise.reject(error);
+    }
   }
 
   #objectTask(kind: number, ticket: number, address: number, args: unknown): ServedTask {
@@ -138,5 +162,6 @@ export class Backlog {
     }
     if (this.#earlyItems.ticket === task.ticket) task.items = this.#earlyItems.inputs;
     this.#earlyItems = NO_ITEMS;
+    this.#earlyArguments = undefined;
   }
 }

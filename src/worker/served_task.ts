@@ -37,6 +37,8 @@ export class ServedTask implements CallbackOwner {
   credit = 0;
   /** Resumes a generator that waits for credit. */
   onCredit: (() => void) | undefined;
+  /** What runs the items that follow, whatever has become of `run`. */
+  readonly #runner: TaskRunner;
   #hasEnded = false;
   #isClosing = false;
   #isAboutToSayAwaiting = false;
@@ -50,7 +52,7 @@ export class ServedTask implements CallbackOwner {
     this.ticket = ticket;
     this.kind = kind;
     this.name = name;
-    this.run = run;
+    this.run = this.#runner = run;
     this.input = input;
   }
 
@@ -137,14 +139,7 @@ export class ServedTask implements CallbackOwner {
   claimNextItem(): ServedTask | undefined {
     const { items, itemsStarted, server, ticket, name } = this;
     if (!items || itemsStarted === items.length || !server.flags!.claimItem(ticket, itemsStarted + 1)) return undefined;
-    const next = new ServedTask(
-      server,
-      ticket,
-      this.kind,
-      name,
-      server.registry.runners.get(name)!,
-      items[itemsStarted],
-    );
+    const next = new ServedTask(server, ticket, this.kind, name, this.#runner, items[itemsStarted]);
     items[itemsStarted] = undefined;
     next.items = items;
     next.itemsStarted = itemsStarted + 1;

@@ -89,6 +89,8 @@ export class Server {
         return backlog.add(kind, ticket, number, value);
       case Protocol.ITEM:
         return backlog.addEarlyItem(ticket, value);
+      case Protocol.ARGUMENTS:
+        return backlog.addEarlyArguments(ticket, number);
       case Protocol.MESSAGE:
         // The number tells a message that precedes its task from one that came too late for it.
         if (number) return backlog.addEarlyMessage(kind, ticket, value);

@@ -29,6 +29,8 @@ for (const [runtime, [command, ...flags]] of Object.entries(RUNTIMES)) {
       assert.equal(values['task_run_seconds_count{task="fail",outcome="failed"}'], 2);
       assert.equal(values['task_wait_seconds_count{task="burn",outcome="cancelled"}'], 1);
       assert.equal(values['task_run_seconds_count{task="burn",outcome="cancelled"}'], undefined);
+      assert.equal(values['task_failures_total{task="burn",code="TIMEOUT"}'], 1);
+      assert.equal(values['task_failures_total{task="fail",code="own"}'], 2);
       assert.equal(values['worker_events_total{state="ready"}'], 1);
       assert.equal(values['worker_events_total{state="retired"}'], 1);
       const seconds = values['task_run_seconds_sum{task="burn",outcome="completed"}'];

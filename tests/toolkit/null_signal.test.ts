@@ -6,6 +6,7 @@ import {
   BlockingQueue,
   Cancellable,
   CancellableCompleter,
+  CancellationToken,
   isCancellation,
   retry,
   Stream,
@@ -42,6 +43,7 @@ test("null stands for no signal in the toolkit", async () => {
   }
   const token = new TimeoutCancellationToken(Infinity, none);
   assert.deepEqual([new Work().maybeAttach(null), token.isCancelled, isCancellation(null, null)], [true, false, false]);
+  assert.equal(new CancellationToken(null, AbortSignal.abort("why"), undefined).reason, "why");
 });
 
 testEverywhere("null stands for no signal in an executor and its channels", async ({ create }) => {

@@ -148,7 +148,7 @@ test("a timeout token that is cancelled or disposed leaves no timer, lazy or not
 
 test("tokens refuse bad arguments synchronously", () => {
   assertRefused([
-    [() => new CancellationToken(null as never), TypeError, "signal"],
+    [() => new CancellationToken(0 as never), TypeError, "signal"],
     [() => new CancellationToken().onCancel(1 as never), TypeError, "listener"],
     [() => new TimeoutCancellationToken(-1), RangeError, "ms"],
     [() => new TimeoutCancellationToken(1, { lazyStart: 1 as never }), TypeError, "lazyStart"],

@@ -57,6 +57,17 @@ executor.call.then();
 executor.run("resize", bytes);
 // @ts-expect-error: and so does map
 executor.map("resize", [bytes]);
+typeOf(executor.map("resize", [bytes], { args: [640], concurrency: 2, deadline: 5 })).is<Stream<Uint8Array>>();
+typeOf(executor.map("thumbnail", ["a"], { args: [64] }).reduce((sum, name) => sum + name.length, 0)).is<
+  Promise<number>
+>();
+typeOf(executor.map("sum", [1], { args: [2, 3] }).reduce((a, b) => a + b)).is<Promise<number>>();
+// @ts-expect-error: an argument has the wrong type
+executor.map("resize", [bytes], { args: ["wide"] });
+// @ts-expect-error: one is missing
+executor.map("resize", [bytes], { args: [] });
+// @ts-expect-error: a task of defineTasks has one input
+new AsyncExecutor({ tasks: defineTasks({ one: (n: number) => n }) }).map("one", [1], { args: [2] });
 // @ts-expect-error: the option has the wrong type
 executor.with({ timeout: "5" });
 

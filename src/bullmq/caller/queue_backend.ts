@@ -1,6 +1,7 @@
 import { CancelledError } from "../../base/errors.ts";
-import type { Call } from "../../calls/call.ts";
+import type { Call, Outcome } from "../../calls/call.ts";
 import { type Backend, closedError, OpenCalls } from "../../calls/open_calls.ts";
+import type { Emit } from "../../pool/events.ts";
 import type { Registry } from "../../tasks/registry.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import type { ErrorClass } from "../../values/error_classes.ts";
@@ -10,6 +11,7 @@ import type { QueueConfig } from "../redis/bullmq.ts";
 import { Connection } from "../redis/connection.ts";
 import { Inbox, type Letter } from "../redis/inbox.ts";
 import { endsWithin } from "../redis/timing.ts";
+import { JobWatch } from "./job_watch.ts";
 import { QueueJob } from "./queue_job.ts";
 import { readReply } from "./replies.ts";
 import { ResultWaiters } from "./result_waiters.ts";
@@ -28,6 +30,7 @@ export class QueueBackend implements Backend {
   readonly submissions: Submissions;
   readonly #waiters: ResultWaiters;
   readonly #errors: readonly ErrorClass[];
+  readonly #observe: Emit | undefined;
   readonly #connection: Connection;
   readonly #inbox: Inbox;
   readonly #store: SharedStore;
@@ -46,8 +49,10 @@ export class QueueBackend implements Backend {
     registry: Registry | undefined,
     errors: readonly ErrorClass[],
     concurrency: number,
+    observe: Emit | undefined,
   ) {
-    this.calls = new OpenCalls(this, registry);
+    this.calls = new OpenCalls(this, registry, { observe });
+    this.#observe = observe;
     this.concurrency = concurrency;
     this.#errors = errors;
     const connection = this.#connection = new Connection(config);
@@ -78,8 +83,10 @@ export class QueueBackend implements Backend {
   }
 
   startAttempt(call: Call): void {
+    if (this.#observe) call.watch = new JobWatch(this.#observe, call);
     let payload;
     try {
+      call.throwIfOverdue();
       forbidChannel(call);
       payload = this.#write(call);
     } catch (error) {
@@ -100,7 +107,9 @@ export class QueueBackend implements Backend {
   whenRoom(): undefined {}
 
   /** A call leaves nothing behind but its job, which goes when it is answered or stopped. */
-  ended(): void {}
+  ended(call: Call, outcome: Outcome | undefined, value: unknown, executionTime: number | undefined): void {
+    if (outcome && this.#observe) (call.watch ?? new JobWatch(this.#observe, call)).end(outcome, value, executionTime);
+  }
 
   beginClosing(): void {
     this.#waiters.rejectAll(closedError("wait for a job"));

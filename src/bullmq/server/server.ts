@@ -1,5 +1,5 @@
-import { checkOptional } from "../../base/checks.ts";
 import { CancelledError, ExecutorClosedError, QueueFullError } from "../../base/errors.ts";
+import { checkCloseOptions, type CloseOptions, forceAfter } from "../../calls/closing.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
 import type { LogLevel } from "../../pool/logger.ts";
 import { raceSignal } from "../../toolkit/cancellation/wait.ts";
@@ -97,11 +97,11 @@ export class Server {
     this.#seats = new Seats(this.#host, this.#intake, () => this.#recovering);
   }
 
-  close(options?: { readonly force?: boolean }): Promise<void> {
-    checkOptional("close the server", "options", options, "object");
-    checkOptional("close the server", "force", options?.force, "boolean");
+  close(options?: CloseOptions): Promise<void> {
+    const { force, timeout } = checkCloseOptions("close the server", options);
     this.#closed ??= this.#close();
-    if (options?.force) {
+    forceAfter(timeout, this.#closed, () => this.close({ force: true }));
+    if (force) {
       this.#interrupt(new ExecutorClosedError("The server was closed, and the task will run on another"));
       // Redis may refuse one job's step for good.
       endsWithin(this.#host.connection.config.redisTimeout, this.#closed).then(() => this.#disconnect());

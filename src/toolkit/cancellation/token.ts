@@ -3,7 +3,7 @@ import { supportUsing } from "../../base/dispose.ts";
 import { CancelledError } from "../../base/errors.ts";
 import { callSafely } from "../../base/report.ts";
 import { bindToContext } from "../../platform/async_context.ts";
-import { checkSignal, onAbort, type SignalLike } from "./signal.ts";
+import { onAbort, type SignalLike, toSignal } from "./signal.ts";
 
 interface TokenInternals {
   /** Calls `acquire`, unless the token is cancelled or disposed, and calls its result when the token becomes so. */
@@ -42,11 +42,9 @@ export class CancellationToken {
   /** Undoes each listener and timer. `undefined` once the token is cancelled or disposed. */
   #releases: (() => void)[] | undefined = [];
 
-  /** Creates a token that any of `parents` cancels. `undefined` is skipped, so an optional signal can be passed on. */
-  constructor(...parents: (SignalLike | undefined)[]) {
-    this.#polled = parents.flatMap((parent) =>
-      parent === undefined ? [] : checkSignal("create CancellationToken", parent)
-    );
+  /** Creates a token that any of `parents` cancels. `undefined` and `null` are skipped, so an optional signal can be passed on. */
+  constructor(...parents: (SignalLike | null | undefined)[]) {
+    this.#polled = parents.flatMap((parent) => toSignal("create CancellationToken", parent) ?? []);
     // Polling could not tell which of several parents was first.
     if (this.#polled.length > 1) this.#listen();
   }

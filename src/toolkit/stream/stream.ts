@@ -1,14 +1,14 @@
 import { checkDuration, checkLimit, checkOptional, checkType } from "../../base/checks.ts";
 import { type ErrorFilter, toErrorTest } from "../../base/error_filter.ts";
 import { TaskStateError } from "../../base/errors.ts";
-import { reportUnobserved } from "../../base/report.ts";
 import { checkOptions } from "../../base/spelling.ts";
 import { bindToContext } from "../../platform/async_context.ts";
+import { drain, fold } from "./consumers.ts";
 import { iterate } from "./iterator.ts";
 import { type Step, takeSource, timeoutSource, transformSource } from "./operators.ts";
 import { opener, periodicSource } from "./producers.ts";
 import { sinkSource, type StreamHandlers, type StreamSink, toHandler } from "./sink.ts";
-import { cancelSource, dataEvent, type Source } from "./source.ts";
+import { dataEvent, type Source } from "./source.ts";
 import { type ListenOptions, type StreamSubscription, subscribe } from "./subscription.ts";
 
 /**
@@ -81,17 +81,23 @@ export class Stream<T> implements AsyncIterable<T> {
   /** Collects the values. Rejects at the first error, and cancels the source. */
   async toArray(): Promise<T[]> {
     const values: T[] = [];
-    const source = this.#claim();
-    // Not `for await`, which makes two promises for each value.
-    for (;;) {
-      const event = source.tryNext?.() ?? await source.next();
-      if (event.kind === "done") return values;
-      if (event.kind === "data") values.push(event.value);
-      else {
-        await cancelSource(source).catch(reportUnobserved);
-        throw event.error;
-      }
-    }
+    await drain(this.#claim(), (value) => values.push(value));
+    return values;
+  }
+
+  /** Calls `action` with each value, and waits for a promise that it returns. Rejects at the first error, and cancels the source. */
+  forEach(action: (value: T, index: number) => unknown): Promise<void> {
+    checkType("go through a Stream", "action", action, "function");
+    return drain(this.#claim(), action);
+  }
+
+  /** Folds the values into one, beginning with the first. Rejects if there is none, and as `forEach` does. */
+  reduce(combine: (total: T, value: T, index: number) => T | PromiseLike<T>): Promise<T>;
+  /** Folds the values into `initial`. Rejects as `forEach` does. */
+  reduce<R>(combine: (total: R, value: T, index: number) => R | PromiseLike<R>, initial: R): Promise<R>;
+  reduce(combine: (total: T, value: T, index: number) => T | PromiseLike<T>, ...initial: T[]): Promise<T> {
+    checkType("reduce a Stream", "combine", combine, "function");
+    return fold(this.#claim(), combine, initial);
   }
 
   /** Listens through a `ReadableStream`, which does not read ahead and fails at the first error. */
