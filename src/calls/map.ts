@@ -1,8 +1,8 @@
 import { badOption, checkLimit, checkOptional, checkType } from "../base/checks.ts";
 import { bindToContext, contextForReading, currentContext } from "../platform/async_context.ts";
-import { takesOneInputError } from "../tasks/registry.ts";
 import { Stream } from "../toolkit/stream/stream.ts";
 import { isCallbackInUse } from "../values/callback.ts";
+import { takesOneInputError } from "../worker/task_set.ts";
 import { type Inputs, MapSource } from "./map_source.ts";
 import type { OpenCalls } from "./open_calls.ts";
 import { refuseOption, toSettings } from "./settings.ts";

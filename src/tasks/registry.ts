@@ -73,9 +73,3 @@ export class Registry implements TaskRegistry, TaskSet {
     return "TaskRegistry";
   }
 }
-
-export function takesOneInputError(name: string): TypeError {
-  return new TypeError(
-    `Cannot give "args" to task "${name}": a task of defineTasks has one input. Put them in that, or use moduleTasks.`,
-  );
-}

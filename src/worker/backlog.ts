@@ -1,12 +1,11 @@
 import { Deque } from "../base/deque.ts";
-import { takesOneInputError } from "../tasks/registry.ts";
 import { cloneError } from "../values/clone_error.ts";
 import { isCallbackId, type PackedInput, unpackInput } from "../values/packed_input.ts";
 import * as Protocol from "../wire/protocol.ts";
 import type { ObjectCall } from "./objects.ts";
 import { ServedTask } from "./served_task.ts";
 import type { Server } from "./server.ts";
-import type { TaskRunner } from "./task_set.ts";
+import { takesOneInputError, type TaskRunner } from "./task_set.ts";
 
 const NO_ITEMS = { ticket: -1, inputs: [] as unknown[] };
 

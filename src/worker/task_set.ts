@@ -20,3 +20,9 @@ export interface TaskSet {
   /** Only for plain functions, which take any number of arguments: a runner whose input is the list of them. */
   readonly appliers: ReadonlyMap<string, TaskRunner>;
 }
+
+export function takesOneInputError(name: string): TypeError {
+  return new TypeError(
+    `Cannot give "args" to task "${name}": a task of defineTasks has one input. Put them in that, or use moduleTasks.`,
+  );
+}
