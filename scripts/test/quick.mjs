@@ -1,7 +1,8 @@
 // What `npm test` runs: the whole API on Node, and a short run elsewhere. All of it is in `npm test -- all` too.
 
 /** These start whole programs by the dozen, or thousands of workers. */
-const LONG = /\/(programs|two_way_programs|endings|process_(hosts|surroundings|permissions))\.server\.|\/chaos\./;
+const LONG =
+  /\/(programs|two_way_programs|recipes|endings|process_(hosts|surroundings|permissions))\.server\.|\/chaos\./;
 const SHORT_RUN =
   /executor\/(run|channel|module_tasks|lifetime)\.|parallel\/(loops|lines)\.|toolkit\/(task|stream|token)\./;
 
