@@ -28,7 +28,7 @@ export function compare(runtime, { names, rounds, workers, isolation, prefix, pe
   for (let round = 0; round < rounds; round++) {
     // The libraries take turns within a workload, since the machine's speed drifts.
     for (const name of names.flatMap((name) => name === "startup" ? Array(STARTS_PER_ROUND).fill(name) : name)) {
-      for (const library of isShared(name) ? [OURS] : WORKLOADS[name].speedUp ? [...libraries, BASELINE] : libraries) {
+      for (const library of isShared(name) ? [OURS] : WORKLOADS[name].computes ? [...libraries, BASELINE] : libraries) {
         const sample = run(library, name, { prefix });
         if (sample) (samples[name][library] ??= []).push(sample);
       }

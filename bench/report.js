@@ -12,11 +12,8 @@ export function table(head, rows) {
 
 export const ratio = (value) => `${figure(value)}×`;
 
-/** A ratio, marked if it is below its target. */
-export const judged = (ratio, target) => `${figure(ratio)}×${ratio < target ? " (missed)" : ""}`;
-
-/** Every library's time, spread and CPU time, and our ratios. `target` replaces the workloads' own: one number, or one for each name. */
-export function fullTable({ results, failures }, libraries, target) {
+/** Every library's time, spread and CPU time, and our ratios. */
+export function fullTable({ results, failures }, libraries) {
   const cell = (result) =>
     !result
       ? "does not run"
@@ -24,24 +21,18 @@ export function fullTable({ results, failures }, libraries, target) {
         result.cpu >= 0 ? ` (${result.cpu.toFixed(0)})` : ""
       }`;
   const rows = Object.entries(results).map(([name, row]) => {
-    const workload = WORKLOADS[name];
-    const { ratio, speedUp } = ratios(row);
-    const alone = BASELINE in row ? judged(speedUp, target === undefined ? workload.speedUp : 0) : "";
-    return [
-      workload.title,
-      ...[OURS, ...libraries].map((library) => cell(row[library])),
-      judged(ratio, typeof target === "object" ? target[name] : target ?? workload.target),
-      alone,
-    ];
+    const { ratio: toPeer, speedUp } = ratios(row);
+    const cells = [OURS, ...libraries].map((library) => cell(row[library]));
+    return [WORKLOADS[name].title, ...cells, ratio(toPeer), BASELINE in row ? ratio(speedUp) : ""];
   });
   const notes = Object.entries(failures).map(([library, why]) => `\n\n${library} failed: ${why}`).join("");
   return table(["Workload", OURS, ...libraries, "To the best peer", "To one thread"], rows) + notes;
 }
 
 /** Only the ratios to the best peer, a column for each run. */
-export function ratioTable(runs, target) {
+export function ratioTable(runs) {
   const names = Object.keys(Object.values(runs)[0].results);
   const cells = (name) =>
-    Object.values(runs).map(({ results }) => results[name] ? judged(ratios(results[name]).ratio, target) : "");
+    Object.values(runs).map(({ results }) => results[name] ? ratio(ratios(results[name]).ratio) : "");
   return table(["Workload", ...Object.keys(runs)], names.map((name) => [WORKLOADS[name].title, ...cells(name)]));
 }

@@ -33,14 +33,12 @@ function printed(text) {
   return text;
 }
 
-function compareOnEach(options, target) {
+function compareOnEach(options) {
   return Object.fromEntries(
     chosen(RUNTIMES).map((runtime) => {
       const outcome = compare(runtime, { names, peers, ...options });
       console.log(
-        `\n${label(runtime)}: median ms ±half the range (CPU ms)\n\n${
-          fullTable(outcome, options.peers ?? peers, target)
-        }`,
+        `\n${label(runtime)}: median ms ±half the range (CPU ms)\n\n${fullTable(outcome, options.peers ?? peers)}`,
       );
       if (OURS in outcome.failures) process.exit(1);
       return [label(runtime), outcome];
@@ -50,7 +48,7 @@ function compareOnEach(options, target) {
 
 /** One call every 10 ms does not depend on the number of workers or cores. */
 const squeezed = (options) =>
-  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(1), ...options }, 1), 1);
+  ratioTable(compareOnEach({ names: names.filter((name) => name !== "paced"), rounds: roundsOr(1), ...options }));
 
 /** Each section prints its results, and returns them as Markdown. */
 const SECTIONS = {
@@ -64,11 +62,11 @@ const SECTIONS = {
     return Object.entries(runs).map(([title, outcome]) => `### ${title}\n\n${fullTable(outcome, peers)}`).join("\n\n");
   },
   processes() {
-    const targets = { tiny: 2, cold: 2, records: 0, latency: 0, startup: 1 };
+    const measured = ["tiny", "cold", "records", "latency", "startup"];
     const rivals = peers.filter((peer) => ["tinypool", "workerpool"].includes(peer));
-    const options = { names: names.filter((name) => name in targets), peers: rivals, isolation: "process" };
-    const runs = compareOnEach({ ...options, workers: 2, rounds: roundsOr(3) }, targets);
-    return Object.entries(runs).map(([title, run]) => `### ${title}\n\n${fullTable(run, rivals, targets)}`).join(
+    const options = { names: names.filter((name) => measured.includes(name)), peers: rivals, isolation: "process" };
+    const runs = compareOnEach({ ...options, workers: 2, rounds: roundsOr(3) });
+    return Object.entries(runs).map(([title, run]) => `### ${title}\n\n${fullTable(run, rivals)}`).join(
       "\n\n",
     );
   },
@@ -81,30 +79,15 @@ const SECTIONS = {
       if (failure) throw new Error(`${runtime}: ${failure}`);
       return lines[0];
     });
-    const row = (
-      title,
-      target,
-      read,
-      isMet = () => true,
-    ) => [title, target, ...results.map(read).map((value) => figure(value) + (isMet(value) ? "" : " (missed)"))];
-    const text = table(["Measure", "Target", ...chosen(RUNTIMES).map(label)], [
-      row("CPU of an idle executor, % of a core", "under 1", ({ idle }) => idle, (value) => value < 1),
-      row(
-        "Lateness of a 1 ms timer under load, p99, ms",
-        "at most 10",
-        ({ lateness }) => lateness,
-        (value) => value <= 10,
-      ),
-      row("µs per task with 100,000 queued", "", ({ small }) => small),
-      row(
-        "The same with 1,000,000, as a multiple",
-        "at most 1.5",
-        ({ small, large }) => large / small,
-        (value) => value <= 1.5,
-      ),
-      row("Bytes per queued task", "at most 400", ({ bytes }) => bytes, (value) => value <= 400),
-      row("`map`, times as fast as `Promise.all` over `run`", "at least 1", ({ map }) => map, (value) => value >= 1),
-      row("Time of `call`, as a multiple of `run`'s", "at most 1.05", ({ call }) => call, (value) => value <= 1.05),
+    const row = (title, read) => [title, ...results.map(read).map(figure)];
+    const text = table(["Measure", ...chosen(RUNTIMES).map(label)], [
+      row("CPU of an idle executor, % of a core", ({ idle }) => idle),
+      row("Lateness of a 1 ms timer under load, p99, ms", ({ lateness }) => lateness),
+      row("µs per task with 100,000 queued", ({ small }) => small),
+      row("The same with 1,000,000, as a multiple", ({ small, large }) => large / small),
+      row("Bytes per queued task", ({ bytes }) => bytes),
+      row("`map`, times as fast as `Promise.all` over `run`", ({ map }) => map),
+      row("Time of `call`, as a multiple of `run`'s", ({ call }) => call),
     ]);
     console.log(text);
     return text;
@@ -123,7 +106,7 @@ const SECTIONS = {
     for (const isolated of [true, false]) {
       const outcome = await compareInBrowser(isolated, roundsOr(2));
       const title = `Chromium ${/\d+/.exec(outcome.version)}, ${isolated ? "" : "not "}cross-origin isolated`;
-      parts.push(`### ${title}\n\n${fullTable(outcome, BROWSER_PEERS, 0)}`);
+      parts.push(`### ${title}\n\n${fullTable(outcome, BROWSER_PEERS)}`);
       console.log(`\n${parts.at(-1)}`);
     }
     return parts.join("\n\n");

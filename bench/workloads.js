@@ -1,8 +1,7 @@
 // What is measured. Browsers load this file too.
 //
 // `prepare(stepsPerMs)` makes the inputs and expected results, outside the timing. It returns the timed `run(pool)`, and
-// `check`, which says whether what that resolved to is right. `target` is the ratio to the best peer that we aim for, and
-// `speedUp` the ratio to one thread.
+// `check`, which says whether what that resolved to is right. One that `computes` is timed on one thread too.
 import { crunch, total, wordAt } from "./work.js";
 
 const BUDGET_MS = 400;
@@ -46,21 +45,19 @@ const record = (id) => ({ id, name: `item-${id}`, values: range(8).map((n) => id
 const tiny = () => named("increment", range(10_000), (n) => n + 1);
 
 export const WORKLOADS = {
-  tiny: { title: "10,000 calls of n + 1", target: 6, prepare: tiny },
-  cold: { title: "the same with no warm-up", target: 4, isCold: true, prepare: tiny },
+  tiny: { title: "10,000 calls of n + 1", prepare: tiny },
+  cold: { title: "the same with no warm-up", isCold: true, prepare: tiny },
   records: {
     title: "10,000 small records",
-    target: 3,
     prepare: () => named("total", range(10_000).map(record), total),
   },
   texts: {
     title: "10,000 strings of 1 KB",
     prepare: () => named("echo", range(10_000).map((n) => `${n}`.padEnd(1000, "x")), (text) => text),
   },
-  latency: { title: "2,000 calls, one at a time", target: 4, prepare: () => oneAtATime(2000) },
+  latency: { title: "2,000 calls, one at a time", prepare: () => oneAtATime(2000) },
   paced: {
     title: "CPU for 50 calls, 10 ms apart",
-    target: 1,
     isCpu: true,
     // The shortest pause in which every pool falls asleep. Without one, some would warm up another path than is timed.
     warmUpWith: () => oneAtATime(50, 2),
@@ -68,28 +65,24 @@ export const WORKLOADS = {
   },
   short: {
     title: "4,000 tasks of 50 µs",
-    speedUp: 1.4,
+    computes: true,
     prepare: (stepsPerMs) => crunching(range(4000).map(() => 0.05), stepsPerMs),
   },
   long: {
     title: "200 tasks of 5 ms",
-    target: 1,
-    speedUp: 1.8,
+    computes: true,
     prepare: (stepsPerMs) => crunching(range(200).map(() => 5), stepsPerMs),
   },
   mixed: {
     title: "2,000 of 50 µs, four of 100 ms",
-    target: 1,
     prepare: (stepsPerMs) => crunching(range(2004).map((n) => n % 501 === 200 ? 100 : 0.05), stepsPerMs),
   },
   strings: {
     title: "50 strings of 1 MB",
-    target: 1,
     prepare: () => named("echo", range(50).map((n) => `${n}`.padEnd(2 ** 20, "x")), (text) => text),
   },
   rows: {
     title: "8 arrays of 10,000 rows",
-    target: 1,
     prepare() {
       const rows = range(10_000).map((id) => ({ id, name: `row-${id}`, score: id / 8, isActive: id % 2 === 0 }));
       return named("echo", range(8).map(() => rows), () => rows);
@@ -97,7 +90,6 @@ export const WORKLOADS = {
   },
   buffers: {
     title: "100 transfers of 16 MB",
-    target: 1,
     prepare() {
       // Allocating them takes longer than moving them, so every run uses the same four.
       const buffers = range(4).map(() => new ArrayBuffer(2 ** 24));
@@ -113,18 +105,16 @@ export const WORKLOADS = {
   },
   lookups: {
     title: "2,000 lookups in 8 MB",
-    target: 3,
     needsDictionary: true,
     prepare: () => batch(range(2000).map((n) => n * 97), (pool, index) => pool.lookUp(index), wordAt),
   },
   messages: {
     title: "n + 1 without shared memory",
-    target: 2,
     sharedMemory: false,
     prepare: tiny,
   },
   // measure.js takes this one itself, as it needs a new process.
-  startup: { title: "import to first result", target: 1 },
+  startup: { title: "import to first result" },
 };
 
 export function median(values) {

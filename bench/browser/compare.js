@@ -12,7 +12,7 @@ export function compareInBrowser(isolated, rounds) {
     const samples = Object.fromEntries(NAMES.map((name) => [name, {}]));
     for (let round = 0; round < rounds; round++) {
       for (const library of [OURS, ...BROWSER_PEERS, BASELINE]) {
-        const names = NAMES.filter((name) => library !== BASELINE || WORKLOADS[name].speedUp);
+        const names = NAMES.filter((name) => library !== BASELINE || WORKLOADS[name].computes);
         for (const { name, ms } of await call("measure", library, names, stepsPerMs)) {
           (samples[name][library] ??= []).push({ ms });
         }

@@ -136,6 +136,7 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     if (tuning.sequential) input.key = 4;
     if (random() < 0.03) run.signal = signal;
     if (input.does === "hang" || random() < 0.01) run.timeout = pick(0, 1, 5);
+    if (id % 101 === 0) run.deadline = id % 40;
     if (input.does === "progress") run.onProgress = (value) => value === id || settled[id]++;
     if (random() < 0.01 && !run.transfer && input.does !== "talk") {
       run.retry = { maxRetries: 1, retryDelay: 0 };
@@ -148,7 +149,7 @@ export async function runChaos({ seed, count, faultEvery, options, hasSharedMemo
     const expected = [
       "cancelled",
       run.signal && "CANCELLED",
-      "timeout" in run && "TIMEOUT",
+      ("timeout" in run || "deadline" in run) && "TIMEOUT",
       input.does === "throw" && "thrown",
       input.isForObject && "OBJECT_LOST",
     ];
