@@ -52,7 +52,8 @@ async function handle(request: IncomingMessage, response: ServerResponse): Promi
     if (status === 500 && !gone.signal.aborted) console.error(error);
     return [status, status === 500 ? "Internal error" : error.code];
   });
-  response.writeHead(status).end(body);
+  // During the shutdown, a connection that is kept alive would hold the process for seconds.
+  response.writeHead(status, server.listening ? {} : { connection: "close" }).end(body);
 }
 
 const server = createServer(handle).listen(Number(options.port), "127.0.0.1");

@@ -80,6 +80,7 @@ export function metrics(): Metrics {
     tally.count++;
     if (outcome !== "completed") tally[outcome]++;
     if (code) tally.codes.set(code, (tally.codes.get(code) ?? 0) + 1);
+    if (workerId === undefined && (code === "TIMEOUT" || code === "QUEUE_FULL")) totals.turnedAway++;
     if (workerId !== undefined) {
       tally.waits.add(waitTime);
       tally.runs.add(executionTime);

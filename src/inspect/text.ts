@@ -47,7 +47,7 @@ export function formatUtilization(busy: number, workers: number, allowed: number
   return workers < allowed ? `${line} (of ${allowed} allowed)` : line;
 }
 
-/** Sums over the tasks that have started. */
+/** Sums over the tasks that have started, but for the last. */
 export class Totals {
   started = 0;
   ran = 0;
@@ -55,15 +55,21 @@ export class Totals {
   calls = 0;
   /** How long the calls have waited, other than for their worker to start. */
   queued = 0;
+  /** The calls that never started, as the queue was full or their deadline passed in it. */
+  turnedAway = 0;
 }
 
 /**
  * The sentence that the figures warrant, if any. Small tasks come first, as they also leave workers idle and the queue
  * long. In `busy`, a worker that was never needed counts as idle: tasks that are awaited in turn start only one.
  */
-export function verdict({ started, ran, calls, queued }: Totals, busy: number): string[] {
+export function verdict({ started, ran, calls, queued, turnedAway }: Totals, busy: number): string[] {
   if (calls >= Math.max(MANY, started / 2) && ran / started < SMALL) {
     return ["The tasks are too small for run: a call costs about as much. Use map, or give each task more work."];
+  }
+  // A task that goes on after its timeout holds a worker that seems idle.
+  if (turnedAway > Math.max(1, started / 10)) {
+    return ["Calls find no free worker. Add workers, send fewer, or have long tasks call throwIfCancelled()."];
   }
   // One task says nothing about how they are spread.
   if (started < 2) return [];

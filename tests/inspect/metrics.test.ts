@@ -187,3 +187,10 @@ testEverywhere("calls that pile up behind a busy worker blame the queue, and a m
   assert.match(await lastLineAfter(flood), /^The queue is where the time goes/);
   assert.match(await lastLineAfter((executor) => executor.map("echo", inputs).toArray()), /^Utilization/);
 });
+
+test("workers are not called idle while calls miss their deadlines behind tasks that have timed out", () => {
+  const missed = { outcome: "failed", code: "TIMEOUT" };
+  const queued = range(5).map((n) => task(100 * n, 0, { ...missed, workerId: undefined, waitTime: 100 }));
+  const stats = fed([worker(0, "ready"), task(0, 10), task(10, 100, missed), ...queued]);
+  assert.match(at(1000, stats.toString), /\nCalls find no free worker.*$/);
+});

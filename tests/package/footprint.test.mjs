@@ -10,11 +10,11 @@ import { assertPrints, installedProject } from "./support/project.mjs";
 
 /** In bytes, bundled for a page, minified and gzipped. They are no limits: they only show a jump that nobody meant. */
 const RECORDED_SIZES = {
-  everything: 62292,
-  "the executor": 49280,
-  "a task module": 24015,
-  TaskGroup: 9239,
-  retry: 2308,
+  everything: 65484,
+  "the executor": 52265,
+  "a task module": 25152,
+  TaskGroup: 9439,
+  retry: 2341,
 };
 
 const EVERYTHING = `export * from "${NAME}";`;
