@@ -16,6 +16,7 @@ const BACKLOGS = {
   "a higher priority": () => ({ name: "new", data: { v: 2, input: [0] }, opts: { priority: 1 } }),
   "no priority": () => ({ name: "new", data: { v: 2, input: [0] } }),
   "its own task in a later format": () => ({ name: "old", data: { v: 9 }, opts: { priority: 1 } }),
+  "a later format that is not named first": () => ({ name: "old", data: { input: { v: 2 }, v: 9 } }),
 };
 for (const [kind, job] of Object.entries(BACKLOGS)) {
   testWithRedis(`a server gets past the jobs of others with ${kind}, and leaves them waiting`, async (world) => {

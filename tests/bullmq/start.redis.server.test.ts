@@ -51,7 +51,13 @@ testWithRedis("those that are usual for BullMQ are enough, though they lack the 
 });
 
 testWithRedis("a permission that is missing is named", async (world) => {
-  const cases = { "-xdel": /XDEL/, "-srandmember": /SRANDMEMBER/, "-bzpopmin": /BZPOPMIN/, "-rpoplpush": /command/ };
+  const cases = {
+    "-xdel": /XDEL/,
+    "-srandmember": /SRANDMEMBER/,
+    "-bzpopmin": /BZPOPMIN/,
+    "-lpush": /LPUSH/,
+    "-rpoplpush": /command/,
+  };
   for (const [rule, name] of Object.entries(cases)) {
     const connection = await connectAs(world, "+@all", rule);
     const error = await failureOf(world.serve({ connection, redisTimeout: Infinity }));

@@ -65,18 +65,29 @@ export class Submitter {
 
   /** Safe to repeat, as BullMQ ignores a job whose id it already has. */
   async #send(session: Session, batch: Entry[]): Promise<void> {
-    const jobs = batch.flatMap(({ data }) => data ?? []);
-    if (jobs.length === 0) return;
-    const named = jobs.filter((job) => job.hasGivenId);
-    if (named.length > 0) await session.script("vacate", ...named.map(({ opts }) => opts.jobId));
+    const wanted = batch.flatMap(({ data }) => data ?? []);
+    if (wanted.length === 0) return;
+    const jobs = await withoutIdsInUse(session, wanted);
     const shared = new Map(jobs.flatMap((job) => job.shared));
     await Promise.all(Array.from(shared, async ([id, text]) => {
       const jobIds = jobs.filter((job) => job.shared.some(([own]) => own === id)).map(({ opts }) => opts.jobId);
       if (!await session.script("share", id, "", ...jobIds)) await session.script("share", id, text(), ...jobIds);
     }));
-    await session.queue.addBulk(jobs);
+    if (jobs.length > 0) await session.queue.addBulk(jobs);
     // The jobs are there, and without this a server only clears up later.
-    if (shared.size > 0) await session.script("settle", ...shared.keys()).catch(() => {});
+    const sharedIds = new Set(wanted.flatMap((job) => job.shared.map(([id]) => id)));
+    if (sharedIds.size > 0) await session.script("settle", ...sharedIds).catch(() => {});
     this.#batchesTaken++;
   }
+}
+
+/**
+ * BullMQ would ignore such a job too. But if the one that has its id were removed just before, it would add the job, whose
+ * SharedData may have gone with that one.
+ */
+async function withoutIdsInUse(session: Session, jobs: Submission[]): Promise<Submission[]> {
+  const givenIds = jobs.filter((job) => job.hasGivenId).map(({ opts }) => opts.jobId);
+  if (givenIds.length === 0) return jobs;
+  const inUse = new Set(await session.script<string[]>("vacate", ...givenIds));
+  return jobs.filter(({ opts }) => !inUse.has(opts.jobId));
 }

@@ -77,8 +77,6 @@ export interface Worker {
   waitUntilReady(): Promise<unknown>;
   /** With `block`, it first waits a while for news if its last look has found nothing. */
   getNextJob(token: string, options: { block: boolean }): Promise<Job | undefined>;
-  /** Safe to repeat. */
-  startStalledCheckTimer(): Promise<void>;
   close(force: boolean): Promise<void>;
 }
 

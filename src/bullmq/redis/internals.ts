@@ -15,11 +15,17 @@ const BYTES_PER_PAGE = 2 ** 23;
 export interface QueueWorker extends Worker {
   /** As `getNextJob` without blocking. That one would wait out a rate limit that it has seen, even if it is lifted. */
   lookDespiteLimit(token: string): Promise<Job | undefined>;
+  /**
+   * One round of BullMQ's stalled checker. The timer that `startStalledCheckTimer` starts cannot be held back after an
+   * outage, and can outlive the worker.
+   */
+  checkStalls(): Promise<void>;
 }
 
 interface ProtectedMethods {
   createJob(stored: object, id: string): Job;
   moveToActive(token: string): Promise<Job | undefined>;
+  moveStalledJobsToWait(): Promise<void>;
 }
 
 export function createWorker(bullmq: BullMQ, queue: string, options: object): QueueWorker {
@@ -27,6 +33,18 @@ export function createWorker(bullmq: BullMQ, queue: string, options: object): Qu
   class Extended extends Base {
     lookDespiteLimit(token: string): Promise<Job | undefined> {
       return this.moveToActive(token);
+    }
+
+    checkStalls(): Promise<void> {
+      return this.moveStalledJobsToWait();
+    }
+
+    /**
+     * BullMQ plans a scheduler's next job through this. Once the connection is lost, 6.0.0 repeats that without a pause,
+     * which blocks the thread for good. After a failure the job stalls, and whoever takes it next plans again.
+     */
+    retryIfFailed<T>(step: () => Promise<T>): Promise<T> {
+      return step();
     }
 
     /** BullMQ throws if the data is not JSON. The job would stall for ever, as nobody learns its id. */
@@ -78,10 +96,11 @@ export function jobFunctions(): string {
 
 export function internalScripts(): Record<"relock" | "wake" | "bringForward", string> {
   return {
-    // Arguments: job id, token, milliseconds. BullMQ cannot take a lock again that has run out while Redis was away, so
-    // each task that ran through an outage would run twice.
+    // Arguments: job id, when it was added, token, milliseconds. BullMQ cannot take a lock again that has run out while
+    // Redis was away, so each task that ran through an outage would run twice.
     relock: `${jobFunctions()}
-      local id, token = ARGV[1], ARGV[2]
+      local id, token = ARGV[1], ARGV[3]
+      if not wasAddedAt(id, ARGV[2]) or isFinished(id) then return "ended" end
       local function isActive()
         for _, other in ipairs(call("LRANGE", base .. "active", 0, -1)) do
           if other == id then return true end
@@ -90,10 +109,10 @@ export function internalScripts(): Record<"relock" | "wake" | "bringForward", st
       local holder = tokenOf(id)
       if holder == token or (not holder and isActive()) then
         call("SREM", base .. "stalled", id)
-        call("SET", hashOf(id) .. ":lock", token, "PX", ARGV[3])
+        call("SET", hashOf(id) .. ":lock", token, "PX", ARGV[4])
         return "held"
       end
-      return (exists(id) and not isFinished(id)) and "lost" or "ended"`,
+      return "lost"`,
 
     // BullMQ wakes no worker for a job with a priority that is handed back.
     wake: `call("ZADD", base .. "marker", 0, "0")`,
@@ -108,9 +127,12 @@ export function internalScripts(): Record<"relock" | "wake" | "bringForward", st
       local function canRun(id)
         if not names[nameAndReasonOf(id)] then return false end
         local data = dataOf(id)
-        local version = tonumber(string.match(data, '"v":(%d+)'))
         bytes = bytes + #data
-        return not version or versions[version]
+        -- The library writes the version first. A job that is found in error would be handed back and found for ever.
+        local version = string.match(data, '^{"v":(%d+)[,}]')
+        if version then return versions[tonumber(version)] end
+        local isRead, document = pcall(cjson.decode, data)
+        return isRead and type(document) == "table" and versions[document.v]
       end
 
       -- The list goes first, from its right end.

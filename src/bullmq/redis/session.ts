@@ -94,8 +94,11 @@ export class Session {
    * A cluster routes a script by its two keys, which never exist. It refuses them without a hash tag. And while it moves
    * their slot it says to try again, where with one key the script would run on a node that lacks the jobs.
    */
-  scriptAt<T>(keyStart: string, name: ScriptName, ...args: (string | number)[]): Promise<T> {
-    return this.client.runCommand(`asyncTask:${name}`, [keyStart, `${keyStart}:`, ...args, Date.now()]) as Promise<T>;
+  async scriptAt<T>(keyStart: string, name: ScriptName, ...args: (string | number)[]): Promise<T> {
+    const answer = await this.client.runCommand(`asyncTask:${name}`, [keyStart, `${keyStart}:`, ...args, Date.now()]);
+    // A command of many steps is not silent for as long as they take together.
+    this.#answers++;
+    return answer as T;
   }
 
   /** Disconnects at once, because `queue.close()` waits for an answer. */

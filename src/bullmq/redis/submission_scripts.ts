@@ -132,11 +132,15 @@ export function submissionScripts(): Record<Name, string> {
       forget(ARGV[1])
       return state == "unknown" and 0 or 1`,
 
-    // Arguments: job ids. Each is freed if its outcome has expired, or its job was removed by other means.
+    // Arguments: job ids. Each is freed if its outcome has expired, or its job was removed by other means. Returns those
+    // that are still in use.
     vacate: `${start}
+      local inUse = {}
       for _, id in ipairs(ARGV) do
         if call("ZSCORE", expiry, id) and stateOf(id) == "unknown" then forget(id) end
-      end`,
+        if exists(id) then table.insert(inUse, id) end
+      end
+      return inUse`,
 
     // Arguments: the id of a SharedData, its text or nothing, the ids of jobs that are about to be added. Keeps it for as
     // long as those. Returns 0 if it needs the text.

@@ -68,9 +68,9 @@ export class HeldJob {
 
   /** Makes its lock last for another `ms`. */
   async keep(session: Session, ms: number): Promise<Hold> {
-    const { job: { id }, token } = this;
+    const { job: { id, timestamp }, token } = this;
     if (await this.#on(session).extendLock(token, ms)) return "held";
-    const hold = await session.script<Hold>("relock", id, token, ms);
+    const hold = await session.script<Hold>("relock", id, timestamp, token, ms);
     if (hold === "lost" && this.#isAnswerable) {
       this.#isAnswerable = false;
       this.#connection.script("pardon", id).catch(this.#connection.noteError);

@@ -10,6 +10,8 @@ import { HeldJob } from "./held_job.ts";
 const LOOK_MS = 1000;
 /** BullMQ waits up to ten seconds while a job is delayed, and one more before it gives up on its connection. */
 const LONGEST_WAIT_MS = 11_000;
+/** How long after a worker's failure the next look begins, and so how often Redis is asked for a connection. */
+const REST_MS = 250;
 
 type Look = (worker: QueueWorker, token: string, session: Session) => Promise<Job | undefined>;
 
@@ -22,6 +24,7 @@ export class Intake {
   readonly #stallTimeout: number;
   readonly #closing: AbortSignal;
   readonly #workers = new WeakMap<Session, QueueWorker>();
+  #rest: Promise<void> | undefined;
 
   constructor(connection: Connection, stallTimeout: number, closing: AbortSignal) {
     this.#connection = connection;
@@ -43,7 +46,7 @@ export class Intake {
     );
   }
 
-  /** The worker of a session that is connected. It ends with that, or when the server closes. */
+  /** The worker of a session that is connected. It ends with that, at its first error, or when the server closes. */
   workerOf(session: Session): QueueWorker {
     return this.#workers.get(session) ?? this.#workers.set(session, this.#open(session)).get(session)!;
   }
@@ -55,6 +58,7 @@ export class Intake {
       const job = await look(this.workerOf(session), token, session);
       return job && new HeldJob(this.#connection, job, token);
     };
+    await this.#rest;
     // Only the close fails it.
     return await this.#connection.persist(command, this.#closing, waitMs).catch(() => undefined);
   }
@@ -73,22 +77,23 @@ export class Intake {
       connection: session.client,
       prefix,
       drainDelay: LOOK_MS / 1000,
-      runRetryDelay: LOOK_MS,
       lockDuration: this.#stallTimeout,
       stalledInterval: Math.ceil(this.#stallTimeout / 2),
       // BullMQ would also count the stalls that are no fault of the job.
       maxStalledCount: 2 ** 31,
     });
     const close = (): void => {
-      detach();
+      for (const detach of detachers) detach();
+      this.#workers.delete(session);
       worker.close(true).catch(() => {});
     };
-    const detach = onAbort(this.#closing, close);
-    onAbort(session.signal, close);
+    const detachers = [session.signal, this.#closing].map((signal) => onAbort(signal, close));
+    // BullMQ never mends a connection that was refused. The session stays, or the answer to a look could be lost.
     worker.on("error", (error) => {
-      // BullMQ repeats what Redis has refused. Ending the session for that could lose the answer to a look.
-      if (Object(error).name === "ReplyError") this.#connection.noteError(error);
-      else if (!this.#closing.aborted) session.end(error);
+      if (this.#workers.get(session) !== worker) return;
+      close();
+      this.#rest = pause(REST_MS, this.#closing);
+      this.#connection.noteError(error);
     });
     return worker;
   }

@@ -26,7 +26,11 @@ export class Roster {
     this.names = names;
     this.#connection = connection;
     this.#skills = { versions: JOB_VERSIONS, names };
-    this.skillsAsStored = JSON.stringify(this.#skills);
+    // No job has a name with half of a character, and Redis cannot read one in JSON.
+    this.skillsAsStored = JSON.stringify({
+      ...this.#skills,
+      names: names.filter((name) => !/\p{Surrogate}/u.test(name)),
+    });
     this.#leaseMs = leaseMs;
   }
 

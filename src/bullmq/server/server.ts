@@ -1,4 +1,5 @@
 import { checkOptional } from "../../base/checks.ts";
+import { deferred } from "../../base/deferred.ts";
 import { CancelledError, ExecutorClosedError, QueueFullError } from "../../base/errors.ts";
 import type { AsyncExecutor } from "../../executor/async_executor.ts";
 import type { LogLevel } from "../../pool/logger.ts";
@@ -55,14 +56,24 @@ export class Server {
     const join: Command<Verdict> = async (session) => {
       const fault = await trial.run(session);
       if (fault) return fault;
-      await Promise.all([server.#announce(session), server.#intake.workerOf(session).waitUntilReady()]);
+      await server.#intake.workerOf(session).waitUntilReady();
+      await server.#announce(session);
       return "joined";
     };
+    const setback = deferred();
+    const tryToJoin: Command<Verdict> = (session) => {
+      const attempt = raceSignal(join(session), session.signal);
+      attempt.catch(() => setback.resolve());
+      return attempt;
+    };
     try {
-      // A Redis that is only full or read-only is there, and will be waited for.
-      const verdict = await connection.within(action, (session) => join(session).catch(connection.noteError));
+      // The limit is on the first answer alone, as the trial takes some thirty round trips.
+      await connection.within(action, () => connection.check());
+      const joining = connection.persist(tryToJoin, server.#closing.signal);
+      // A Redis that has answered will be waited for, even if it is full or read-only.
+      const verdict = await Promise.race([joining, setback.promise]);
       if (verdict instanceof Error) throw verdict;
-      server.#working = server.#work(verdict ?? connection.persist(join, server.#closing.signal), settings.concurrency);
+      server.#working = server.#work(joining, settings.concurrency);
       return server;
     } catch (error) {
       server.#disconnect();
@@ -113,13 +124,13 @@ export class Server {
     return this.close();
   }
 
-  async #work(joining: Verdict | Promise<Verdict>, concurrency: number): Promise<void> {
+  async #work(joining: Promise<Verdict>, concurrency: number): Promise<void> {
     const { connection, closing, stallTimeout, warn } = this.#host;
     const verdict = await raceSignal(joining, closing).catch(() => {});
     if (verdict instanceof Error) warn(verdict.message);
     if (verdict !== "joined") return void this.close();
     const checkStalls: Command<unknown> = async (session) =>
-      closing.aborted || await this.#intake.workerOf(session).startStalledCheckTimer();
+      closing.aborted || await this.#intake.workerOf(session).checkStalls();
     this.#inbox.open();
     Promise.allSettled([
       keepLocks(connection, () => [...this.#seats.serving.keys()], stallTimeout),

@@ -1,21 +1,22 @@
 // A server that cannot work should say so at its start, and not hold jobs for ever. So it asks Redis for its
 // permissions, and tries all of redis/internals.ts against BullMQ's own view, on a queue that nobody else knows.
+import { raceSignal } from "../../toolkit/cancellation/wait.ts";
 import { QueueUnavailableError, reasonOf } from "../errors.ts";
 import type { Queue, QueueConfig } from "../redis/bullmq.ts";
 import { createWorker, type QueueWorker } from "../redis/internals.ts";
 import type { Session } from "../redis/session.ts";
 
-/** What the library's own steps need, with "@" for a key. */
+/** What the library's own steps need, and LPUSH, without which BullMQ loses a delayed job. "@" is a key. */
 const COMMANDS = "DEL @,EXISTS @,GET @,SET @ 0,PEXPIRE @ 0,PTTL @,HDEL @ 0,HEXISTS @ 0,HGET @ 0,HGETALL @," +
   "HINCRBY @ 0 0,HKEYS @,HMGET @ 0,HSET @ 0 0,LLEN @,LRANGE @ 0 0,LREM @ 0 0,RPUSH @ 0,SADD @ 0,SRANDMEMBER @," +
   "SREM @ 0,XADD @ * 0 0,XDEL @ 0,XREAD STREAMS @ 0,ZADD @ 0 0,ZRANGE @ 0 0,ZRANGEBYSCORE @ 0 0,ZREM @ 0," +
-  "ZREVRANGE @ 0 0,ZSCORE @ 0,BZPOPMIN @ 0";
+  "ZREVRANGE @ 0 0,ZSCORE @ 0,BZPOPMIN @ 0,LPUSH @ 0";
 const DENIAL = /NOPERM|ACL failure|user executing the script/;
 const LOCK_MS = 60_000;
 
 /** What the server calls, of BullMQ's worker, queue and job. */
 const METHODS = {
-  Worker: ["getNextJob", "startStalledCheckTimer", "createJob", "moveToActive"],
+  Worker: ["getNextJob", "createJob", "moveToActive", "moveStalledJobsToWait"],
   Queue: ["getRateLimitTtl", "getGlobalRateLimit", "getJobState"],
   Job: ["extendLock", "moveToCompleted", "moveToFailed", "moveToDelayed", "moveToWait"],
 };
@@ -39,10 +40,11 @@ export class Trial {
     const forbidden = await session.script<string[]>("forbidden", ...COMMANDS.split(","));
     if (forbidden.length > 0) return this.#denial(`it may not run ${forbidden.join(", ")}`);
     try {
-      await this.#tryBullMQ(session);
+      // A difference shows each time, unlike a failover or a late command of an earlier try that takes the keys away.
+      await this.#tryBullMQ(session).catch(() => this.#tryBullMQ(session));
     } catch (cause) {
       if (DENIAL.test(reasonOf(cause))) return this.#denial(reasonOf(cause), cause);
-      if (!(cause instanceof TypeError) && !/WRONGTYPE/.test(reasonOf(cause))) throw cause;
+      if (!isDifference(cause)) throw cause;
       const message = `Cannot ${this.#action}: this version of BullMQ differs from those that the library knows: ` +
         `${reasonOf(cause)}. Install a "bullmq" that its peerDependencies name, or upgrade the library.`;
       return new TypeError(message, { cause });
@@ -56,6 +58,7 @@ export class Trial {
 
   async #tryBullMQ(session: Session): Promise<void> {
     const { bullmq } = this.#config;
+    session.signal.throwIfAborted();
     expectMethods("Worker", bullmq.Worker.prototype);
     expectMethods("Queue", bullmq.Queue.prototype);
     const options = { connection: session.client, prefix: this.#prefix, skipMetasUpdate: true, skipVersionCheck: true };
@@ -68,7 +71,8 @@ export class Trial {
     const clear = (): Promise<unknown> => session.client.del(...Object.values(queue.keys), ...ownKeys);
     try {
       await clear();
-      await takeSteps(session, base, queue, worker);
+      // A step can wait for the worker's own connection, which does not end with the session.
+      await raceSignal(takeSteps(session, base, queue, worker), session.signal);
     } finally {
       await Promise.allSettled([clear(), worker.close(true), queue.getBackend().close(true)]);
     }
@@ -86,16 +90,15 @@ async function takeSteps(session: Session, base: string, queue: Queue, worker: Q
   expectMethods("Job", job!);
   expect("where it keeps a lock", await script("states", "second"), "running");
 
+  await worker.checkStalls();
+  expect("how it checks for stalls", await session.client.del(queue.keys.stalled), "1");
   await session.client.del(`${base}second:lock`, queue.keys.marker);
-  expect("where it keeps an active job", await script("relock", "second", "token", LOCK_MS), "held");
+  const hold = await script("relock", "second", job!.timestamp, "token", LOCK_MS);
+  expect("when it says that a job was added", hold === "ended", "false");
+  expect("where it keeps an active job", hold, "held");
   expect("how it renews a lock", await job!.extendLock("token", LOCK_MS), "1");
   await script("wake");
   expect("how it wakes a worker", await session.client.del(queue.keys.marker), "1");
-  expect(
-    "when it says that a job was added",
-    await script("record", "second", job!.timestamp, 0, "", "result", "", ""),
-    "result,",
-  );
   await job!.moveToCompleted(null, "token", false);
   expect("where it keeps a completed job", await script("states", "second"), "completed");
 
@@ -104,6 +107,11 @@ async function takeSteps(session: Session, base: string, queue: Queue, worker: Q
   expect("whether a failed job still waits", await worker.getNextJob("token", { block: false }), "undefined");
   await script("remove", "second");
   expect("what it keeps of a removed job", await queue.getJobState("second"), "unknown");
+}
+
+/** A negative `code` is BullMQ's refusal to move a job. */
+function isDifference(error: unknown): boolean {
+  return error instanceof TypeError || Object(error).code < 0 || /WRONGTYPE/.test(reasonOf(error));
 }
 
 function expect(what: string, found: unknown, expected: string): void {

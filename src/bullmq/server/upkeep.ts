@@ -21,6 +21,8 @@ export async function keepLocks(connection: Connection, jobs: () => ServedJob[],
   };
   while (true) {
     await waitFor(tickOf(stallTimeout), connection.signal);
+    // A command that asks Redis nothing would pass for an answer, and hide that the connection is silent.
+    if (jobs().length === 0) continue;
     await connection.persist((session) => Promise.all(jobs().map((served) => keep(served, session))));
   }
 }
@@ -37,20 +39,15 @@ export async function tendQueue(
 ): Promise<never> {
   let lastContact = performance.now();
   let calmFrom = 0;
-  let checking: Session | undefined;
   const tend: Command<unknown> = async (session) => {
-    await announce(session).catch((error) => {
-      // BullMQ checks until its connection ends.
-      checking?.end(error);
-      throw error;
-    });
+    await announce(session);
     const now = performance.now();
     if (now - lastContact > Math.max(stallTimeout / 2, LONGEST_TICK_MS)) {
       calmFrom = now + stallTimeout / 2 + LONGEST_TICK_MS;
     }
     lastContact = now;
     // BullMQ lets it work only once in each `stalledInterval`, whichever server asks.
-    if (now >= calmFrom) await checkStalls(checking = session);
+    if (now >= calmFrom) await checkStalls(session);
   };
   while (true) {
     await connection.persist(tend);
