@@ -5,9 +5,9 @@ import { RUNTIMES, testOnNode, toBuilt } from "./runtimes.mjs";
 export const needsRedis = (file) => file.endsWith(".redis.server.test.ts");
 
 /** These are slow, and test Redis more than the runtime. Their soak has a server on each. */
-const SLOW = /(outages|servers|failover|reshard|released)\.redis/;
+const SLOW = /(outages|servers|failover|reshard|released|races|backlog)\.redis/;
 /** These test BullMQ itself, so they run once more on the oldest version that the package allows. */
-const OF_BULLMQ = /(backlog|connection|controls|outages|start|storage|submit)\.redis/;
+const OF_BULLMQ = /(backlog|connection|controls|outages|races|start|storage|submit)\.redis/;
 
 const PASSES = {
   node: [() => true, RUNTIMES.node],
