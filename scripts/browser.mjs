@@ -13,7 +13,9 @@ const TYPES = { ".html": "text/html", ".js": "text/javascript", ".mjs": "text/ja
 export function launch(name) {
   if (name === "webkit") return launchWebKit();
   const options = { executablePath: findBrowser(name), protocolTimeout: 600_000 };
-  if (name === "firefox") return puppeteer.launch({ ...options, browser: "firefox" });
+  // Under a debugger, Firefox would add to a stack the frames of whoever set the handler or timer that it runs in.
+  const extraPrefsFirefox = { "javascript.options.asyncstack": false };
+  if (name === "firefox") return puppeteer.launch({ ...options, browser: "firefox", extraPrefsFirefox });
   const quiet = ["--disable-gpu", "--disable-quic", "--disable-component-update"];
   // Chromium refuses to sandbox itself as root.
   return puppeteer.launch({ ...options, args: process.getuid?.() === 0 ? [...quiet, "--no-sandbox"] : quiet });

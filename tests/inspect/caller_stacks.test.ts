@@ -13,12 +13,6 @@ function sendInvoice(call) {
   return call() ?? assert.fail();
 }
 
-/** Under a debugger, Firefox adds the frames of whoever started a worker to the errors that come of it. */
-function started(executor) {
-  executor.start().catch(() => {});
-  return executor;
-}
-
 const timesIn = ({ stack }, name) => stack.split(name).length - 1;
 
 async function assertCalled(failing, code) {
@@ -65,7 +59,7 @@ testEverywhere("so are a timeout, a cancellation, a result that cannot be sent a
 });
 
 testOnWorkers("so are a crash, and a generator that the host did not know of", async ({ create }) => {
-  const executor = started(create({ callerStacks: true, logger() {} }));
+  const executor = create({ callerStacks: true, logger() {} });
   const error = await assertCalled(placeOrder(() => executor.run("step", { crash: "timer" })), "WORKER_CRASHED");
   assert.equal(timesIn(error.cause, "placeOrder"), 0);
   const unknowing = create({ callerStacks: true, tasks: undefined, worker: unruly.url });
@@ -95,7 +89,7 @@ testEverywhere("calls that fail for one reason each get an error with their own 
     Promise.all([placeOrder, sendInvoice].map((caller) => failureOf(caller(() => executor.run("hold")))));
   const callers = (errors) => errors.map((error) => [timesIn(error, "placeOrder"), timesIn(error, "sendInvoice")]);
 
-  const failing = started(create({ callerStacks: true, setupInput: { failSetup: true }, logger() {} }));
+  const failing = create({ callerStacks: true, setupInput: { failSetup: true }, logger() {} });
   const unstarted = await failBoth(failing);
   assert.deepEqual(callers(unstarted), [[1, 0], [0, 1]]);
   assert.ok(unstarted.every((error) => error instanceof WorkerStartError && error.cause.message === "no database"));
