@@ -3,7 +3,7 @@ import { readFile } from "node:fs/promises";
 import { join } from "node:path";
 import { build } from "esbuild";
 import { launch, missingBrowser, serve } from "../browser.mjs";
-import { root } from "../tools.mjs";
+import { env, root } from "../tools.mjs";
 import { toBuilt } from "./runtimes.mjs";
 
 /** Import maps do not reach workers, so the server rewrites these names. */
@@ -55,6 +55,7 @@ async function testIn(name, files) {
       for (const file of files.filter((file) => !file.endsWith(".server.test.ts"))) {
         const page = await browser.newPage();
         await page.goto(server.url);
+        await page.evaluate((modes) => void (globalThis.TEST_MODES = modes), env.TEST_MODES ?? "all");
         const outcomes = await page.evaluate(
           async (runner, ...args) => (await import(runner)).runFile(...args),
           PACKAGES["node:test"],

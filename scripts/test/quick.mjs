@@ -13,7 +13,6 @@ export const QUICK_FILES = {
   deno: (file) => SHORT_RUN.test(file),
   bun: (file) => SHORT_RUN.test(file),
   chromium: (file) => SHORT_RUN.test(file),
-  types: () => false,
 };
 
 export const QUICK_VARIABLES = { TEST_MODES: "one", MODEL_HISTORIES: "100", TEST_FILES_AT_ONCE: "2" };

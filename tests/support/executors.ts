@@ -35,7 +35,7 @@ export function testInMode(mode, name, body, { skip = undefined } = {}) {
 }
 
 /** The quick run sets it. Each test then runs in one of its modes, and neighbouring tests in different ones. */
-const isOneMode = globalThis.process?.env.TEST_MODES === "one";
+const isOneMode = (globalThis.process?.env ?? globalThis).TEST_MODES === "one";
 let testsDeclared = 0;
 
 function chooseModes(wanted) {
