@@ -71,7 +71,8 @@ async function runTarget(name) {
 if (chosen.includes("node-latest")) installMissing(join(root, "tests", "package"));
 // These run one file at a time and wait a lot, so two go side by side.
 const isPaired = (name) => name in RUNTIMES || name in BROWSERS || name === "redis" || name === "node-latest";
-const paired = chosen.filter(isPaired).values();
+// The shortest goes last, so that both lanes end at about the same time.
+const paired = chosen.filter(isPaired).sort((a, b) => (a === "webkit") - (b === "webkit")).values();
 await Promise.all([1, 2].map(async () => {
   for (const name of paired) await runTarget(name);
 }));
