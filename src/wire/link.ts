@@ -310,7 +310,8 @@ export class Link {
       if (enclosures.length > 0) value = takeOutBuffers(value, enclosures);
     }
     const post = (): void => this.#postFrame([MARK, kind, ticket, number, value, ...enclosures], transfer);
-    if (!mayBeUnreadable(value)) return post();
+    // What is transferred to a process is copied all the same.
+    if (!mayBeUnreadable(value, this.destination === "thread" ? transfer : [])) return post();
 
     // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand. The
     // notice is the message just before it, as a task may post an empty or unreadable one of its own.

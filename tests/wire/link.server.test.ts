@@ -225,3 +225,19 @@ test("an empty message is taken for an unreadable frame only straight after its 
   for (const message of mail) receiver.accept(message);
   assert.deepEqual(received.map(({ ticket, value }) => [ticket, value]), [[2, /whole/]]);
 });
+
+test("a large buffer needs a notice only where the receiver has to find memory for it", () => {
+  const messagesFor = (destination, wrap, isMoved) => {
+    // On the way to a process, only a resizable buffer stays in its value.
+    const buffer = new ArrayBuffer(2 ** 21, destination === "process" ? { maxByteLength: 2 ** 22 } : undefined);
+    const mail = [];
+    const link = new Link({ side: "host", destination, post: (message) => mail.push(message), receive: assert.fail });
+    link.send(MESSAGE, 0, 0, wrap(buffer), isMoved ? [buffer] : undefined);
+    return mail.length;
+  };
+  for (const wrap of [(buffer) => buffer, (buffer) => ({ pixels: new Uint8Array(buffer) })]) {
+    assert.equal(messagesFor("thread", wrap, true), 1);
+    assert.equal(messagesFor("thread", wrap, false), 2);
+    assert.equal(messagesFor("process", wrap, true), 2);
+  }
+});
