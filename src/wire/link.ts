@@ -311,7 +311,8 @@ export class Link {
     }
     const post = (): void => this.#postFrame([MARK, kind, ticket, number, value, ...enclosures], transfer);
     // What is transferred to a process is copied all the same.
-    if (!mayBeUnreadable(value, this.destination === "thread" ? transfer : [])) return post();
+    const moved = this.destination === "thread" ? transfer : undefined;
+    if (!mayBeUnreadable(value, moved)) return post();
 
     // A message that cannot be deserialized arrives as an empty event, so the receiver has to know it beforehand. The
     // notice is the message just before it, as a task may post an empty or unreadable one of its own.
